@@ -1,0 +1,1 @@
+"""Customers' accounts, their restrictions, and the house rules."""

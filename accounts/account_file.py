@@ -1,0 +1,58 @@
+"""Importing accounts.csv, and finding the accounts that other files name."""
+
+from collections.abc import Sequence
+
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+
+from accounts.models import Account, Course
+from basics import cells
+from basics.database import copy_in, fetch
+from basics.files import InputFile
+from basics.imports import Imported, new_rows
+from basics.tables import Column, Row, Table
+
+_DETAILS = ["name", "course", "kana", "email", "address", "remitter_code", "payout_bank"]
+
+
+def import_accounts(file: InputFile) -> Imported:
+    table = Table(
+        file,
+        [
+            Column("account", cells.identifier),
+            Column("name"),
+            Column("course", cells.one_of(Course.values)),
+            Column("email", _email, optional=True),
+            Column("remitter_code", cells.identifier, optional=True),
+            *(Column(name, optional=True) for name in ("kana", "address", "payout_bank")),
+        ],
+    )
+    rows = list(table.rows())
+    for row in rows:
+        row.values = {column: value or "" for column, value in row.values.items()}
+    given = [column for column in _DETAILS if column in table.position]
+    stored = {number: rest for number, *rest in Account.objects.values_list("number", *given)}
+    new = new_rows(table, rows, lambda row: row["account"], given, stored, "account")
+    table.problems.raise_if_any()
+    copy_in(Account, ["number", *_DETAILS], ([row[c] for c in ["account", *_DETAILS]] for row in new))
+    return Imported(len(new), len(rows) - len(new))
+
+
+def find_accounts(table: Table, rows: Sequence[Row]) -> None:
+    """Gives each row an `account_id` for its `account`, or refuses it."""
+    named = [row for row in rows if row.has("account")]
+    numbers = list({row["account"] for row in named})
+    ids = dict(fetch("SELECT number, id FROM accounts_account WHERE number = ANY(%s)", [numbers]))
+    for row in named:
+        if row["account"] in ids:
+            row.values["account_id"] = ids[row["account"]]
+        else:
+            table.refuse(row, "account", f"there is no account {row['account']}")
+
+
+def _email(cell: str) -> str:
+    try:
+        validate_email(address := cells.narrow(cell))
+    except ValidationError:
+        raise ValueError(f"{cell!r} is not an e-mail address") from None
+    return address

@@ -1,0 +1,80 @@
+"""House rules: what the firm chooses. docs/settings.md explains each key."""
+
+from datetime import time
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from market.products import catalogue
+from market.sessions import CUT_OFF
+
+_EARLIEST_DEADLINE = time(9, 0)
+
+
+def _exact(value: Any) -> Decimal:
+    if isinstance(value, bool) or not isinstance(value, int | Decimal):
+        raise ValueError("it must be a number, without quotes")
+    return Decimal(value)
+
+
+def _in_catalogue(key: str) -> str:
+    if key not in catalogue():
+        raise ValueError(f"there is no such product; the catalogue has {', '.join(catalogue())}")
+    return key
+
+
+Number = Annotated[Decimal, BeforeValidator(_exact), Field(ge=0, lt=10**9, decimal_places=10)]
+ProductKey = Annotated[str, AfterValidator(_in_catalogue)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class Fee(Section):
+    """Tax included."""
+
+    per_lot: Number = Decimal(0)
+    rate: Annotated[Number, Field(lt=1)] = Decimal(0)
+    minimum: Number = Decimal(0)
+
+
+class HouseSpan(Section):
+    """What the clearing house would set, for arrays built from the price file. Yen are for one large lot."""
+
+    price_scan_range: Annotated[Number, Field(gt=0)]
+    volatility_scan_range: Annotated[Number, Field(lt=1)]
+    spread_rate: Number
+    short_option_minimum: Number
+    extreme_multiple: Annotated[Number, Field(ge=1, le=10)] = Decimal(3)
+    extreme_cover: Annotated[Number, Field(le=1)] = Decimal("0.33")
+    look_ahead_days: Annotated[int, Field(ge=0, le=10)] = 1
+
+
+class MarginRules(Section):
+    method: Literal["span", "var"]
+    span_source: Literal["clearing_house", "price_file"]
+    house_span: HouseSpan | None = None
+    # The rulebook lets the firm raise these two above the clearing house's figure, never lower them.
+    maintenance_multiplier: Annotated[Number, Field(ge=1, le=100)]
+    order_multiplier: Annotated[Number, Field(ge=1, le=100)]
+    active_multiplier: Annotated[Number, Field(gt=0, le=100)]
+
+    @model_validator(mode="after")
+    def _has_parameters_for_its_source(self) -> Self:
+        if self.span_source == "price_file" and self.house_span is None:
+            raise ValueError('span_source = "price_file" needs the table [margin.house_span]')
+        return self
+
+
+class CallRules(Section):
+    deadline: Annotated[time, Field(ge=_EARLIEST_DEADLINE, le=CUT_OFF)]
+    restrict_when_missed: bool
+    sweep_deficits: bool
+
+
+class HouseRules(Section):
+    margin: MarginRules
+    calls: CallRules
+    fees: dict[ProductKey, Fee]

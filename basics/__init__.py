@@ -1,0 +1,1 @@
+"""Money, the clock, refusals, and the one reader of tabular files."""

@@ -1,0 +1,111 @@
+"""Parsers for one cell of a table. Each raises ValueError with the cause."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from datetime import date, datetime, time
+from decimal import Decimal
+
+from basics import clock
+from basics.money import PRICE_DIGITS, PRICE_PLACES
+
+_NUMBER = re.compile(r"([-+]?)[¥\\]?((?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]+)?)円?")
+_DATE = re.compile(r"(\d{4})[-/年](\d{1,2})[-/月](\d{1,2})日?|(\d{4})(\d\d)(\d\d)", re.ASCII)
+_TIME = re.compile(r"\d\d?:\d\d(:\d\d(\.\d{1,6})?)? ?(Z|[-+]\d\d(:?\d\d)?)?", re.ASCII)
+_MINUS_SIGNS = str.maketrans("−▲△", "---")
+_LONGEST_TEXT = 200
+
+
+def narrow(cell: str) -> str:
+    """Full-width letters and digits as ASCII."""
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+
+
+def text(cell: str) -> str:
+    if len(cell) > _LONGEST_TEXT:
+        raise ValueError(f"it is longer than {_LONGEST_TEXT} characters")
+    return cell
+
+
+def identifier(cell: str) -> str:
+    """An id or an account number. Reports carry these, so none may look like a spreadsheet formula."""
+    cell = narrow(text(cell))
+    if re.fullmatch(r"\d\.\d+E\+\d+", cell):
+        raise ValueError(f"{cell!r} is a code that a spreadsheet has rounded; save the column as text")
+    if not (cell[0].isalnum() and cell.isprintable()):
+        raise ValueError(f"{cell!r} must start with a letter or a digit and hold no control character")
+    return cell
+
+
+def number(cell: str) -> Decimal:
+    found = _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(narrow(cell).translate(_MINUS_SIGNS))
+    if not found:
+        raise ValueError(f"{cell!r} is not a number")
+    return Decimal(found[1] + found[2].replace(",", ""))
+
+
+def decimal(cell: str) -> Decimal:
+    """A number that a price column stores without rounding."""
+    value = number(cell)
+    if abs(value) >= 10 ** (PRICE_DIGITS - PRICE_PLACES):
+        raise ValueError(f"{cell} is too large")
+    if value != round(value, PRICE_PLACES):
+        raise ValueError(f"{cell} has more than {PRICE_PLACES} decimal places")
+    return value
+
+
+def price(cell: str) -> Decimal:
+    value = decimal(cell)
+    if value <= 0:
+        raise ValueError(f"{cell} is not above zero")
+    return value
+
+
+def whole_number(most: int) -> Callable[[str], int]:
+    """From 1 to `most`."""
+
+    def parse(cell: str) -> int:
+        value = number(cell)
+        if value.as_tuple().exponent == -3:
+            raise ValueError(f"{cell} is ambiguous: write a whole number without a dot")
+        if not 1 <= value <= most or value != int(value):
+            raise ValueError(f"{cell} is not a whole number from 1 to {most:,}")
+        return int(value)
+
+    return parse
+
+
+def one_of(choices: Iterable[str]) -> Callable[[str], str]:
+    by_folded = {choice.casefold(): choice for choice in choices}
+
+    def parse(cell: str) -> str:
+        try:
+            return by_folded[narrow(cell).casefold()]
+        except KeyError:
+            raise ValueError(f"{cell!r} is not one of: {', '.join(by_folded.values())}") from None
+
+    return parse
+
+
+def day(cell: str) -> date:
+    found = _DATE.fullmatch(narrow(cell))
+    if not found:
+        raise ValueError(f"{cell!r} is not a date with the year first, such as 2026-06-01")
+    try:
+        return date(*(int(part) for part in found.groups() if part))
+    except ValueError as error:
+        raise ValueError(f"{cell!r} is not a date ({error})") from None
+
+
+def instant(cell: str) -> datetime:
+    """A date and a time of day, in Japan time unless it has an offset."""
+    date_part, _, time_part = narrow(cell).replace("T", " ").partition(" ")
+    if not _TIME.fullmatch(time_part):
+        raise ValueError(f"{cell!r} is not a date and time such as 2026-06-01 09:30:00")
+    on = day(date_part)
+    time_part = time_part.replace(" ", "")
+    try:
+        time_of_day = time.fromisoformat("0" + time_part if time_part[1] == ":" else time_part)
+        return clock.in_tokyo(datetime.combine(on, time_of_day))
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{cell!r} is not a time ({error})") from None

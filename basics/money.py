@@ -1,0 +1,22 @@
+"""Money is whole yen; prices are exact decimals."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+PRICE_PLACES = 6
+PRICE_DIGITS = 14
+PRICE_SCALE: int = 10**PRICE_PLACES
+
+
+def truncate(amount: Decimal | Fraction) -> int:
+    """Whole yen, toward zero (切り捨て)."""
+    return int(amount)
+
+
+def plain(number: Decimal) -> str:
+    """A price as reports show it: no exponent and no trailing zeros."""
+    return f"{number.normalize():f}"
+
+
+def yen(amount: int) -> str:
+    return f"{amount:,} yen"

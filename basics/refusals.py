@@ -1,0 +1,60 @@
+"""Failures that are the user's to mend, as opposed to faults in the program."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+
+class Refusal(Exception):
+    """Something was not done. The message says why, in words fit for the person who asked."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    file: str
+    line: int | None
+    column: str | None
+    cause: str
+
+    def __str__(self) -> str:
+        place = [self.file]
+        if self.line is not None:
+            place.append(f"line {self.line}")
+        if self.column is not None:
+            place.append(f"column {self.column}")
+        return f"{', '.join(place)}: {self.cause}"
+
+
+class BadInput(Refusal):
+    """Every problem found in some input."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = sorted(problems, key=lambda problem: (problem.file, problem.line or 0))
+        super().__init__("\n".join(map(str, self.problems)))
+
+
+class Waiting(Refusal):
+    """Work that is due cannot be done until something arrives."""
+
+    def __init__(self, missing: Sequence[str]) -> None:
+        self.missing = list(missing)
+        super().__init__("\n".join(self.missing))
+
+
+class Problems:
+    """Collects the problems of one file, so that its owner hears of them all at once."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.found: list[Problem] = []
+
+    def add(self, line: int | None, column: str | None, cause: str) -> None:
+        self.found.append(Problem(self.file, line, column, cause))
+
+    def fatal(self, line: int | None, column: str | None, cause: str) -> BadInput:
+        """For a problem after which nothing more can be read: `raise problems.fatal(...)`."""
+        self.add(line, column, cause)
+        return BadInput(self.found)
+
+    def raise_if_any(self) -> None:
+        if self.found:
+            raise BadInput(self.found)

@@ -1,0 +1,122 @@
+"""The one reader of tabular files."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from basics import cells
+from basics.files import InputFile
+from basics.refusals import Problems, Refusal
+
+_DELIMITERS = ",\t;"
+_HEADER_WITHIN = 20  # lines: titles and notes may stand above it
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    parse: Callable[[str], Any] = cells.text
+    blank: bool = False  # an empty cell is allowed, and reads as None
+    optional: bool = False  # so is leaving out the column
+
+
+@dataclass(slots=True)
+class Row:
+    """The values of the cells that could be read. `sound` is false if any could not."""
+
+    line: int
+    values: dict[str, Any]
+    sound: bool = True
+
+    def __getitem__(self, column: str) -> Any:
+        return self.values[column]
+
+    def has(self, *columns: str) -> bool:
+        return all(column in self.values for column in columns)
+
+
+class Table:
+    """Finds a file's header and reads the rows below it, noting every problem rather than the first."""
+
+    def __init__(self, file: InputFile, columns: Sequence[Column]) -> None:
+        self.problems = Problems(file.name)
+        self.columns = columns
+        self.text = file.text()
+        self.delimiter, self.header_line, self.header = self._find_header()
+        folded = [_fold(name) for name in self.header]
+        self.position = {c.name: folded.index(_fold(c.name)) for c in columns if _fold(c.name) in folded}
+        for column in columns:
+            if folded.count(_fold(column.name)) > 1:
+                self.problems.add(self.header_line, column.name, "the header has this column twice")
+            elif column.name not in self.position and not column.optional:
+                self.problems.add(self.header_line, column.name, "the header lacks this column")
+        self.problems.raise_if_any()
+
+    def rows(self) -> Iterator[Row]:
+        return (self.parse(line, record) for line, record in self.records())
+
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """The unparsed cells of each row that is not blank, with its line."""
+        reader = csv.reader(io.StringIO(self.text, newline=""), delimiter=self.delimiter, strict=True)
+        width, line = len(self.header), 1
+        try:
+            for record in reader:
+                if line > self.header_line and "".join(record).strip():
+                    if len(record) < width:
+                        cause = f"the row has {len(record)} of {width} fields; is the file truncated?"
+                        self.problems.add(line, self.header[len(record)], cause)
+                    elif "".join(record[width:]).strip():
+                        cause = (
+                            f"the row has {len(record)} fields, the header {width}; quote any with a comma"
+                        )
+                        self.problems.add(line, None, cause)
+                    else:
+                        yield line, record
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise self.problems.fatal(line, None, f"this is not valid CSV ({error})") from error
+
+    def parse(self, line: int, record: list[str]) -> Row:
+        row = Row(line, {})
+        for column in self.columns:
+            position = self.position.get(column.name)
+            cell = "" if position is None else record[position].strip()
+            if cell:
+                try:
+                    row.values[column.name] = column.parse(cell)
+                except (ValueError, Refusal) as error:
+                    self.refuse(row, column.name, str(error))
+            elif column.blank or column.optional:
+                row.values[column.name] = None
+            else:
+                self.refuse(row, column.name, "it is blank")
+        return row
+
+    def refuse(self, row: Row, column: str, cause: str) -> None:
+        row.sound = False
+        self.problems.add(row.line, column, cause)
+
+    def _find_header(self) -> tuple[str, int, list[str]]:
+        """The line, and the delimiter, that give the most of the expected column names."""
+        wanted = {_fold(column.name) for column in self.columns}
+        best: tuple[str, int, list[str]] | None = None
+        most = 0
+        for number, line in enumerate(islice(io.StringIO(self.text, newline=""), _HEADER_WITHIN), start=1):
+            for delimiter in _DELIMITERS:
+                names = next(csv.reader([line[:10_000]], delimiter=delimiter), [])
+                while names and not names[-1].strip():
+                    names.pop()
+                if (matches := len(wanted & set(map(_fold, names)))) > most:
+                    best, most = (delimiter, number, names), matches
+        if best is None:
+            expected = ",".join(column.name for column in self.columns if not column.optional)
+            raise self.problems.fatal(1, None, f"no header was found; expected {expected}")
+        return best
+
+
+def _fold(name: str) -> str:
+    return re.sub(r"[\s_-]", "", cells.narrow(name)).casefold()

@@ -1,0 +1,1 @@
+"""The subcommands. Each imports models only after it has a database to point Django at."""

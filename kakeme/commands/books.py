@@ -1,0 +1,134 @@
+"""The commands that keep the books."""
+
+from datetime import date
+from pathlib import Path
+
+import click
+
+from basics import clock
+from basics.files import InputFile
+from basics.refusals import BadInput, Refusal
+from kakeme.commands.shared import FOLDER, Day, operator, progress
+from kakeme.startup import started
+from settlement.file_kinds import FileKind
+
+_out = click.option(
+    "--out", required=True, type=click.Path(path_type=Path), help="The folder for the reports."
+)
+
+
+@click.command("import")
+@click.argument("kind", type=click.Choice(FileKind.values))
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option(
+    "--replace", is_flag=True, help="Let market data that has not been used yet give way to these files."
+)
+def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
+    """Import files. Each goes in whole or not at all."""
+    with started():
+        from settlement.imports import import_file
+
+        refused = []
+        for path in files:
+            try:
+                click.echo(
+                    f"{path.name}: {import_file(kind, InputFile.read(path), operator(), replace=replace)}"
+                )
+            except BadInput as error:
+                progress(str(error))
+                refused.append(path.name)
+    if refused:
+        raise Refusal(f"Nothing was written from {', '.join(refused)}.")
+
+
+@click.command()
+@click.argument("kind", type=click.Choice([FileKind.CASH.value, FileKind.EXECUTIONS.value]))
+@click.argument("reference", metavar="ID")
+@click.option("--reason", required=True, help="For the audit trail.")
+def discard(kind: str, reference: str, reason: str) -> None:
+    """Take out an imported row that has not been booked yet."""
+    with started():
+        from settlement import imports
+
+        imports.discard(kind, reference, reason, operator())
+    click.echo(f"Discarded {reference}.")
+
+
+@click.command("close-day")
+@click.argument("day", metavar="DATE", type=Day())
+def close_day(day: date) -> None:
+    """Do whatever is still due for DATE, and publish it."""
+    with started():
+        from settlement import close, schedule
+
+        published = schedule.close_day(day, clock.now(), progress)
+    click.echo(f"{day} is closed: {close.summary(published)}.")
+
+
+@click.command()
+@_out
+@click.option("--date", "day", type=Day(), help="Only this day.")
+def export(out: Path, day: date | None) -> None:
+    """Write the reports of the closed days."""
+    with started():
+        from margin.models import PublishedDay
+        from settlement import reports
+
+        if day and not PublishedDay.objects.filter(day=day).exists():
+            raise Refusal(f"{day} has not been closed.")
+        days = reports.export(out, day or date.min, day or date.max)
+    click.echo(f"Wrote the reports of {len(days)} closed day{'' if len(days) == 1 else 's'} to {out}.")
+
+
+@click.command()
+@click.argument("case", type=FOLDER)
+@_out
+@click.option("--market", type=FOLDER, help="One more folder of price files.")
+@click.option("--from", "first", type=Day(), help="By default, the day of the first price file.")
+@click.option("--to", "last", type=Day(), help="By default, the day of the last price file.")
+@click.option("--keep", is_flag=True, help="Use the installation's own database, which must be empty.")
+def replay(
+    case: Path, out: Path, market: Path | None, first: date | None, last: date | None, keep: bool
+) -> None:
+    """Run a case folder under a simulated clock, and export."""
+    with started(scratch=not keep):
+        from settlement import close, reports
+        from settlement import replay as replaying
+
+        reports.check_writable(out)
+        days = replaying.replay(case, progress, market=market, first=first, last=last)
+        reports.export(out, days[0].day, days[-1].day)
+    calls, deficits = sum(day.margin_calls for day in days), sum(day.deficits for day in days)
+    click.echo(
+        f"Closed {days[0]} to {days[-1]}, with {calls:,} margin calls and {deficits:,} deficits in all."
+    )
+    click.echo(f"On {days[-1]}: {close.summary(days[-1])}. The reports are in {out}.")
+
+
+@click.command()
+def audit() -> None:
+    """Recompute balances and lots from the journal and the executions."""
+    with started():
+        from settlement import audit as auditing
+
+        findings = auditing.audit()
+    if findings:
+        raise Refusal("\n".join([*findings, f"The books do not agree: {len(findings):,} findings."]))
+    click.echo("The journal, the executions, the lots and the published balances agree.")
+
+
+@click.command()
+def status() -> None:
+    """Show the last closed day, and what the next is waiting for."""
+    with started():
+        from margin.models import PublishedDay
+        from settlement import close
+        from settlement.models import Step
+
+        last = PublishedDay.objects.order_by("day").last()
+        click.echo(f"{last} is closed: {close.summary(last)}." if last else "No day has been closed.")
+        for step in Step.objects.filter(day__gt=last.day if last else date.min).order_by("day", "id"):
+            click.echo(f"{step} is {step.state} since {clock.stamp(step.since)}: {step.detail}")
+
+
+COMMANDS = (import_, discard, close_day, export, replay, audit, status)

@@ -1,0 +1,1 @@
+"""The PostgreSQL and Redis that a command uses, and the processes that it starts."""

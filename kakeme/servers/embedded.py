@@ -1,0 +1,74 @@
+"""Joining an embedded server, and starting it if no other command has."""
+
+import fcntl
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from basics.refusals import Refusal
+from kakeme.servers.locks import ServerFiles
+
+
+@contextmanager
+def embedded(server: str, home: Path) -> Iterator[str]:
+    """The URL of the `postgres` or `redis` of `home`. The last command to leave stops it."""
+    files = ServerFiles(home, server)
+    files.path("gate").parent.mkdir(mode=0o700, exist_ok=True)
+    keeper = users = None
+    try:
+        with files.lock("gate"):
+            users = files.lock("users", fcntl.LOCK_SH)
+            if files.is_free("keeper"):
+                keeper = _start_keeper(files)
+            url = _await_url(files)
+        yield url
+    finally:
+        with files.lock("gate"):
+            if users:
+                users.close()
+            if files.is_free("users"):
+                _stop_keeper(files, keeper)
+
+
+def _start_keeper(files: ServerFiles) -> "subprocess.Popen[bytes]":
+    # The keeper inherits two locks, so that there is no moment at which it exists and seems not to.
+    with (
+        files.lock("keeper") as alive,
+        files.lock("starting") as starting,
+        files.path("log").open("ab") as log,
+    ):
+        held = [alive.fileno(), starting.fileno()]
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "kakeme.servers.keeper", files.home, files.server, str(held[1])],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=held,
+            start_new_session=True,
+        )
+
+
+def _await_url(files: ServerFiles) -> str:
+    files.lock("starting").close()
+    state = json.loads(files.path("json").read_text()) if files.path("json").exists() else {}
+    if "url" not in state or files.is_free("keeper"):
+        log = files.path("log")
+        ending = "\n".join(log.read_text(errors="replace").splitlines()[-8:])
+        raise Refusal(f"The embedded {files.server} did not start. The end of {log}:\n{ending}")
+    return str(state["url"])
+
+
+def _stop_keeper(files: ServerFiles, own_child: "subprocess.Popen[bytes] | None") -> None:
+    if own_child:
+        own_child.terminate()
+        own_child.wait()
+    elif not files.is_free("keeper"):
+        files.lock("starting").close()
+        with suppress(ProcessLookupError, FileNotFoundError):
+            os.kill(json.loads(files.path("json").read_text())["keeper"], signal.SIGTERM)
+        files.lock("keeper").close()

@@ -1,0 +1,129 @@
+"""Django's settings, from the environment. The `kakeme` command fills in what the user has not set."""
+
+import os
+
+import dj_database_url
+import django_stubs_ext
+
+from kakeme import home
+
+django_stubs_ext.monkeypatch()
+
+
+def _listed(name: str, default: str = "") -> list[str]:
+    return [item.strip() for item in os.environ.get(name, default).split(",") if item.strip()]
+
+
+SECRET_KEY = os.environ.get("KAKEME_SECRET_KEY", "")
+DEBUG = False
+ALLOWED_HOSTS = _listed("KAKEME_ALLOWED_HOSTS", "localhost,127.0.0.1,[::1]")
+KAKEME_INBOX = home.inbox()
+KAKEME_DEMO = os.environ.get("KAKEME_DEMO") == "1"
+
+DATABASES = {
+    "default": dj_database_url.config(
+        default="postgresql:///kakeme", conn_max_age=60, conn_health_checks=True
+    )
+}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+INSTALLED_APPS = [
+    "unfold",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.postgres",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "pgtrigger",
+    "portal",
+    "desk",
+    "settlement",
+    "orders",
+    "margin",
+    "ledger",
+    "accounts",
+    "market",
+    "oversight",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+]
+ROOT_URLCONF = "kakeme.urls"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_REDIRECT_URL = "admin:index"
+
+if os.environ.get("KAKEME_BEHIND_TLS") == "1":
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+
+TIME_ZONE = "Asia/Tokyo"
+USE_TZ = True
+LANGUAGE_CODE = "en"
+FORMAT_MODULE_PATH = "desk.formats"
+
+STATIC_URL = "static/"
+WHITENOISE_USE_FINDERS = True  # served from the installed packages, with no collecting step
+
+CELERY_BROKER_URL = os.environ.get("REDIS_URL", "").replace("unix://", "redis+socket://")
+CELERY_TIMEZONE = TIME_ZONE
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+_TICK_SECONDS = float(os.environ.get("KAKEME_TICK_SECONDS", "5"))
+CELERY_BEAT_SCHEDULE = {
+    # A tick that has waited long is dropped: a newer one is behind it, and asks the same question.
+    "tick": {
+        "task": "settlement.tasks.tick",
+        "schedule": _TICK_SECONDS,
+        "options": {"expires": _TICK_SECONDS + 60},
+    }
+}
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "handlers": {"stderr": {"class": "logging.StreamHandler"}},
+    "loggers": {
+        "django": {"handlers": ["stderr"], "level": "ERROR", "propagate": False},
+        # Celery would log three lines for every tick.
+        **{
+            name: {"level": "WARNING"}
+            for name in ("celery.app.trace", "celery.worker.strategy", "celery.beat")
+        },
+    },
+}
+
+UNFOLD = {
+    "SITE_TITLE": "Kakeme",
+    "SITE_HEADER": "Kakeme 掛目",
+    "SITE_URL": None,
+    "ENVIRONMENT": "desk.overview.environment",
+    "DASHBOARD_CALLBACK": "desk.overview.overview",
+}

@@ -1,0 +1,61 @@
+"""Getting a command its servers, and Django pointed at them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import django
+import redis
+from django.core.management import call_command
+from django.db import connection, connections
+from django.db.migrations.executor import MigrationExecutor
+
+from basics.refusals import Refusal
+from kakeme import home
+from kakeme.servers.embedded import embedded
+from kakeme.servers.scratch import scratch_database
+
+_MIGRATION_LOCK = 0x6D696772
+
+
+@contextmanager
+def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True) -> Iterator[None]:
+    """The addresses go into the environment, where the settings and any child processes find them."""
+    with ExitStack() as stack:
+        url = os.environ.get("DATABASE_URL") or stack.enter_context(embedded("postgres", home.make()))
+        if not url.startswith(("postgres://", "postgresql://")):
+            raise Refusal("DATABASE_URL must start with postgresql://; Kakeme runs on no other database.")
+        os.environ["DATABASE_URL"] = stack.enter_context(scratch_database(url)) if scratch else url
+        if broker:
+            os.environ["REDIS_URL"] = os.environ.get("REDIS_URL") or stack.enter_context(
+                embedded("redis", home.make())
+            )
+            _check_redis(os.environ["REDIS_URL"])
+        os.environ["KAKEME_SECRET_KEY"] = os.environ.get("KAKEME_SECRET_KEY") or home.secret_key()
+        os.environ["DJANGO_SETTINGS_MODULE"] = "kakeme.settings"
+        django.setup()
+        stack.callback(connections.close_all)
+        if migrate:
+            _migrate()
+        yield
+
+
+def _check_redis(url: str) -> None:
+    try:
+        with redis.Redis.from_url(
+            url.replace("redis+socket://", "unix://"), socket_connect_timeout=10
+        ) as client:
+            client.ping()
+    except (redis.RedisError, ValueError) as error:
+        raise Refusal(f"Cannot use the Redis of REDIS_URL: {error}") from error
+
+
+def _migrate() -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK]
+        )  # two commands may find a new database
+        executor = MigrationExecutor(connection)
+        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            call_command("migrate", verbosity=0)
+        cursor.execute("SELECT pg_advisory_unlock(%s)", [_MIGRATION_LOCK])

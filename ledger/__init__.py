@@ -1,0 +1,1 @@
+"""The double-entry journal, cash movements, executions, lots and fees."""

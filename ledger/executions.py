@@ -1,0 +1,146 @@
+"""Booking executions: their lots, proceeds and fees."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+from typing import NamedTuple
+
+from django.db import connection
+from django.db.models import QuerySet
+
+from accounts.house import House
+from basics.database import copy_in, fetch
+from basics.refusals import BadInput
+from ledger import journal, proceeds
+from ledger.facts import problem_with
+from ledger.journal import Posting
+from ledger.lots import Fill, Holdings, MoreThanHeld, OpenLot, Position
+from ledger.models import Execution, Lot, LotClosing
+from ledger.terms import Effect, EntryKind
+from market.calendar import Calendar
+from market.models import Contract
+
+
+class NewExecution(NamedTuple):
+    origin: str
+    reference: str
+    account_id: int
+    contract_id: int
+    at: datetime
+    trading_day: date
+    side: str
+    effect: str
+    quantity: int
+    price: Decimal
+    reason: str
+    simulated: bool = False
+    file: str = ""
+    line: int | None = None
+
+
+class Booked(NamedTuple):
+    fill: Fill
+    amount: int
+    fee: int
+    opened: OpenLot | None
+    closed: list[tuple[OpenLot, int]]
+
+
+def record(executions: Sequence[NewExecution]) -> None:
+    copy_in(Execution, NewExecution._fields, executions)
+
+
+def fills_of(executions: QuerySet[Execution]) -> list[Fill]:
+    """In the order of booking: by batch, then by time, then as they arrived."""
+    return list(map(Fill._make, executions.order_by("batch", "at", "id").values_list(*Fill._fields)))
+
+
+def holdings_of(positions: Collection[Position]) -> Holdings:
+    query = """
+        SELECT execution_id, account_id, contract_id, direction, opened_at, price, remaining
+        FROM ledger_lot JOIN unnest(%s::bigint[], %s::bigint[]) AS wanted (account_id, contract_id)
+            USING (account_id, contract_id)
+        WHERE remaining > 0
+    """
+    pairs = {position[:2] for position in positions}
+    rows = fetch(query, [[account for account, _ in pairs], [contract for _, contract in pairs]])
+    return Holdings(OpenLot(row[0], row[1:4], *row[4:]) for row in rows)
+
+
+def work_out(fills: Sequence[Fill], holdings: Holdings, house: House) -> Iterator[Booked]:
+    """Applies the fills to `holdings`. Any that close more than is held are reported together, at the end."""
+    contracts = Contract.objects.in_bulk({fill.contract_id for fill in fills})
+    rules_on = cache(house.on)
+    overclosed: dict[int, MoreThanHeld] = {}
+    for fill in fills:
+        terms, opened, closed = contracts[fill.contract_id].terms, None, []
+        if fill.effect == Effect.OPEN:
+            opened = holdings.open(fill)
+        else:
+            try:
+                closed = holdings.close(fill)
+            except MoreThanHeld as error:
+                overclosed[fill.id] = error
+                continue
+        lots = [(lot.price, used) for lot, used in closed]
+        amount = proceeds.amount(terms, fill.side, fill.quantity, fill.price, fill.reason, lots)
+        schedule = rules_on(fill.trading_day).fees[terms.product.key]
+        fee = proceeds.fee(schedule, terms, fill.quantity, fill.price, fill.reason)
+        yield Booked(fill, amount, fee, opened, closed)
+    if overclosed:
+        failed = Execution.objects.filter(pk__in=overclosed)
+        raise BadInput(problem_with(execution, "quantity", overclosed[execution.pk]) for execution in failed)
+
+
+def book(executions: QuerySet[Execution], calendar: Calendar, house: House) -> int:
+    """Books those of the executions that are not booked yet, and gives their number."""
+    fills = fills_of(executions.filter(batch=None))
+    if not fills:
+        return 0
+    holdings = holdings_of({fill.position for fill in fills if fill.effect == Effect.CLOSE})
+    booked = list(work_out(fills, holdings, house))
+    _store_lots(booked)
+    value_date = cache(calendar.next_business_day)
+    journal.post(
+        Posting(kind, yen, fill.account_id, fill.at, fill.trading_day, value_date(fill.trading_day), fill.id)
+        for fill, amount, fee, _, _ in booked
+        for kind, yen in ((EntryKind.PROCEEDS, amount), (EntryKind.FEE, fee))
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """
+            UPDATE ledger_execution SET batch = %s, amount = booked.amount, fee = booked.fee
+            FROM unnest(%s::bigint[], %s::bigint[], %s::bigint[]) AS booked (id, amount, fee)
+            WHERE ledger_execution.id = booked.id
+            """,
+            [
+                journal.next_batch(),
+                [b.fill.id for b in booked],
+                [b.amount for b in booked],
+                [b.fee for b in booked],
+            ],
+        )
+    return len(booked)
+
+
+def _store_lots(booked: Sequence[Booked]) -> None:
+    opened = {each.opened.id: each.opened for each in booked if each.opened}
+    copy_in(
+        Lot,
+        ["execution_id", "account_id", "contract_id", "direction", "opened_at", "price", "remaining"],
+        ((lot.id, *lot.position, lot.opened_at, lot.price, lot.remaining) for lot in opened.values()),
+    )
+    closings = [(each.fill.id, lot, used) for each in booked for lot, used in each.closed]
+    copy_in(
+        LotClosing, ["execution_id", "lot_id", "quantity"], ((e, lot.id, used) for e, lot, used in closings)
+    )
+    left = {lot.id: lot.remaining for _, lot, _ in closings if lot.id not in opened}
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """
+            UPDATE ledger_lot SET remaining = used.remaining
+            FROM unnest(%s::bigint[], %s::integer[]) AS used (id, remaining) WHERE execution_id = used.id
+            """,
+            [list(left), list(left.values())],
+        )

@@ -1,0 +1,62 @@
+"""Posting to the journal, and reading balances from it."""
+
+from collections.abc import Collection, Iterable
+from datetime import date, datetime
+from typing import NamedTuple
+
+from basics.database import copy_in, fetch
+from ledger.models import Entry
+from ledger.terms import Book, EntryKind
+
+# (debit, credit) for a positive amount. Customers' money is the firm's liability, so a credit raises it.
+BOOKS_OF: dict[str, tuple[str, str]] = {
+    EntryKind.DEPOSIT: (Book.BANK, Book.GENERAL),
+    EntryKind.WITHDRAWAL: (Book.GENERAL, Book.BANK),
+    EntryKind.TRANSFER_IN: (Book.GENERAL, Book.FUTURES),
+    EntryKind.TRANSFER_OUT: (Book.FUTURES, Book.GENERAL),
+    EntryKind.SWEEP: (Book.GENERAL, Book.FUTURES),
+    EntryKind.ADVANCE: (Book.ADVANCE, Book.FUTURES),
+    EntryKind.REPAYMENT: (Book.FUTURES, Book.ADVANCE),
+    EntryKind.PROCEEDS: (Book.CLEARING, Book.FUTURES),
+    EntryKind.FEE: (Book.FUTURES, Book.FEES),
+}
+
+
+class Posting(NamedTuple):
+    """A negative amount, such as a loss, is posted with debit and credit changed round. Zero is not posted."""
+
+    kind: str
+    amount: int
+    account_id: int
+    at: datetime
+    trading_day: date
+    value_date: date
+    execution_id: int | None = None
+    movement_id: int | None = None
+
+
+def post(postings: Iterable[Posting]) -> None:
+    def row(posting: Posting) -> tuple[object, ...]:
+        debit, credit = BOOKS_OF[posting.kind][:: 1 if posting.amount > 0 else -1]
+        return (str(debit), str(credit), str(posting.kind), abs(posting.amount), *posting[2:])
+
+    copy_in(Entry, ["debit", "credit", *Posting._fields], (row(p) for p in postings if p.amount))
+
+
+def credited(book: Book) -> str:
+    """SQL for what an entry adds to a book's credit balance."""
+    return f"(CASE WHEN credit = '{book}' THEN amount WHEN debit = '{book}' THEN -amount ELSE 0 END)"
+
+
+def general_cash(account_ids: Collection[int], through: datetime | None = None) -> dict[int, int]:
+    """With everything that has been booked, or only what happened up to `through`."""
+    query = f"""
+        SELECT account_id, sum({credited(Book.GENERAL)})::bigint FROM ledger_entry
+        WHERE account_id = ANY(%s) AND at <= coalesce(%s, 'infinity'::timestamptz) GROUP BY account_id
+    """
+    return dict.fromkeys(account_ids, 0) | dict(fetch(query, [list(account_ids), through]))
+
+
+def next_batch() -> int:
+    """Any rising number would do, and a sequence gives one without making bookings wait for each other."""
+    return int(fetch("SELECT nextval(pg_get_serial_sequence('ledger_entry', 'id'))")[0][0])

@@ -1,0 +1,347 @@
+import django.db.models.deletion
+import pgtrigger.compiler
+import pgtrigger.migrations
+from django.db import migrations, models
+
+
+class Migration(migrations.Migration):
+    initial = True
+
+    dependencies = [
+        ("accounts", "0001_initial"),
+        ("market", "0001_initial"),
+    ]
+
+    operations = [
+        migrations.CreateModel(
+            name="Execution",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "origin",
+                    models.CharField(choices=[("file", "File"), ("venue", "Venue"), ("kakeme", "Kakeme")]),
+                ),
+                ("reference", models.CharField(db_collation="C")),
+                ("at", models.DateTimeField()),
+                ("trading_day", models.DateField(db_index=True)),
+                ("file", models.CharField(blank=True)),
+                ("line", models.IntegerField(null=True)),
+                (
+                    "batch",
+                    models.BigIntegerField(
+                        help_text="Rises with each booking. Empty until this is booked.", null=True
+                    ),
+                ),
+                ("side", models.CharField(choices=[("buy", "Buy"), ("sell", "Sell")])),
+                ("effect", models.CharField(choices=[("open", "Open"), ("close", "Close")])),
+                ("quantity", models.IntegerField()),
+                ("price", models.DecimalField(decimal_places=6, max_digits=14)),
+                (
+                    "reason",
+                    models.CharField(
+                        choices=[
+                            ("trade", "Trade"),
+                            ("forced", "Forced"),
+                            ("sq", "SQ"),
+                            ("exercise", "Exercise"),
+                            ("assignment", "Assignment"),
+                            ("lapse", "Lapse"),
+                        ]
+                    ),
+                ),
+                ("simulated", models.BooleanField(default=False, help_text="Filled by the paper venue.")),
+                ("amount", models.BigIntegerField(help_text="To the customer, before the fee.", null=True)),
+                ("fee", models.BigIntegerField(null=True)),
+                (
+                    "account",
+                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
+                ),
+                (
+                    "contract",
+                    models.ForeignKey(
+                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="CashMovement",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "origin",
+                    models.CharField(choices=[("file", "File"), ("venue", "Venue"), ("kakeme", "Kakeme")]),
+                ),
+                ("reference", models.CharField(db_collation="C")),
+                ("at", models.DateTimeField()),
+                ("trading_day", models.DateField(db_index=True)),
+                ("file", models.CharField(blank=True)),
+                ("line", models.IntegerField(null=True)),
+                (
+                    "batch",
+                    models.BigIntegerField(
+                        help_text="Rises with each booking. Empty until this is booked.", null=True
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("deposit", "Deposit"),
+                            ("withdrawal", "Withdrawal"),
+                            ("transfer_in", "Transfer In"),
+                            ("transfer_out", "Transfer Out"),
+                        ]
+                    ),
+                ),
+                ("amount", models.BigIntegerField()),
+                (
+                    "account",
+                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
+                ),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="Lot",
+            fields=[
+                (
+                    "execution",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        primary_key=True,
+                        serialize=False,
+                        to="ledger.execution",
+                    ),
+                ),
+                ("direction", models.CharField(choices=[("long", "Long"), ("short", "Short")])),
+                ("opened_at", models.DateTimeField()),
+                ("price", models.DecimalField(decimal_places=6, max_digits=14)),
+                ("remaining", models.IntegerField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Entry",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("deposit", "Deposit"),
+                            ("withdrawal", "Withdrawal"),
+                            ("transfer_in", "Transfer In"),
+                            ("transfer_out", "Transfer Out"),
+                            ("sweep", "Sweep"),
+                            ("advance", "Advance"),
+                            ("repayment", "Repayment"),
+                            ("proceeds", "Proceeds"),
+                            ("fee", "Fee"),
+                        ]
+                    ),
+                ),
+                (
+                    "debit",
+                    models.CharField(
+                        choices=[
+                            ("general", "General"),
+                            ("futures", "Futures"),
+                            ("advance", "Advance"),
+                            ("bank", "Bank"),
+                            ("clearing", "Clearing"),
+                            ("fees", "Fees"),
+                        ]
+                    ),
+                ),
+                (
+                    "credit",
+                    models.CharField(
+                        choices=[
+                            ("general", "General"),
+                            ("futures", "Futures"),
+                            ("advance", "Advance"),
+                            ("bank", "Bank"),
+                            ("clearing", "Clearing"),
+                            ("fees", "Fees"),
+                        ]
+                    ),
+                ),
+                ("amount", models.BigIntegerField()),
+                ("at", models.DateTimeField()),
+                ("trading_day", models.DateField(db_index=True)),
+                ("value_date", models.DateField()),
+                (
+                    "account",
+                    models.ForeignKey(
+                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+                    ),
+                ),
+                (
+                    "movement",
+                    models.ForeignKey(
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        to="ledger.cashmovement",
+                    ),
+                ),
+                (
+                    "execution",
+                    models.ForeignKey(
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        to="ledger.execution",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "journal entry",
+                "verbose_name_plural": "journal",
+            },
+        ),
+        migrations.CreateModel(
+            name="LotClosing",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("quantity", models.IntegerField()),
+                (
+                    "execution",
+                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="ledger.execution"),
+                ),
+            ],
+        ),
+        migrations.AddIndex(
+            model_name="cashmovement",
+            index=models.Index(
+                condition=models.Q(("batch", None)), fields=["at"], name="cashmovement_unbooked"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="cashmovement",
+            constraint=models.UniqueConstraint(fields=("reference", "origin"), name="cashmovement_once"),
+        ),
+        migrations.AddField(
+            model_name="lotclosing",
+            name="lot",
+            field=models.ForeignKey(
+                db_index=False, on_delete=django.db.models.deletion.PROTECT, to="ledger.lot"
+            ),
+        ),
+        migrations.AddField(
+            model_name="lot",
+            name="account",
+            field=models.ForeignKey(
+                db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+            ),
+        ),
+        migrations.AddField(
+            model_name="lot",
+            name="contract",
+            field=models.ForeignKey(
+                db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="execution",
+            index=models.Index(condition=models.Q(("batch", None)), fields=["at"], name="execution_unbooked"),
+        ),
+        migrations.AddConstraint(
+            model_name="execution",
+            constraint=models.UniqueConstraint(fields=("reference", "origin"), name="execution_once"),
+        ),
+        migrations.AddIndex(
+            model_name="entry",
+            index=models.Index(fields=["account", "trading_day"], name="entries_of_account"),
+        ),
+        migrations.AddConstraint(
+            model_name="entry",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("amount__gt", 0)), name="entry_amount_positive"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="entry",
+            constraint=models.CheckConstraint(
+                condition=models.Q(
+                    ("credit__in", ["general", "futures", "advance", "bank", "clearing", "fees"]),
+                    ("debit__in", ["general", "futures", "advance", "bank", "clearing", "fees"]),
+                    models.Q(("debit", models.F("credit")), _negated=True),
+                ),
+                name="entry_between_two_books",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="entry",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("value_date__gte", models.F("trading_day"))), name="entry_value_date"
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="entry",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="10fd61d525b2f154c5b603577f738b2bb2eab3d8",
+                    level="STATEMENT",
+                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    pgid="pgtrigger_append_only_af900",
+                    table="ledger_entry",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="lotclosing",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="94cfef2b04e7dff27f82cb1fad589f6f098e395e",
+                    level="STATEMENT",
+                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    pgid="pgtrigger_append_only_4c220",
+                    table="ledger_lotclosing",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="lot",
+            index=models.Index(
+                condition=models.Q(("remaining__gt", 0)), fields=["account", "contract"], name="open_lots"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="lot",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("remaining__gte", 0)), name="lot_never_below_zero"
+            ),
+        ),
+    ]

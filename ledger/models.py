@@ -1,0 +1,107 @@
+from django.db import models
+from django.db.models import F, Q
+
+from accounts.models import Account
+from basics.database import PRICE, append_only
+from ledger.terms import Book, Direction, Effect, EntryKind, MovementKind, Origin, Reason, Side
+from market.models import Contract
+
+
+class Fact(models.Model):
+    """Something that happened. It is recorded when it is reported, and booked when its turn in the day comes."""
+
+    origin = models.CharField(choices=Origin)
+    reference = models.CharField(db_collation="C")
+    account = models.ForeignKey(Account, models.PROTECT)
+    at = models.DateTimeField()
+    trading_day = models.DateField(db_index=True)
+    file = models.CharField(blank=True)
+    line = models.IntegerField(null=True)
+    batch = models.BigIntegerField(
+        null=True, help_text="Rises with each booking. Empty until this is booked."
+    )
+
+    class Meta:
+        abstract = True
+        constraints = [models.UniqueConstraint(fields=["reference", "origin"], name="%(class)s_once")]
+        indexes = [models.Index(fields=["at"], condition=Q(batch=None), name="%(class)s_unbooked")]
+
+    def __str__(self) -> str:
+        return self.reference
+
+
+class CashMovement(Fact):
+    kind = models.CharField(choices=MovementKind)
+    amount = models.BigIntegerField()
+
+
+class Execution(Fact):
+    """A fill (約定). A settlement at SQ is one too, so that it shows wherever trades do."""
+
+    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    side = models.CharField(choices=Side)
+    effect = models.CharField(choices=Effect)
+    quantity = models.IntegerField()
+    price = models.DecimalField(**PRICE)
+    reason = models.CharField(choices=Reason)
+    simulated = models.BooleanField(default=False, help_text="Filled by the paper venue.")
+    amount = models.BigIntegerField(null=True, help_text="To the customer, before the fee.")
+    fee = models.BigIntegerField(null=True)
+
+
+class Lot(models.Model):
+    """What one opening execution added to a position (建玉)."""
+
+    execution = models.OneToOneField(Execution, models.PROTECT, primary_key=True)
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    direction = models.CharField(choices=Direction)
+    opened_at = models.DateTimeField()
+    price = models.DecimalField(**PRICE)
+    remaining = models.IntegerField()
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(remaining__gte=0), name="lot_never_below_zero")]
+        indexes = [
+            models.Index(fields=["account", "contract"], condition=Q(remaining__gt=0), name="open_lots")
+        ]
+
+
+class LotClosing(models.Model):
+    """How much of which lot a closing execution used up."""
+
+    execution = models.ForeignKey(Execution, models.PROTECT)
+    lot = models.ForeignKey(Lot, models.PROTECT, db_index=False)
+    quantity = models.IntegerField()
+
+    class Meta:
+        triggers = [append_only()]
+
+
+class Entry(models.Model):
+    """One journal entry. Its debit and its credit share one amount, so no entry can fail to balance."""
+
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    kind = models.CharField(choices=EntryKind)
+    debit = models.CharField(choices=Book)
+    credit = models.CharField(choices=Book)
+    amount = models.BigIntegerField()
+    at = models.DateTimeField()
+    trading_day = models.DateField(db_index=True)
+    value_date = models.DateField()
+    execution = models.ForeignKey(Execution, models.PROTECT, null=True, db_index=False)
+    movement = models.ForeignKey(CashMovement, models.PROTECT, null=True, db_index=False)
+
+    class Meta:
+        verbose_name = "journal entry"
+        verbose_name_plural = "journal"
+        triggers = [append_only()]
+        indexes = [models.Index(fields=["account", "trading_day"], name="entries_of_account")]
+        constraints = [
+            models.CheckConstraint(condition=Q(amount__gt=0), name="entry_amount_positive"),
+            models.CheckConstraint(
+                condition=Q(debit__in=Book.values, credit__in=Book.values) & ~Q(debit=F("credit")),
+                name="entry_between_two_books",
+            ),
+            models.CheckConstraint(condition=Q(value_date__gte=F("trading_day")), name="entry_value_date"),
+        ]

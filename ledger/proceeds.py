@@ -1,0 +1,46 @@
+"""What an execution pays and costs."""
+
+from collections.abc import Iterable
+from decimal import Context, Decimal, Inexact, localcontext
+
+from accounts.rules import Fee
+from basics.money import truncate
+from ledger.terms import Reason, Side
+from market.products import Terms
+
+_FREE = (Reason.EXERCISE, Reason.ASSIGNMENT, Reason.LAPSE)
+_EXACT = Context(prec=60, traps=[Inexact])
+
+
+def fee(schedule: Fee, terms: Terms, quantity: int, price: Decimal, reason: str = Reason.TRADE) -> int:
+    if reason in _FREE:
+        return 0
+    with localcontext(_EXACT):
+        charged = (schedule.per_lot + schedule.rate * price * terms.product.multiplier) * quantity
+    return truncate(max(schedule.minimum, charged))
+
+
+def amount(
+    terms: Terms, side: str, quantity: int, price: Decimal, reason: str, closed: Iterable[tuple[Decimal, int]]
+) -> int:
+    """Yen to the customer, before the fee. `closed` has the price and quantity of each lot used up.
+
+    A future pays only when it closes. An option pays its premium each way, or at SQ its intrinsic value.
+    """
+    if not terms.product.is_option:
+        points = sum(((price - lot_price) * used for lot_price, used in closed), Decimal(0))
+    elif reason == Reason.LAPSE:
+        points = Decimal(0)
+    elif reason in _FREE:
+        points = terms.intrinsic_value(price) * quantity
+    else:
+        points = price * quantity
+    return truncate(points * terms.product.multiplier * (1 if side == Side.SELL else -1))
+
+
+def expiry_reason(terms: Terms, closing_side: str, sq_value: Decimal) -> Reason:
+    if not terms.product.is_option:
+        return Reason.SQ
+    if terms.intrinsic_value(sq_value) == 0:
+        return Reason.LAPSE
+    return Reason.EXERCISE if closing_side == Side.SELL else Reason.ASSIGNMENT

@@ -1,0 +1,1 @@
+"""SPAN, valuations and calls."""

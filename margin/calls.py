@@ -1,0 +1,37 @@
+"""Judging margin calls (追証) and deficits (不足金) at their deadline."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from basics.database import fetch
+from margin.models import Call, CallKind, CallStatus
+
+
+class Verdict(NamedTuple):
+    status: CallStatus
+    swept: int = 0
+    advanced: int = 0
+
+
+def judge(kind: str, amount: int, transferred: int, sweepable: int) -> Verdict:
+    """Only transfers count: not closed positions, a recovery, or money left in the general account."""
+    unpaid = amount - transferred
+    if unpaid <= 0:
+        return Verdict(CallStatus.MET)
+    if kind == CallKind.MARGIN:
+        return Verdict(CallStatus.MISSED)
+    swept = min(unpaid, sweepable)
+    return Verdict(CallStatus.SWEPT if swept == unpaid else CallStatus.ADVANCED, swept, unpaid - swept)
+
+
+def transferred_toward(calls: Collection[Call]) -> dict[int, int]:
+    """By call id: the booked transfers after its day's cut-off, up to and including its deadline."""
+    query = """
+        SELECT call.id, sum(entry.amount)::bigint
+        FROM margin_call call JOIN ledger_entry entry USING (account_id)
+        WHERE call.id = ANY(%s) AND entry.kind = 'transfer_in'
+          AND entry.trading_day > call.day AND entry.at <= call.due_at
+        GROUP BY call.id
+    """
+    ids = [call.pk for call in calls]
+    return dict.fromkeys(ids, 0) | dict(fetch(query, [ids]))

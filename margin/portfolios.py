@@ -1,0 +1,52 @@
+"""Net positions as a sparse accounts × contracts matrix. One account and the whole book are treated alike."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from basics.exact import INT64_LIMIT, Exact, largest
+
+
+@dataclass(frozen=True)
+class Portfolios:
+    net: "csr_array[np.int64, Any]"
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike, quantities: ArrayLike
+    ) -> "Portfolios":
+        """Signed quantities in one place add up, so longs and shorts of one contract net."""
+        places = (np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64))
+        return cls(csr_array((np.asarray(quantities, dtype=np.int64), places), shape=shape))
+
+    def __len__(self) -> int:
+        return int(self.net.shape[0])
+
+    def shorts(self) -> "Portfolios":
+        """The lots that are net short, as positive numbers."""
+        short = self.net.copy()
+        short.data = np.maximum(-short.data, 0)
+        return Portfolios(short)
+
+    def times(self, per_lot: Exact) -> Exact:
+        """Each portfolio's total of something that `per_lot` gives for every contract, as a value or a row."""
+        if self._most_lots * largest(per_lot.numerators) < INT64_LIMIT and per_lot.numerators.dtype != object:
+            return Exact(np.asarray(self.net @ per_lot.numerators), per_lot.denominator)
+        rows = np.repeat(np.arange(len(self)), np.diff(self.net.indptr))
+        quantities = Exact(self.net.data).reshape(-1, *[1] * (per_lot.numerators.ndim - 1))
+        return (per_lot[self.net.indices] * quantities).sum_into(rows, len(self))
+
+    @cached_property
+    def _most_lots(self) -> int:
+        return largest(self.net.data) * largest(np.diff(self.net.indptr))
+
+
+class RiskModel(Protocol):
+    """A margin method, loaded with one day's values for the contracts that are the portfolios' columns."""
+
+    def risk(self, portfolios: Portfolios) -> NDArray[np.int64]:
+        """In whole yen, before the house's multiplier and net option value."""

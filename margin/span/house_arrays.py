@@ -1,0 +1,89 @@
+"""SPAN arrays built from JPX's free price file and the house's own parameters. An estimate of the clearing house's."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+
+import numpy as np
+
+from accounts.rules import HouseSpan
+from basics.refusals import Waiting
+from margin.span.model import SpanModel
+from margin.span.parameters import Commodity, IntraSpread, RiskArray, Tier, TierLeg
+from market.calendar import Calendar
+from market.models import Contract
+from market.option_chain import LOWEST_VOLATILITY, OptionChain
+from market.pricing import DAYS_A_YEAR, EuropeanOptions, Floats
+from market.products import Product
+
+# Scenarios 1 to 14 pair each price move, in thirds of the scan range, with volatility up and then down.
+_THIRDS = [0, 1, -1, 2, -2, 3, -3]
+_DELTA_WEIGHTS = [0.270, 0.217, 0.217, 0.111, 0.111, 0.037, 0.037]
+_VOLATILITY_MOVES = np.array([1, -1] * len(_THIRDS) + [0, 0])
+
+
+def build_span(day: date, contracts: Sequence[Contract], house: HouseSpan, calendar: Calendar) -> SpanModel:
+    against_itself = IntraSpread(house.spread_rate, (TierLeg(1, "A"), TierLeg(1, "B")))
+    commodities = {
+        code: Commodity(code, (Tier(1),), (against_itself,), house.short_option_minimum)
+        for code in {contract.terms.product.underlying for contract in contracts}
+    }
+    return SpanModel(commodities, build_arrays(day, contracts, house, calendar))
+
+
+def build_arrays(
+    day: date, contracts: Sequence[Contract], house: HouseSpan, calendar: Calendar
+) -> list[RiskArray]:
+    chains = OptionChain.load(day, [c for c in contracts if c.terms.product.is_option], calendar)
+    arrays, missing = [], []
+    for contract in contracts:
+        product, delta = contract.terms.product, Decimal(1)
+        if not product.is_option:
+            losses = _future_losses(product, house)
+        elif option := chains[contract.product, contract.last_trading_day].option(contract):
+            losses, delta = _option_losses(option, product, house)
+        else:
+            missing.append(
+                f"{contract} has no volatility, rate or underlying price in the price file for {day}"
+            )
+            continue
+        arrays.append(
+            RiskArray(product.underlying, contract.terms.kind, contract.period, losses, delta, product.weight)
+        )
+    if missing:
+        raise Waiting(missing)
+    return arrays
+
+
+def _future_losses(product: Product, house: HouseSpan) -> tuple[Decimal, ...]:
+    scan = house.price_scan_range * product.weight
+    extreme = scan * house.extreme_multiple * house.extreme_cover
+    gains = [scan * thirds / 3 for thirds in _THIRDS for _ in range(2)] + [extreme, -extreme]
+    return tuple(_rounded(-gain, "1") for gain in gains)
+
+
+def _option_losses(
+    now: EuropeanOptions, product: Product, house: HouseSpan
+) -> tuple[tuple[Decimal, ...], Decimal]:
+    """The model's value now less its value in each scenario, so that any gap to the settlement price cancels."""
+    points = float(house.price_scan_range * product.weight / product.multiplier)
+    steps: Floats = np.array(_THIRDS) / 3
+    extreme, cover = float(house.extreme_multiple), float(house.extreme_cover)
+    ahead = replace(now, years=np.maximum(now.years - house.look_ahead_days / DAYS_A_YEAR, 0))
+    scenarios = replace(
+        ahead,
+        spot=now.spot + points * np.append(np.repeat(steps, 2), [extreme, -extreme]),
+        volatility=np.maximum(
+            now.volatility + float(house.volatility_scan_range) * _VOLATILITY_MOVES, LOWEST_VOLATILITY
+        ),
+    )
+    weights = np.append(np.ones(2 * len(steps)), [cover, cover])
+    losses = (now.value() - scenarios.value()) * weights * product.multiplier
+    delta = replace(ahead, spot=now.spot + points * steps).delta() @ np.array(_DELTA_WEIGHTS)
+    return tuple(_rounded(Decimal(loss), "1") for loss in losses), _rounded(Decimal(float(delta)), "0.0001")
+
+
+def _rounded(value: Decimal, unit: str) -> Decimal:
+    """Where the pricing formula's floats end: losses become whole yen, and deltas get four places."""
+    return value.quantize(Decimal(unit), ROUND_HALF_UP)

@@ -1,0 +1,239 @@
+"""Reading a SPAN XML 4.00 file. What would change the result and is not supported is refused by name."""
+
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from typing import Literal, TypeVar
+
+from lxml import etree
+
+from basics import cells
+from basics.files import InputFile
+from basics.refusals import Problems
+from margin.span.parameters import SCENARIOS, Commodity, IntraSpread, RiskArray, Tier, TierLeg, array_key
+from market.products import Kind, catalogue
+
+Element = etree._Element
+T = TypeVar("T")
+_FAMILIES = ("futPf", "oopPf", "oofPf")
+_TRUE = ("1", "true")
+
+
+@dataclass(frozen=True)
+class SpanParameters:
+    day: date
+    commodities: dict[str, Commodity]
+    arrays: dict[str, RiskArray]  # by array_key
+
+
+def read_xml(file: InputFile) -> SpanParameters:
+    problems = Problems(file.name)
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True)
+    try:
+        document = etree.parse(io.BytesIO(file.content), parser)
+    except etree.XMLSyntaxError as error:
+        line, column = error.position
+        cause = f"this is not well-formed XML; is it truncated? ({error.msg})"
+        raise problems.fatal(line, str(column), cause) from error
+    if document.docinfo.internalDTD is not None:
+        raise problems.fatal(1, None, "a SPAN file has no DOCTYPE, and entities are not expanded")
+    points = document.getroot().findall("pointInTime")
+    if document.getroot().tag != "spanFile" or len(points) != 1:
+        raise problems.fatal(1, None, "this is not a SPAN file with one pointInTime")
+    return _Reader(problems).read(points[0])
+
+
+class _Unreadable(Exception):
+    """The problem has been noted; go on with the next contract or commodity."""
+
+
+class _Reader:
+    def __init__(self, problems: Problems) -> None:
+        self.problems = problems
+        self.commodities: dict[str, Commodity] = {}
+        self.arrays: dict[str, RiskArray] = {}
+
+    def read(self, point: Element) -> SpanParameters:
+        day = self.attempt(lambda: self.value(point, "date", cells.day))
+        if point.findtext("isSetl", "1").strip() not in _TRUE:
+            self.problems.add(
+                point.sourceline, "isSetl", "this is an intraday file; a close needs the settlement one"
+            )
+        for organisation in point.iterfind("clearingOrg"):
+            self.read_organisation(organisation)
+        if not self.arrays and not self.problems.found:
+            self.problems.add(point.sourceline, None, "it has no contract of a product in the catalogue")
+        self.problems.raise_if_any()
+        return SpanParameters(day or date.min, self.commodities, self.arrays)
+
+    def read_organisation(self, organisation: Element) -> None:
+        links = {
+            (_text(link, "exch"), _text(link, "pfId")): link for link in organisation.iterfind("ccDef/pfLink")
+        }
+        offered = {product.span_code for product in catalogue().values()}
+        definitions: dict[str, Element] = {}
+        for exchange in organisation.iterfind("exchange"):
+            for family in exchange.iterchildren(*_FAMILIES):
+                if (code := _text(family, "pfCode")) not in offered:
+                    continue
+                link = links.get((_text(exchange, "exch"), _text(family, "pfId")))
+                if link is None or (definition := link.getparent()) is None:
+                    self.problems.add(family.sourceline, "pfId", f"no pfLink joins {code} to a commodity")
+                    continue
+                definitions[_text(definition, "cc")] = definition
+                self.attempt(self.read_family, exchange, family, link, _text(definition, "cc"))
+        for definition in definitions.values():
+            self.attempt(self.read_commodity, definition)
+        for spread in organisation.iterfind("*/*"):
+            legs = (
+                {(cc.text or "").strip() for cc in spread.iter("cc")}
+                if spread.tag.endswith("Spread")
+                else set()
+            )
+            # A spread against a commodity that no customer can hold never forms.
+            if len(legs) > 1 and legs <= set(definitions):
+                self.unsupported(spread, "an inter-commodity spread")
+        for holder in (organisation, *definitions.values()):
+            if _text(holder, "capAnov") in _TRUE:
+                self.unsupported(holder, "a cap on net option value (capAnov)")
+
+    def read_family(self, exchange: Element, family: Element, link: Element, commodity: str) -> None:
+        code, scale = _text(family, "pfCode"), self.value(link, "sc", _positive)
+        for future in family.iterfind("fut"):
+            self.attempt(self.read_contract, future, code, commodity, scale, future, future)
+        for series in family.iterfind("series"):
+            counted_in = self.future_under(exchange, series) if family.tag == "oofPf" else series
+            for option in series.iterfind("opt"):
+                self.attempt(self.read_contract, option, code, commodity, scale, series, counted_in)
+
+    def future_under(self, exchange: Element, series: Element) -> Element:
+        for family in exchange.iterfind("futPf"):
+            if _text(family, "pfId") == _text(series, "undC/pfId"):
+                for future in family.iterfind("fut"):
+                    if _text(future, "cId") == _text(series, "undC/cId"):
+                        return future
+        raise self.fail(series, "undC", "the future under these options is not in the file")
+
+    def read_contract(
+        self,
+        contract: Element,
+        code: str,
+        commodity: str,
+        scale: Decimal,
+        dated_by: Element,
+        counted_in: Element,
+    ) -> None:
+        kind, strike = Kind.FUTURE, None
+        if contract.tag == "opt":
+            kind = Kind.CALL if self.value(contract, "o", cells.one_of("CP")) == "C" else Kind.PUT
+            strike = self.value(contract, "k", _number)
+        key = array_key(code, self.value(dated_by, "pe", str), kind, strike)
+        found = contract.findall("ra")
+        if not found:
+            return  # the close names it if anyone holds it
+        if len(found) > 1:
+            raise self.unsupported(found[1], "more than one rate set")
+        losses = tuple(self.parsed(value, _number) for value in found[0].iterfind("a"))
+        if len(losses) != SCENARIOS:
+            raise self.fail(found[0], "a", f"{key} has {len(losses)} values, not {SCENARIOS}")
+        period, delta = self.value(counted_in, "pe", str), self.value(found[0], "d", _number)
+        array = RiskArray(commodity, kind, period, losses, delta, scale)
+        if self.arrays.setdefault(key, array) != array:
+            raise self.fail(contract, None, f"{key} is in the file twice, with different values")
+
+    def read_commodity(self, definition: Element) -> None:
+        if _text(definition, "currency") not in ("JPY", ""):
+            self.unsupported(definition, "a currency other than yen")
+        for group in ("scanTiers", "somTiers"):
+            if len(several := definition.findall(f"{group}/tier")) > 1:
+                self.unsupported(several[1], f"more than one tier in {group}")
+        for spot in definition.iterfind("spotRate"):
+            if any(self.parsed(rate, _number) for rate in spot.iterchildren("sprd", "outr")):
+                self.unsupported(spot, "a spot charge (spotRate)")
+        tiers = tuple(
+            Tier(
+                self.value(tier, "tn", int), _text(tier, "sPe") or Tier.first, _text(tier, "ePe") or Tier.last
+            )
+            for tier in definition.iterfind("intraTiers/tier")
+        )
+        by_priority = sorted(definition.iterfind("dSpread"), key=lambda each: self.value(each, "spread", int))
+        spreads = tuple(self.read_spread(spread, tiers) for spread in by_priority)
+        minimum = definition.find("somTiers/tier[rate]")
+        method: Literal["GROSS", "MAX"] = "MAX" if _text(definition, "somMeth") == "MAX" else "GROSS"
+        if _text(definition, "somMeth") not in (method, ""):
+            self.unsupported(definition, f"the somMeth {_text(definition, 'somMeth')}")
+        code, rate = _text(definition, "cc"), Decimal(0) if minimum is None else self.rate(minimum)
+        self.commodities[code] = Commodity(code, tiers, spreads, rate, method)
+
+    def read_spread(self, spread: Element, tiers: tuple[Tier, ...]) -> IntraSpread:
+        if (method := _text(spread, "chargeMeth")) not in ("F", ""):
+            raise self.unsupported(spread, f"the chargeMeth {method}")
+        for other in spread.iterchildren("pLeg", "rpLeg"):
+            raise self.unsupported(other, f"a spread between periods ({other.tag})")
+        legs = tuple(self.read_legs(spread, tiers))
+        if {leg.side for leg in legs} != {"A", "B"}:
+            raise self.fail(spread, "tLeg", "a spread needs a leg on side A and one on side B")
+        return IntraSpread(self.rate(spread), legs)
+
+    def read_legs(self, spread: Element, tiers: tuple[Tier, ...]) -> Iterator[TierLeg]:
+        for leg in spread.iterfind("tLeg"):
+            if (number := self.value(leg, "tn", int)) not in {tier.number for tier in tiers}:
+                raise self.fail(leg, "tn", f"there is no tier {number} in intraTiers")
+            side: Literal["A", "B"] = "A" if self.value(leg, "rs", cells.one_of("AB")) == "A" else "B"
+            yield TierLeg(number, side, self.value(leg, "i", _positive))
+
+    def rate(self, holder: Element) -> Decimal:
+        if len(holder.findall("rate")) > 1:
+            raise self.unsupported(holder, "more than one rate set")
+        if (rate := self.value(holder, "rate/val", _number)) < 0:
+            raise self.fail(holder, "rate", f"{rate} is below zero")
+        return rate
+
+    def value(self, parent: Element, path: str, parse: Callable[[str], T]) -> T:
+        if (element := parent.find(path)) is None:
+            raise self.fail(parent, path, f"<{parent.tag}> lacks it")
+        return self.parsed(element, parse)
+
+    def parsed(self, element: Element, parse: Callable[[str], T]) -> T:
+        if not (text := (element.text or "").strip()):
+            raise self.fail(element, element.tag, "it is blank")
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise self.fail(element, element.tag, str(error)) from error
+
+    def attempt(self, read: Callable[..., T], *arguments: object) -> T | None:
+        try:
+            return read(*arguments)
+        except _Unreadable:
+            return None
+
+    def fail(self, element: Element, tag: str | None, cause: str) -> _Unreadable:
+        self.problems.add(element.sourceline, tag, cause)
+        return _Unreadable()
+
+    def unsupported(self, element: Element, feature: str) -> _Unreadable:
+        return self.fail(element, element.tag, f"{feature} is not supported")
+
+
+def _text(parent: Element, path: str) -> str:
+    return parent.findtext(path, "").strip()
+
+
+def _number(text: str) -> Decimal:
+    """An xs:double, which may have an exponent, read exactly."""
+    try:
+        number = Decimal(text)
+    except InvalidOperation:
+        raise ValueError(f"{text!r} is not a number") from None
+    if not number.is_finite() or len(text) > 40 or (number and not -30 < number.adjusted() < 12):
+        raise ValueError(f"{text!r} is out of range")
+    return number
+
+
+def _positive(text: str) -> Decimal:
+    if (number := _number(text)) <= 0:
+        raise ValueError(f"{text} is not above zero")
+    return number

@@ -1,0 +1,91 @@
+"""Valuing accounts (値洗い). Pure arithmetic on arrays that have an element for each account."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basics.exact import Exact
+from margin.marks import Marks
+from margin.portfolios import Portfolios
+
+Yen = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Balances:
+    general_cash: Yen
+    cash: Yen
+    pending: Yen
+    advance: Yen
+
+    def repayable(self) -> Yen:
+        """An advance is repaid from settled cash that no pending payment needs."""
+        return np.maximum(np.minimum(self.advance, self.cash + np.minimum(self.pending, 0)), 0)
+
+    def after_repaying(self, repaid: Yen) -> "Balances":
+        return replace(self, cash=self.cash - repaid, advance=self.advance - repaid)
+
+
+@dataclass(frozen=True)
+class Lots:
+    """An element for each open lot."""
+
+    rows: NDArray[np.intp]  # its account
+    columns: NDArray[np.intp]  # its contract
+    quantities: NDArray[np.int64]  # negative if short
+    prices: Exact
+
+
+@dataclass(frozen=True)
+class Valuations:
+    balances: Balances
+    holds_lots: NDArray[np.bool_]
+    futures_pnl: Yen
+    margin_received: Yen  # 受入証拠金
+    risk: Yen
+    net_option_value: Yen
+    requirement: Yen  # 最低維持証拠金
+
+    def shortfall(self) -> Yen:
+        return np.maximum(self.requirement - self.margin_received, 0)
+
+    def margin_calls(self) -> Yen:
+        """追証. An account with no lots has nothing to liquidate, and gets only a deficit."""
+        return self.shortfall() * self.holds_lots
+
+    def deficits(self) -> Yen:
+        """不足金."""
+        return np.maximum(-(self.balances.cash + self.balances.pending), 0)
+
+
+def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Decimal) -> Valuations:
+    accounts = len(balances.cash)
+    shape = (accounts, len(marks.prices.numerators))
+    portfolios = Portfolios.of(shape, lots.rows, lots.columns, lots.quantities)
+    pnl = futures_pnl(lots, marks, accounts)
+    risk, options = marks.model.risk(portfolios), net_option_value(portfolios, marks)
+    return Valuations(
+        balances=balances,
+        holds_lots=np.bincount(lots.rows, minlength=accounts) > 0,
+        futures_pnl=pnl,
+        margin_received=balances.cash + balances.pending + pnl - balances.advance,
+        risk=risk,
+        net_option_value=options,
+        requirement=requirement(risk, multiplier, options),
+    )
+
+
+def futures_pnl(lots: Lots, marks: Marks, accounts: int) -> Yen:
+    yen_a_point = marks.future_multipliers[lots.columns] * Exact(lots.quantities)
+    return ((marks.prices[lots.columns] - lots.prices) * yen_a_point).sum_into(lots.rows, accounts).truncate()
+
+
+def net_option_value(portfolios: Portfolios, marks: Marks) -> Yen:
+    return portfolios.times(marks.prices * marks.option_multipliers).truncate()
+
+
+def requirement(risk: Yen, multiplier: Decimal, net_option_value: Yen) -> Yen:
+    """Floored at zero: surplus option value is not cash, and must not cover a loss on futures."""
+    return np.maximum((Exact(risk) * multiplier).ceil() - net_option_value, 0)

@@ -1,0 +1,1 @@
+"""The calendar, sessions, products, contracts and prices."""

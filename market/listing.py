@@ -1,0 +1,91 @@
+"""Finding the contract that a file means by a name or a code."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from datetime import date
+
+from basics import cells
+from basics.database import copy_in
+from market.calendar import Calendar
+from market.models import Contract, PriceFile, SettlementPrice
+from market.products import Terms
+
+_CODE = re.compile(r"[0-9A-Z]{9}")
+
+
+def instrument(cell: str) -> str:
+    """Parses a cell that holds JPX's name or its nine-character code."""
+    cell = cells.identifier(cell).upper()
+    return cell if _CODE.fullmatch(cell) else Terms.parse(cell).name
+
+
+class Listing:
+    """Looks up a known set of instruments, with a query for each day rather than for each row."""
+
+    def __init__(self, calendar: Calendar, instruments: Collection[str]) -> None:
+        self.calendar = calendar
+        self.codes = {name for name in instruments if _CODE.fullmatch(name)}
+        self.by_name = Contract.objects.in_bulk(list(instruments), field_name="name")
+        self.priced_days = sorted(PriceFile.objects.values_list("day", flat=True))
+        self.by_code: dict[date | None, dict[str, list[Contract]]] = {}
+
+    def find(self, name_or_code: str, day: date) -> Contract:
+        """The contract, if it trades on trading day `day`; else ValueError with the cause."""
+        find = self._coded if name_or_code in self.codes else self._named
+        contract = find(name_or_code, day)
+        if contract.last_trading_day < day:
+            last = contract.last_trading_day
+            raise ValueError(f"{contract.name} last traded on {last}, before trading day {day}")
+        return contract
+
+    def _named(self, name: str, day: date) -> Contract:
+        if name not in self.by_name:
+            # A strike added this morning trades hours before any price file lists it.
+            terms = Terms.parse(name)
+            if day in self.priced_days and terms.last_trading_day >= day:
+                raise ValueError(f"{name} is not in the price file of {day}")
+            if not terms.could_be_listed(self.calendar):
+                raise ValueError(f"{name} has a last trading day or a strike that the exchange does not list")
+            self.by_name[name] = Contract.objects.get(
+                pk=register([(terms, terms.period(self.calendar))])[name]
+            )
+        return self.by_name[name]
+
+    def _coded(self, code: str, day: date) -> Contract:
+        latest = max((priced for priced in self.priced_days if priced <= day), default=None)
+        if latest not in self.by_code:
+            self.by_code[latest] = defaultdict(list)
+            prices = SettlementPrice.objects.filter(day__in=[latest] if latest else [], code__in=self.codes)
+            for price in prices.select_related("contract"):
+                self.by_code[latest][price.code].append(price.contract)
+        found = self.by_code[latest][code]
+        if len(found) > 1:
+            raise ValueError(
+                f"the code {code} stands for {' and '.join(c.name for c in found)}; give the name"
+            )
+        if not found:
+            advice = "" if latest == day else "; import that day's price file first, or give the name"
+            raise ValueError(f"no contract listed on {day} is known by the code {code}{advice}")
+        return found[0]
+
+
+def register(contracts: Iterable[tuple[Terms, str]]) -> dict[str, int]:
+    """Stores those of the contracts, each with its 限月, that are new. Gives the ids of all by name."""
+    wanted = {terms.name: (terms, period) for terms, period in contracts}
+    expiries = {terms.last_trading_day for terms, _ in wanted.values()}
+    stored = Contract.objects.filter(last_trading_day__in=expiries)
+    periods = dict(stored.values_list("name", "period"))
+    copy_in(
+        Contract,
+        ["name", "product", "kind", "last_trading_day", "period", "strike"],
+        (
+            (name, terms.product.key, terms.kind.value, terms.last_trading_day, period, terms.strike)
+            for name, (terms, period) in wanted.items()
+            if name not in periods
+        ),
+    )
+    for name, (_, period) in wanted.items():
+        if periods.get(name, period) != period:
+            stored.filter(name=name).update(period=period)
+    return dict(stored.values_list("name", "id"))

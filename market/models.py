@@ -1,0 +1,87 @@
+from functools import cached_property
+
+from django.db import models
+
+from basics.database import PRICE
+from market.calendar import Calendar, DayKind
+from market.products import Kind, Terms, catalogue
+
+
+class CalendarOverride(models.Model):
+    """A date on which the exchange departs from the shipped calendar."""
+
+    day = models.DateField(unique=True)
+    kind = models.CharField(choices=[(kind.value, kind.replace("_", " ").capitalize()) for kind in DayKind])
+    reason = models.CharField(max_length=200)
+
+    def __str__(self) -> str:
+        return f"{self.day}: {self.kind}"
+
+
+def load_calendar() -> Calendar:
+    overrides = CalendarOverride.objects.values_list("day", "kind")
+    return Calendar({day: DayKind(kind) for day, kind in overrides})
+
+
+class Contract(models.Model):
+    name = models.CharField(unique=True, db_collation="C")
+    product = models.CharField()
+    kind = models.CharField(choices=[(kind.value, kind.name.capitalize()) for kind in Kind])
+    last_trading_day = models.DateField(db_index=True)
+    period = models.CharField(help_text="限月")
+    strike = models.DecimalField(**PRICE, null=True)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms(catalogue()[self.product], Kind(self.kind), self.last_trading_day, self.strike)
+
+
+class PriceFile(models.Model):
+    """A day's settlement prices have arrived."""
+
+    day = models.DateField(primary_key=True)
+    name = models.CharField()
+    last_contracts = models.JSONField(
+        help_text="Its last contracts that live on: the next file must reach them."
+    )
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class SettlementPrice(models.Model):
+    day = models.DateField()
+    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    code = models.CharField(help_text="銘柄コード")
+    price = models.DecimalField(**PRICE, help_text="清算価格")
+    theoretical_price = models.DecimalField(**PRICE, null=True)
+    underlying_price = models.DecimalField(**PRICE, null=True)
+    volatility = models.DecimalField(**PRICE, null=True, help_text="Percent")
+    rate = models.DecimalField(**PRICE, null=True, help_text="Percent")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["day", "contract"], name="one_settlement_price")]
+
+
+class OpeningPrice(models.Model):
+    day = models.DateField()
+    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    price = models.DecimalField(**PRICE)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["day", "contract"], name="one_opening_price")]
+
+
+class SqValue(models.Model):
+    """特別清算数値."""
+
+    day = models.DateField()
+    underlying = models.CharField()
+    value = models.DecimalField(**PRICE)
+
+    class Meta:
+        verbose_name = "SQ value"
+        constraints = [models.UniqueConstraint(fields=["day", "underlying"], name="one_sq_value")]

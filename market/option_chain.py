@@ -1,0 +1,101 @@
+"""The inputs of the pricing formula for one expiry, as far as JPX's price file gives or implies them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from market.calendar import Calendar
+from market.models import Contract, SettlementPrice
+from market.pricing import DAYS_A_YEAR, EuropeanOptions
+from market.products import Kind
+
+LOWEST_VOLATILITY = 0.01
+# Days before SQ, one yen of rounding in a price is a yield of about a percent, so the search must be wide.
+_WIDEST_YIELD = 5.0
+
+
+class Quote(NamedTuple):
+    theoretical_price: Decimal | None
+    underlying_price: Decimal
+    volatility: Decimal
+    rate: Decimal
+
+
+@dataclass(frozen=True)
+class OptionChain:
+    years: float
+    quotes: dict[tuple[str, Decimal | None], Quote]  # by kind and strike
+
+    @classmethod
+    def load(
+        cls, day: date, options: Iterable[Contract], calendar: Calendar
+    ) -> dict[tuple[str, date], "OptionChain"]:
+        """The chains that the options are in, by product and last trading day."""
+        chains = {
+            (product, last): cls((calendar.next_business_day(last) - day).days / DAYS_A_YEAR, {})
+            for product, last in {(option.product, option.last_trading_day) for option in options}
+        }
+        prices = SettlementPrice.objects.filter(
+            day=day,
+            contract__last_trading_day__in={last for _, last in chains},
+            underlying_price__gt=0,
+            volatility__gt=0,
+            rate__isnull=False,
+        )
+        terms = [f"contract__{column}" for column in ("product", "last_trading_day", "kind", "strike")]
+        for product, last, kind, strike, *quote in prices.values_list(*terms, *Quote._fields):
+            if (product, last) in chains:
+                chains[product, last].quotes[kind, strike] = Quote(*quote)
+        return chains
+
+    def option(self, contract: Contract) -> EuropeanOptions | None:
+        if contract.strike is None or (contract.kind, contract.strike) not in self.quotes:
+            return None
+        option = self._as_quoted(contract.kind, contract.strike)
+        # Deep in the money the file shows its 1% floor, which would hide the time value that a move brings back.
+        twin = (Kind.PUT if contract.kind == Kind.CALL else Kind.CALL, contract.strike)
+        if option.volatility <= LOWEST_VOLATILITY and twin in self.quotes:
+            option = replace(option, volatility=self._as_quoted(*twin).volatility)
+        return replace(option, dividend_yield=np.array(self.dividend_yield))
+
+    @cached_property
+    def dividend_yield(self) -> float:
+        """The file has no such column. This one reproduces call minus put at the strike nearest the index."""
+        gaps = {
+            strike: (abs(strike - call.underlying_price), call.theoretical_price - put.theoretical_price)
+            for (kind, strike), call in self.quotes.items()
+            if kind == Kind.CALL and strike and (put := self.quotes.get((Kind.PUT, strike)))
+            if call.theoretical_price is not None and put.theoretical_price is not None
+        }
+        if not gaps:
+            return 0.0
+        strike = min(gaps, key=lambda each: (gaps[each][0], each))
+
+        def error(guess: float) -> float:
+            call, put = (
+                replace(self._as_quoted(kind, strike), dividend_yield=np.array(guess)).value()
+                for kind in (Kind.CALL, Kind.PUT)
+            )
+            return float(call - put) - float(gaps[strike][1])
+
+        if error(-_WIDEST_YIELD) * error(_WIDEST_YIELD) > 0:
+            return 0.0
+        return float(brentq(error, -_WIDEST_YIELD, _WIDEST_YIELD, xtol=1e-12))
+
+    def _as_quoted(self, kind: str, strike: Decimal) -> EuropeanOptions:
+        quote = self.quotes[kind, strike]
+        return EuropeanOptions(
+            sign=np.array(1.0 if kind == Kind.CALL else -1.0),
+            spot=np.array(float(quote.underlying_price)),
+            strike=np.array(float(strike)),
+            years=np.array(self.years),
+            volatility=np.array(float(quote.volatility / 100)),
+            rate=np.array(float(quote.rate / 100)),
+            dividend_yield=np.array(0.0),
+        )

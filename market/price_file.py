@@ -1,0 +1,189 @@
+"""JPX's daily settlement price file (rbYYYYMMDD.csv), as published."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import Decimal
+from functools import cache
+
+from basics import cells
+from basics.database import copy_in
+from basics.files import InputFile, plain_name
+from basics.imports import Imported, new_rows
+from basics.refusals import Problems, Refusal
+from basics.tables import Column, Row, Table
+from market.calendar import Calendar
+from market.listing import register
+from market.models import PriceFile, SettlementPrice
+from market.products import Kind, Terms, product_named_in
+
+CODE, NAME, RIGHT, PERIOD, STRIKE, PRICE = (
+    "銘柄コード",
+    "銘柄名称",
+    "PUT/CAL",
+    "限月",
+    "権利行使価格",
+    "清算価格",
+)
+THEORETICAL, SPOT, VOLATILITY, RATE, DAYS = "理論価格", "原資産価格", "ボラティリティ", "金利", "残日数"
+HEADER = (CODE, NAME, RIGHT, PERIOD, STRIKE, PRICE, THEORETICAL, SPOT, VOLATILITY, RATE, DAYS, "原資産名称")
+
+_STORED = {
+    CODE: "code",
+    PRICE: "price",
+    THEORETICAL: "theoretical_price",
+    SPOT: "underlying_price",
+    VOLATILITY: "volatility",
+    RATE: "rate",
+}
+_FILE_NAME = re.compile(r"rb(\d{8})(?!\d).*\.(csv|tsv|txt)")
+_ANY_NAME = re.compile(r"(FUT|PUT|CAL)_\S+")
+_STANDARD_NAME = re.compile(r"[A-Z]{3}_[^_]+_(\d{6})(_.*)?")
+_LAST_CONTRACTS = 5
+
+
+@dataclass(frozen=True)
+class Prices:
+    """A price file that has been read and not yet stored."""
+
+    day: date
+    table: Table
+    rows: list[Row]  # of the catalogue's products
+    names: list[str]  # of every row, in order
+
+
+def is_price_file(name: str) -> bool:
+    return _FILE_NAME.fullmatch(plain_name(name)) is not None
+
+
+def day_in_name(name: str) -> date:
+    found = _FILE_NAME.fullmatch(plain_name(name))
+    try:
+        return cells.day(found[1] if found else "")
+    except ValueError:
+        cause = "a price file's date is only in its name, which must be rbYYYYMMDD.csv"
+        raise Problems(name).fatal(None, None, cause) from None
+
+
+def read(file: InputFile, calendar: Calendar) -> Prices:
+    day = day_in_name(file.name)
+    table = Table(file, _columns())
+    rows, names, line = [], [], table.header_line
+    for line, record in table.records():
+        names.append(name := cells.narrow(record[table.position[NAME]].strip()).upper())
+        if product_named_in(name):
+            rows.append(_checked(table, table.parse(line, record)))
+        elif not _ANY_NAME.fullmatch(name):
+            table.problems.add(line, NAME, f"{name!r} is not a contract name")
+    if not table.text.endswith(("\n", "\r")):
+        last_line = max(line, table.text.count("\n") + 1)
+        table.problems.add(last_line, None, "the last line has no line end; the file is truncated")
+    if not rows:
+        table.problems.add(line, None, "no row is of a product in the catalogue; is the file truncated?")
+    _check_day(table, rows, day, calendar)
+    return Prices(day, table, rows, names)
+
+
+def import_prices(
+    file: InputFile, calendar: Calendar, *, closed_through: date | None, replace: bool = False
+) -> Imported:
+    """`replace` discards what an earlier file gave for the day, and vouches that this one is whole."""
+    prices = read(file, calendar)
+    table, day = prices.table, prices.day
+    on_file = SettlementPrice.objects.filter(day=day)
+    frozen = closed_through is not None and day <= closed_through and on_file.exists()
+    if replace and not frozen:
+        on_file.delete()
+    elif not frozen:
+        _check_not_cut_short(prices)
+    stored = {name: rest for name, *rest in on_file.values_list("contract__name", *_STORED.values())}
+    new = new_rows(table, prices.rows, lambda row: row[NAME], list(_STORED), stored, NAME)
+    if frozen and new:
+        table.refuse(new[0], NAME, f"{day} is closed, so {len(new):,} more prices cannot be added to it")
+    table.problems.raise_if_any()
+
+    ids = register((row["terms"], row[PERIOD]) for row in new)
+    copy_in(
+        SettlementPrice,
+        ["day", "contract_id", *_STORED.values()],
+        ((day, ids[row[NAME]], *(row[column] for column in _STORED)) for row in new),
+    )
+    if new:
+        last = _unexpired(prices.names, calendar.next_business_day(day))[-_LAST_CONTRACTS:]
+        PriceFile.objects.update_or_create(day=day, defaults={"name": file.name, "last_contracts": last})
+    passed_over = f"{len(prices.names) - len(prices.rows):,} rows of other products passed over"
+    return Imported(len(new), len(prices.rows) - len(new), passed_over)
+
+
+def _columns() -> list[Column]:
+    decimal = cache(cells.decimal)  # the index, the rates and the strikes repeat thousands of times
+    return [
+        Column(CODE, cells.identifier),
+        Column(NAME, cells.narrow),
+        Column(RIGHT, cells.one_of([Kind.PUT, Kind.CALL]), blank=True),
+        Column(PERIOD, cache(_period)),
+        Column(STRIKE, decimal, blank=True),
+        Column(PRICE, decimal),
+        *(Column(name, decimal, blank=True) for name in (THEORETICAL, SPOT, VOLATILITY, RATE, DAYS)),
+    ]
+
+
+def _period(cell: str) -> str:
+    if not re.fullmatch(r"\d{4}(0[1-9]|1[0-2])(\d\d)?", period := cells.narrow(cell), re.ASCII):
+        raise ValueError(f"{cell!r} is not YYYYMM or YYYYMMDD")
+    return period
+
+
+def _checked(table: Table, row: Row) -> Row:
+    """The columns that repeat what the name says must agree with it."""
+    try:
+        terms = row.values["terms"] = Terms.parse(row[NAME].upper())
+    except ValueError as error:
+        table.refuse(row, NAME, str(error))
+        return row
+    row.values[NAME] = terms.name
+    is_option = terms.product.is_option
+    for column, expected in ((RIGHT, terms.kind if is_option else None), (STRIKE, terms.strike)):
+        if row.has(column) and row[column] != expected:
+            table.refuse(row, column, f"{row[column] or 'a blank'} does not agree with the name {terms.name}")
+    if row.has(PRICE) and (row[PRICE] < 0 or (row[PRICE] == 0 and not is_option)):
+        table.refuse(row, PRICE, f"{row[PRICE]} cannot be the settlement price of {terms.name}")
+    elif not row.has(PRICE):
+        table.problems.add(row.line, NAME, f"{terms.name} has no settlement price")
+    return row
+
+
+def _check_day(table: Table, rows: Sequence[Row], day: date, calendar: Calendar) -> None:
+    """残日数 counts the days to SQ, so the rows tell when a file has been given another day's name."""
+    try:
+        if not calendar.is_business_day(day):
+            table.problems.add(None, None, f"{day}, the date in its name, is not a business day")
+        counts: dict[tuple[date, Decimal], Row] = {
+            (row["terms"].last_trading_day, row[DAYS]): row
+            for row in rows
+            if row.sound and row[DAYS] is not None
+        }
+        offsets = {(calendar.next_business_day(last) - day).days - days for last, days in counts}
+    except Refusal as error:
+        raise table.problems.fatal(None, None, str(error)) from error
+    if len(offsets) == 1 and 0 < abs(offset := offsets.pop()) < 10_000:
+        cause = f"the days to SQ show that these are the prices of {day + timedelta(int(offset))}, not {day}"
+        table.problems.add(rows[0].line, DAYS, cause)
+
+
+def _check_not_cut_short(prices: Prices) -> None:
+    """The file has no trailer. But it keeps its order, so it must reach where the file before it ended."""
+    earlier = PriceFile.objects.filter(day__lt=prices.day).order_by("day").last()
+    expected = _unexpired(earlier.last_contracts, prices.day) if earlier else []
+    if earlier and expected and set(expected).isdisjoint(prices.names):
+        cause = (
+            f"the file seems truncated: it lacks {', '.join(expected)}, with which {earlier.name} ended. "
+            "If those were delisted, import it with --replace"
+        )
+        prices.table.problems.add(len(prices.table.text.splitlines()), None, cause)
+
+
+def _unexpired(names: Sequence[str], day: date) -> list[str]:
+    today = f"{day:%y%m%d}"
+    return [name for name in names if (found := _STANDARD_NAME.fullmatch(name)) and found[1] >= today]

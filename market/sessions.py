@@ -1,0 +1,73 @@
+"""Sessions (立会) and the trading day (取引日) that they belong to."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from enum import StrEnum
+
+from basics import clock
+from market import rule_data
+from market.calendar import ONE_DAY, Calendar, DayKind
+
+CUT_OFF = time(16, 0)
+MAIN_HOURS = "index_futures"
+
+
+class SessionKind(StrEnum):
+    DAY = "day"
+    NIGHT = "night"
+
+
+@dataclass(frozen=True)
+class Session:
+    kind: SessionKind
+    trading_day: date
+    opens: datetime
+    pre_closing: datetime  # continuous trading ends; `closes` where there is no such phase
+    closes: datetime
+    lunch: tuple[datetime, datetime] | None
+
+
+def cut_off(day: date) -> datetime:
+    return clock.at(day, CUT_OFF)
+
+
+def trading_day(calendar: Calendar, moment: datetime) -> date:
+    """The business day whose close takes in an execution or a cash movement.
+
+    Off-auction fills up to 16:00 stay with the day, and every other gap leads into the next trading day's
+    sessions, so Friday 2026-09-18 16:00:01 and all of the holidays that follow belong to Thursday the 24th.
+    """
+    local = clock.in_tokyo(moment)
+    day = calendar.on_or_after(local.date())
+    return calendar.next_business_day(day) if local > cut_off(day) else day
+
+
+def sessions_of(calendar: Calendar, day: date, hours: str = MAIN_HOURS) -> list[Session]:
+    """The night of the business day before, both sessions of any holiday that trades, and the day session."""
+    date_of_session = calendar.previous_business_day(day)
+    sessions = [_session(SessionKind.NIGHT, date_of_session, day, hours)]
+    while (date_of_session := date_of_session + ONE_DAY) < day:
+        if calendar.kind(date_of_session) is DayKind.HOLIDAY_TRADING:
+            sessions += [_session(kind, date_of_session, day, hours) for kind in SessionKind]
+    return [*sessions, day_session(day, hours)]
+
+
+def day_session(day: date, hours: str = MAIN_HOURS) -> Session:
+    return _session(SessionKind.DAY, day, day, hours)
+
+
+def _session(kind: SessionKind, opens_on: date, belongs_to: date, hours: str) -> Session:
+    times = rule_data.in_force(rule_data.load("sessions")[hours], opens_on)[kind]
+
+    def moment(time_of_day: time) -> datetime:
+        return clock.at(opens_on if time_of_day >= times["opens"] else opens_on + ONE_DAY, time_of_day)
+
+    lunch = times.get("lunch")
+    return Session(
+        kind=kind,
+        trading_day=belongs_to,
+        opens=moment(times["opens"]),
+        pre_closing=moment(times.get("pre_closing", times["closes"])),
+        closes=moment(times["closes"]),
+        lunch=(moment(lunch[0]), moment(lunch[1])) if lunch else None,
+    )

@@ -1,0 +1,1 @@
+"""Orders and the venues that fill them."""

@@ -1,0 +1,32 @@
+"""Taking a venue's fills into the ledger."""
+
+from collections.abc import Sequence
+
+from accounts.house import House
+from ledger import executions
+from ledger.executions import NewExecution
+from ledger.models import Execution
+from ledger.terms import Origin, Reason
+from market.calendar import Calendar
+from orders.models import Order, OrderStatus
+from orders.venues import VenueFill
+
+
+def take_fills(fills: Sequence[VenueFill], calendar: Calendar, house: House) -> None:
+    new = []
+    for fill in fills:
+        order = fill.order
+        order.filled += fill.quantity
+        if order.filled == order.quantity:
+            order.status = OrderStatus.FILLED
+        reason = Reason.FORCED if order.liquidation_id else Reason.TRADE
+        new.append(
+            NewExecution(
+                *(Origin.VENUE.value, fill.reference, order.account_id, order.contract_id, fill.at),
+                *(order.trading_day, order.side, order.effect, fill.quantity, fill.price, reason.value),
+                simulated=fill.simulated,
+            )
+        )
+    Order.objects.bulk_update([fill.order for fill in fills], ["filled", "status"], batch_size=500)
+    executions.record(new)
+    executions.book(Execution.objects.filter(origin=Origin.VENUE), calendar, house)

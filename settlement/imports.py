@@ -1,0 +1,113 @@
+"""The one door for files. Each goes in whole or not at all, and is told how far the books have come."""
+
+from datetime import date
+
+from django.db.models import Max
+
+from accounts.account_file import import_accounts
+from accounts.house import House
+from accounts.house_file import import_house
+from basics.database import whole_books
+from basics.files import InputFile, plain_name
+from basics.imports import Imported
+from basics.refusals import Refusal
+from ledger.cash_file import import_cash
+from ledger.execution_file import import_executions
+from ledger.models import CashMovement, Execution
+from ledger.terms import Origin
+from margin.book import last_published
+from margin.span.stored import import_span
+from market.daily_values import import_opening_prices, import_sq_values
+from market.models import load_calendar
+from market.price_file import import_prices, is_price_file
+from oversight.trail import Actor
+from settlement.days import day_under_way
+from settlement.deadline import coming_sweeps
+from settlement.liquidation import coming_liquidations
+from settlement.file_kinds import FileKind
+from settlement.models import ReceivedFile, Step, StepName, StepState
+
+REPLACEABLE = (FileKind.PRICES, FileKind.RISK, FileKind.SQ, FileKind.OPENING_PRICES)
+
+
+def kind_of(file_name: str) -> FileKind | None:
+    """What a file in the inbox or a market folder is, by its name."""
+    name = plain_name(file_name).replace("_", "-")
+    if is_price_file(name):
+        return FileKind.PRICES
+    if name.endswith(".spn") or name.startswith("jsc"):
+        return FileKind.RISK
+    return next((kind for kind in FileKind if name.startswith(kind.value)), None)
+
+
+def import_file(
+    kind: str, file: InputFile, actor: Actor, *, replace: bool = False, through: date = date.max
+) -> Imported:
+    """`replace` lets market data that has not been used yet give way. Rows after `through` are left out."""
+    if replace and kind not in REPLACEABLE:
+        raise Refusal(f"Only these can be replaced: {', '.join(REPLACEABLE)}.")
+    with whole_books():
+        imported = _import(FileKind(kind), file, actor, replace, through)
+        if imported.new:
+            ReceivedFile.objects.create(
+                at=actor.now,
+                name=file.name,
+                kind=kind,
+                digest=file.digest,
+                accepted=True,
+                detail=str(imported),
+            )
+            actor.record(f"{'replace' if replace else 'import'} {kind}", file.name, imported)
+    return imported
+
+
+def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, through: date) -> Imported:
+    calendar, closed = load_calendar(), last_published()
+    under_way = day_under_way(calendar)
+    match kind:
+        case FileKind.HOUSE:
+            charged = Execution.objects.exclude(batch=None).aggregate(last=Max("trading_day"))["last"]
+            return import_house(file, actor.now, closed_through=closed, fees_charged_through=charged)
+        case FileKind.ACCOUNTS:
+            return import_accounts(file)
+        case FileKind.PRICES:
+            return import_prices(file, calendar, closed_through=closed, replace=replace)
+        case FileKind.RISK:
+            return import_span(file, calendar, closed_through=closed, replace=replace)
+        case FileKind.SQ:
+            return import_sq_values(
+                file, calendar, replace_after=_done_through(StepName.SQ) if replace else None
+            )
+        case FileKind.OPENING_PRICES:
+            after = _done_through(StepName.LIQUIDATION) if replace else None
+            return import_opening_prices(file, calendar, replace_after=after, through=through)
+        case FileKind.CASH:
+            open_from = calendar.next_business_day(closed) if closed else date.min
+            sweeps = coming_sweeps(under_way, House.load())
+            return import_cash(file, calendar, open_from=open_from, sweeps=sweeps, through=through)
+        case FileKind.EXECUTIONS:
+            flat = coming_liquidations(calendar)
+            return import_executions(
+                file, calendar, open_from=under_way or date.min, liquidations=flat, through=through
+            )
+
+
+def _done_through(name: StepName) -> date:
+    steps = Step.objects.filter(name=name, state=StepState.DONE)
+    return steps.aggregate(last=Max("day"))["last"] or date.min
+
+
+def discard(kind: str, reference: str, reason: str, actor: Actor) -> None:
+    """Takes out an imported row that has not been booked, so that a wrong one cannot hold up the close for ever."""
+    if not reason.strip():
+        raise Refusal("Give a reason.")
+    model = CashMovement if kind == FileKind.CASH else Execution
+    with whole_books():
+        found = model.objects.filter(origin=Origin.FILE, reference=reference)
+        if (row := found.values().first()) is None:
+            raise Refusal(f"No {kind} row has the id {reference}.")
+        if row["batch"] is not None:
+            raise Refusal(f"{reference} is in the journal already, and cannot be discarded.")
+        content = ", ".join(f"{column} {value}" for column, value in row.items() if value is not None)
+        actor.record(f"discard {kind}", reference, f"{reason}\n{content}")
+        found.delete()

@@ -1,0 +1,14 @@
+"""The one scheduled job."""
+
+from datetime import datetime
+from pathlib import Path
+
+from oversight.trail import Actor
+from settlement.inbox import collect
+from settlement.models import Step
+from settlement.schedule import Report, run_due
+
+
+def tick(inbox: Path, now: datetime, report: Report) -> list[Step]:
+    """Files first, so that nothing is judged without what has already arrived."""
+    return run_due(now, report, collect(inbox, Actor("inbox", now), report))

@@ -1,0 +1,46 @@
+from django.db import models
+
+from settlement.file_kinds import FileKind
+
+
+class StepName(models.TextChoices):
+    LIQUIDATION = "liquidation"
+    SQ = "sq", "SQ"
+    DEADLINE = "deadline"
+    CLOSE = "close"
+
+
+class StepState(models.TextChoices):
+    WAITING = "waiting"  # for a file or a price
+    STOPPED = "stopped"  # by a fact that cannot be booked
+    DONE = "done"
+
+
+class Step(models.Model):
+    """A step of a trading day that has fallen due. Job state lives here, so Redis may lose anything."""
+
+    day = models.DateField()
+    name = models.CharField(choices=StepName)
+    state = models.CharField(choices=StepState)
+    since = models.DateTimeField()
+    detail = models.TextField(help_text="What it did, or what it is waiting for.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["day", "name"], name="one_step")]
+
+    def __str__(self) -> str:
+        return f"{self.day} {self.name}"
+
+
+class ReceivedFile(models.Model):
+    """A file that was imported, or that was refused when it came through the inbox."""
+
+    at = models.DateTimeField()
+    name = models.CharField()
+    kind = models.CharField(choices=FileKind, blank=True)
+    digest = models.CharField(help_text="SHA-256")
+    accepted = models.BooleanField()
+    detail = models.TextField()
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,94 @@
+"""Running a case folder through the production jobs, under a simulated clock."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date
+from pathlib import Path
+
+from django.db import transaction
+
+from accounts.models import Account
+from basics.files import InputFile
+from basics.refusals import BadInput, Problem, Refusal
+from margin.models import PublishedDay
+from market.models import load_calendar
+from market.price_file import day_in_name
+from market.sessions import day_session
+from oversight.trail import Actor
+from settlement.days import TradingDay, next_to_close
+from settlement.imports import import_file, kind_of
+from settlement.file_kinds import FileKind
+from settlement.models import ReceivedFile
+from settlement.schedule import Report, close_day, due_times, run_due
+
+_CASE_FILES = {
+    FileKind.HOUSE: "house.toml",
+    FileKind.ACCOUNTS: "accounts.csv",
+    FileKind.SQ: "sq.csv",
+    FileKind.OPENING_PRICES: "opening_prices.csv",
+    FileKind.CASH: "cash.csv",
+    FileKind.EXECUTIONS: "executions.csv",
+}
+_OPTIONAL = (FileKind.SQ, FileKind.OPENING_PRICES)
+
+
+def replay(
+    case: Path,
+    report: Report,
+    *,
+    market: Path | None = None,
+    first: date | None = None,
+    last: date | None = None,
+) -> list[PublishedDay]:
+    """Gives the days from `first` to `last`. Earlier days of the case are closed too: these build on them."""
+    if ReceivedFile.objects.exists():
+        raise Refusal("A replay needs an empty database, and this one has books in it.")
+    folders = [folder for folder in (case / "market", market) if folder and folder.is_dir()]
+    market_files = sorted(
+        (path for folder in folders for path in folder.iterdir()), key=lambda path: path.name
+    )
+    priced = [day_in_name(path.name) for path in market_files if kind_of(path.name) == FileKind.PRICES]
+    if not priced:
+        raise Refusal(
+            f"There is no price file (rbYYYYMMDD.csv) in {case / 'market'}; add a folder with --market."
+        )
+    calendar = load_calendar()
+    first, last = calendar.on_or_after(first or min(priced)), last or max(priced)
+    if first > last:
+        raise Refusal(f"There is no business day from {first} to {last}.")
+
+    _load(list(_files(case, market_files, last)), Actor("replay", day_session(first).opens), last, report)
+    for day in calendar.business_days(min(first, next_to_close(calendar) or first), last):
+        *during, cut_off = due_times(TradingDay.load(day))
+        for now in during if next_to_close(calendar) == day else ():
+            run_due(now, report)
+        close_day(day, cut_off, report)
+    return list(PublishedDay.objects.filter(day__gte=first).order_by("day"))
+
+
+def _files(case: Path, market_files: Sequence[Path], last: date) -> Iterator[tuple[FileKind, Path]]:
+    for kind in FileKind:
+        if kind in _CASE_FILES:
+            if kind not in _OPTIONAL or (case / _CASE_FILES[kind]).exists():
+                yield kind, case / _CASE_FILES[kind]
+            continue
+        for path in market_files:
+            dated = re.search(r"\d{8}", path.name)
+            if kind_of(path.name) == kind and not (dated and dated[0] > f"{last:%Y%m%d}"):
+                yield kind, path
+
+
+@transaction.atomic
+def _load(files: Sequence[tuple[FileKind, Path]], actor: Actor, last: date, report: Report) -> None:
+    """All of the files or none. Facts are only recorded here; each is booked when the clock reaches it."""
+    problems: list[Problem] = []
+    for number, (kind, path) in enumerate(files, start=1):
+        if problems and kind in (FileKind.CASH, FileKind.EXECUTIONS) and not Account.objects.exists():
+            continue  # every row would only repeat that its account is unknown
+        try:
+            imported = import_file(kind, InputFile.read(path), actor, through=last)
+            report(f"[{number}/{len(files)}] {path.name}: {imported}")
+        except BadInput as error:
+            problems += error.problems
+    if problems:
+        raise BadInput(problems)

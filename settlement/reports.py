@@ -1,0 +1,89 @@
+"""The three reports of closed days."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from basics.database import fetch, snapshot
+from basics.refusals import Refusal
+from margin.models import PublishedDay
+
+
+@dataclass(frozen=True)
+class DailyReport:
+    name: str
+    columns: str
+    sorted_by: int  # leading columns
+    query: str  # for one day
+
+
+REPORTS = (
+    DailyReport(
+        "valuations.csv",
+        "date,account,general_cash,cash,pending,futures_pnl,advance,margin_received,risk,net_option_value,requirement",
+        2,
+        """
+        SELECT day, number, general_cash, cash, pending, futures_pnl, advance,
+               margin_received, risk, net_option_value, requirement
+        FROM margin_valuation JOIN accounts_account account ON account.id = account_id WHERE day = %s
+        """,
+    ),
+    DailyReport(
+        "calls.csv",
+        "date,account,kind,amount,due_at,status",
+        3,
+        """
+        SELECT day, number, kind, amount, to_char(due_at AT TIME ZONE 'Asia/Tokyo', 'YYYY-MM-DD HH24:MI:SS'),
+               call.status
+        FROM margin_call call JOIN accounts_account account ON account.id = account_id WHERE day = %s
+        """,
+    ),
+    DailyReport(
+        "closures.csv",
+        "date,account,instrument,side,reason,quantity,price,amount,fee",
+        4,
+        """
+        SELECT trading_day, number, contract.name, CASE side WHEN 'sell' THEN 'long' ELSE 'short' END,
+               reason, quantity, trim_scale(price)::text, amount, fee
+        FROM ledger_execution execution
+        JOIN accounts_account account ON account.id = account_id
+        JOIN market_contract contract ON contract.id = contract_id
+        WHERE trading_day = %s AND reason <> 'trade' ORDER BY execution.id
+        """,
+    ),
+)
+
+
+def export(out: Path, first: date = date.min, last: date = date.max) -> list[date]:
+    """Writes the reports of the closed days from `first` to `last`, and gives those days."""
+    check_writable(out)
+    # Drafted beside their place and then renamed, so that nobody reads half a report.
+    with tempfile.TemporaryDirectory(dir=out, prefix=".") as drafts, snapshot():
+        days = sorted(PublishedDay.objects.filter(day__range=(first, last)).values_list("day", flat=True))
+        for report in REPORTS:
+            _write(report, days, Path(drafts, report.name))
+        for draft in Path(drafts).iterdir():
+            draft.replace(out / draft.name)
+    return days
+
+
+def check_writable(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise Refusal(f"Cannot write reports to {out}: {error.strerror}.") from error
+
+
+def _write(report: DailyReport, days: Sequence[date], path: Path) -> None:
+    columns = report.columns.split(",")
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(report.columns + "\n")
+        for day in days:
+            table = pd.DataFrame(fetch(report.query, [day]), columns=columns, dtype=object)
+            table = table.sort_values(columns[: report.sorted_by], kind="stable")
+            table.to_csv(stream, header=False, index=False, lineterminator="\n")

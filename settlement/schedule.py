@@ -1,0 +1,176 @@
+"""The order of events on a trading day. A run asks what is due and not done, so it may be late or repeated."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from django.db import transaction
+
+from basics import clock
+from basics.database import whole_books
+from basics.refusals import BadInput, Refusal, Waiting
+from ledger import cash, executions
+from ledger.models import CashMovement, Execution
+from ledger.terms import Reason
+from margin.models import PublishedDay
+from market.models import load_calendar
+from settlement import close
+from settlement.days import TradingDay, check_is_next, next_to_close
+from settlement.deadline import honour_transfers_reported_late, judge_calls
+from settlement.liquidation import liquidate
+from settlement.file_kinds import FileKind
+from settlement.models import Step, StepName, StepState
+from settlement.sq import settle_expiries
+
+Report = Callable[[str], None]
+# Files that have come but are not in yet, by kind.
+HeldFiles = Mapping[str, Sequence[str]]
+Outcome = tuple[StepState, str]
+
+_INSTANT = timedelta(microseconds=1)
+
+
+@dataclass(frozen=True)
+class _Task:
+    name: StepName
+    due_at: datetime
+    perform: Callable[[TradingDay, datetime], Outcome]
+    needs: Sequence[str]  # kinds of file that it must not run ahead of
+
+
+def due_times(day: TradingDay) -> list[datetime]:
+    return sorted({task.due_at for task in _tasks(day)})
+
+
+def run_due(now: datetime, report: Report, held: HeldFiles | None = None) -> list[Step]:
+    """The scheduled job: catches up with `now`, and gives the steps that are due and could not be done."""
+    while day := next_to_close(load_calendar()):
+        unfinished = _run_day(day, now, report, held or {})
+        if not _is_published(day):
+            return unfinished
+    return []
+
+
+def close_day(day: date, now: datetime, report: Report) -> PublishedDay:
+    """Does whatever is still due for `day`, and publishes it. A closed day stays as it is."""
+    if not _is_published(day):
+        trading_day = TradingDay.load(day)
+        with whole_books():
+            if not _is_published(day):
+                check_is_next(day, trading_day.calendar)
+        if now < trading_day.cut_off:
+            raise Refusal(f"{day} cannot be closed before its cut-off, {clock.stamp(trading_day.cut_off)}.")
+        require_done(day, _run_day(day, now, report, {}))
+    return PublishedDay.objects.get(day=day)
+
+
+def require_done(day: date, unfinished: Sequence[Step]) -> None:
+    if unfinished:
+        raise Refusal("\n".join([f"{day} was not closed:", *(step.detail for step in unfinished)]))
+
+
+def _tasks(day: TradingDay) -> list[_Task]:
+    return [
+        _Task(StepName.LIQUIDATION, day.opens, _liquidation, [FileKind.CASH, FileKind.EXECUTIONS]),
+        _Task(StepName.SQ, day.opens, _sq, [FileKind.SQ]),
+        _Task(StepName.DEADLINE, day.deadline, _deadline, [FileKind.CASH]),
+        _Task(StepName.CLOSE, day.cut_off, _close, FileKind.values),
+    ]
+
+
+def _run_day(day: date, now: datetime, report: Report, held: HeldFiles) -> list[Step]:
+    unfinished: list[Step] = []
+    for task in _tasks(TradingDay.load(day)):
+        if task.due_at > now:
+            return [*unfinished, *_keep_up(day, task, now, report)]
+        if unfinished and task.name == StepName.CLOSE:
+            break
+        step = _perform(day, task, now, report, held)
+        if step.state != StepState.DONE:
+            unfinished.append(step)
+            if task.name != StepName.SQ:  # only the close has to wait for an SQ value
+                break
+    return unfinished
+
+
+def _perform(day: date, task: _Task, now: datetime, report: Report, held: HeldFiles) -> Step:
+    with whole_books():
+        if done := Step.objects.filter(day=day, name=task.name, state=StepState.DONE).first():
+            return done
+        trading_day = TradingDay.load(day)
+        check_is_next(day, trading_day.calendar)
+        try:
+            if files := [reason for kind in task.needs for reason in held.get(kind, ())]:
+                raise Waiting(files)
+            with transaction.atomic():
+                outcome = task.perform(trading_day, now)
+        except Waiting as waiting:
+            outcome = StepState.WAITING, str(waiting)
+        except BadInput as error:
+            outcome = StepState.STOPPED, str(error)
+        return _note(day, task, outcome, now, report)
+
+
+def _keep_up(day: date, coming: _Task, now: datetime, report: Report) -> list[Step]:
+    """Between steps, books what has happened so far. A fact that cannot be booked shows on the coming step."""
+    with whole_books():
+        if next_to_close(load_calendar()) != day:
+            return []
+        try:
+            with transaction.atomic():
+                _book_through(TradingDay.load(day), now)
+        except BadInput as error:
+            return [_note(day, coming, (StepState.STOPPED, str(error)), now, report)]
+        Step.objects.filter(day=day, name=coming.name, state=StepState.STOPPED).delete()
+    return []
+
+
+def _note(day: date, task: _Task, outcome: Outcome, now: datetime, report: Report) -> Step:
+    step = Step.objects.filter(day=day, name=task.name).first() or Step(day=day, name=task.name)
+    if (step.state, step.detail) != outcome:
+        (step.state, step.detail), step.since = outcome, now
+        step.save()
+        said = step.detail if step.state == StepState.DONE else f"{step.state}: {step.detail}"
+        transaction.on_commit(lambda: report(f"{day} {task.name.label}: {said}"))
+    return step
+
+
+def _book_through(day: TradingDay, moment: datetime) -> None:
+    if cash.book(CashMovement.objects.filter(at__lte=moment)):
+        honour_transfers_reported_late(moment)
+    executions.book(Execution.objects.filter(at__lte=moment), day.calendar, day.house)
+
+
+def _liquidation(day: TradingDay, now: datetime) -> Outcome:
+    _book_through(day, day.opens - _INSTANT)
+    if unfilled := liquidate(day, now):
+        return StepState.WAITING, "\n".join(
+            f"{order.contract}, to be closed for {order.account}, has no opening price for {day.date} "
+            "and no settlement price for the day before"
+            for order in unfilled
+        )
+    forced = Execution.objects.filter(trading_day=day.date, reason=Reason.FORCED)
+    return (
+        StepState.DONE,
+        f"{forced.count():,} positions of {forced.values('account').distinct().count():,} accounts closed",
+    )
+
+
+def _sq(day: TradingDay, now: datetime) -> Outcome:
+    return StepState.DONE, settle_expiries(day)
+
+
+def _deadline(day: TradingDay, now: datetime) -> Outcome:
+    _book_through(day, day.deadline)
+    return StepState.DONE, judge_calls(day)
+
+
+def _close(day: TradingDay, now: datetime) -> Outcome:
+    _book_through(day, day.cut_off)
+    # Steps of a later day can only be left from new books whose start has since moved earlier.
+    Step.objects.filter(day__gt=day.date).delete()
+    return StepState.DONE, close.summary(close.publish(day, now))
+
+
+def _is_published(day: date) -> bool:
+    return PublishedDay.objects.filter(day=day).exists()
