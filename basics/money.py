@@ -20,3 +20,7 @@ def plain(number: Decimal) -> str:
 
 def yen(amount: int) -> str:
     return f"{amount:,} yen"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

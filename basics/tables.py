@@ -36,7 +36,7 @@ class Row:
         return self.values[column]
 
     def has(self, *columns: str) -> bool:
-        return all(column in self.values for column in columns)
+        return all(map(self.values.__contains__, columns))
 
 
 class Table:
@@ -70,9 +70,7 @@ class Table:
                         cause = f"the row has {len(record)} of {width} fields; is the file truncated?"
                         self.problems.add(line, self.header[len(record)], cause)
                     elif "".join(record[width:]).strip():
-                        cause = (
-                            f"the row has {len(record)} fields, the header {width}; quote any with a comma"
-                        )
+                        cause = f"the row has {len(record)} fields, the header {width}; quote any with a comma"
                         self.problems.add(line, None, cause)
                     else:
                         yield line, record

@@ -25,9 +25,7 @@ def make() -> Path:
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=home).close()
     except OSError as error:
-        raise Refusal(
-            f"Cannot write to {home}: {error.strerror}. Set KAKEME_HOME to another folder."
-        ) from error
+        raise Refusal(f"Cannot write to {home}: {error.strerror}. Set KAKEME_HOME to another folder.") from error
     return home
 
 

@@ -21,9 +21,7 @@ KAKEME_INBOX = home.inbox()
 KAKEME_DEMO = os.environ.get("KAKEME_DEMO") == "1"
 
 DATABASES = {
-    "default": dj_database_url.config(
-        default="postgresql:///kakeme", conn_max_age=60, conn_health_checks=True
-    )
+    "default": dj_database_url.config(default="postgresql:///kakeme", conn_max_age=60, conn_health_checks=True)
 }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
@@ -113,10 +111,7 @@ LOGGING = {
     "loggers": {
         "django": {"handlers": ["stderr"], "level": "ERROR", "propagate": False},
         # Celery would log three lines for every tick.
-        **{
-            name: {"level": "WARNING"}
-            for name in ("celery.app.trace", "celery.worker.strategy", "celery.beat")
-        },
+        **{name: {"level": "WARNING"} for name in ("celery.app.trace", "celery.worker.strategy", "celery.beat")},
     },
 }
 
@@ -124,6 +119,8 @@ UNFOLD = {
     "SITE_TITLE": "Kakeme",
     "SITE_HEADER": "Kakeme 掛目",
     "SITE_URL": None,
+    "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": "/static/desk/icon.svg"}],
+    "STYLES": ["/static/desk/desk.css"],
     "ENVIRONMENT": "desk.overview.environment",
     "DASHBOARD_CALLBACK": "desk.overview.overview",
 }

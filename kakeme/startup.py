@@ -1,5 +1,6 @@
 """Getting a command its servers, and Django pointed at them."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -27,13 +28,12 @@ def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True
             raise Refusal("DATABASE_URL must start with postgresql://; Kakeme runs on no other database.")
         os.environ["DATABASE_URL"] = stack.enter_context(scratch_database(url)) if scratch else url
         if broker:
-            os.environ["REDIS_URL"] = os.environ.get("REDIS_URL") or stack.enter_context(
-                embedded("redis", home.make())
-            )
+            os.environ["REDIS_URL"] = os.environ.get("REDIS_URL") or stack.enter_context(embedded("redis", home.make()))
             _check_redis(os.environ["REDIS_URL"])
         os.environ["KAKEME_SECRET_KEY"] = os.environ.get("KAKEME_SECRET_KEY") or home.secret_key()
         os.environ["DJANGO_SETTINGS_MODULE"] = "kakeme.settings"
         django.setup()
+        gc.set_threshold(100_000)  # by default a third of an import goes on scanning rows that are all still in use
         stack.callback(connections.close_all)
         if migrate:
             _migrate()
@@ -42,9 +42,7 @@ def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True
 
 def _check_redis(url: str) -> None:
     try:
-        with redis.Redis.from_url(
-            url.replace("redis+socket://", "unix://"), socket_connect_timeout=10
-        ) as client:
+        with redis.Redis.from_url(url.replace("redis+socket://", "unix://"), socket_connect_timeout=10) as client:
             client.ping()
     except (redis.RedisError, ValueError) as error:
         raise Refusal(f"Cannot use the Redis of REDIS_URL: {error}") from error
@@ -52,9 +50,7 @@ def _check_redis(url: str) -> None:
 
 def _migrate() -> None:
     with connection.cursor() as cursor:
-        cursor.execute(
-            "SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK]
-        )  # two commands may find a new database
+        cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])  # two commands may find a new database
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             call_command("migrate", verbosity=0)

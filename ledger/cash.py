@@ -52,12 +52,9 @@ def book(movements: QuerySet[CashMovement]) -> int:
     if not due:
         return 0
     general = journal.general_cash({movement.account_id for movement in due})
-    if problems := [
-        problem_with(movement, "amount", cause) for movement, cause in overdrafts(due, general, {})
-    ]:
+    if problems := [problem_with(movement, "amount", cause) for movement, cause in overdrafts(due, general, {})]:
         raise BadInput(problems)
     journal.post(
-        Posting(m.kind, m.amount, m.account_id, m.at, m.trading_day, m.trading_day, movement_id=m.pk)
-        for m in due
+        Posting(m.kind, m.amount, m.account_id, m.at, m.trading_day, m.trading_day, movement_id=m.pk) for m in due
     )
     return unbooked.update(batch=journal.next_batch())

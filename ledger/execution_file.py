@@ -57,10 +57,7 @@ def import_executions(
     _check_closes(table, [row for row in new if row["account_id"] not in spoiled], liquidations)
     table.problems.raise_if_any()
     executions.record(
-        [
-            NewExecution(Origin.FILE.value, row["id"], *_fill(row)[1:], file=file.name, line=row.line)
-            for row in new
-        ]
+        [NewExecution(Origin.FILE.value, row["id"], *_fill(row)[1:], file=file.name, line=row.line) for row in new]
     )
     return Imported(len(new), len(rows) - len(new))
 
@@ -74,9 +71,7 @@ def _check_closes(table: Table, rows: Sequence[Row], liquidations: Mapping[int, 
     """Walks each position through the fills that await booking and the new ones, in order of time."""
     new = [_fill(row) for row in rows]
     positions = {fill.position for fill in new}
-    waiting = [
-        f for f in executions.fills_of(Execution.objects.filter(batch=None)) if f.position in positions
-    ]
+    waiting = [f for f in executions.fills_of(Execution.objects.filter(batch=None)) if f.position in positions]
     holdings = executions.holdings_of(positions)
     liquidated: set[Position] = set()
     for fill in sorted([*waiting, *new], key=lambda fill: fill.at):
@@ -94,6 +89,4 @@ def _check_closes(table: Table, rows: Sequence[Row], liquidations: Mapping[int, 
             if fill.id < 0:
                 table.problems.add(-fill.id, "quantity", cause)
             else:
-                table.problems.found.append(
-                    problem_with(Execution.objects.get(pk=fill.id), "quantity", cause)
-                )
+                table.problems.found.append(problem_with(Execution.objects.get(pk=fill.id), "quantity", cause))

@@ -132,9 +132,7 @@ def _store_lots(booked: Sequence[Booked]) -> None:
         ((lot.id, *lot.position, lot.opened_at, lot.price, lot.remaining) for lot in opened.values()),
     )
     closings = [(each.fill.id, lot, used) for each in booked for lot, used in each.closed]
-    copy_in(
-        LotClosing, ["execution_id", "lot_id", "quantity"], ((e, lot.id, used) for e, lot, used in closings)
-    )
+    copy_in(LotClosing, ["execution_id", "lot_id", "quantity"], ((e, lot.id, used) for e, lot, used in closings))
     left = {lot.id: lot.remaining for _, lot, _ in closings if lot.id not in opened}
     with connection.cursor() as cursor:
         cursor.execute(

@@ -49,9 +49,7 @@ def new_facts(
     new = new_rows(table, rows, lambda row: row["id"], content, stored, "id")
     for row in new:
         if row["trading_day"] < open_from:
-            cause = (
-                f"it belongs to trading day {row['trading_day']}, and the books are closed before {open_from}"
-            )
+            cause = f"it belongs to trading day {row['trading_day']}, and the books are closed before {open_from}"
             table.refuse(row, "at", cause)
     return new
 
@@ -62,9 +60,5 @@ def accounts_with_bad_rows(rows: Sequence[Row]) -> set[int]:
 
 
 def problem_with(fact: Fact, column: str, cause: object) -> Problem:
-    advice = (
-        f"; import what is missing before it, or discard {fact.reference}"
-        if fact.origin == Origin.FILE
-        else ""
-    )
+    advice = f"; import what is missing before it, or discard {fact.reference}" if fact.origin == Origin.FILE else ""
     return Problem(fact.file or fact.origin, fact.line, column, f"{fact.reference}: {cause}{advice}")

@@ -17,9 +17,7 @@ class Fact(models.Model):
     trading_day = models.DateField(db_index=True)
     file = models.CharField(blank=True)
     line = models.IntegerField(null=True)
-    batch = models.BigIntegerField(
-        null=True, help_text="Rises with each booking. Empty until this is booked."
-    )
+    batch = models.BigIntegerField(null=True, help_text="Rises with each booking. Empty until this is booked.")
 
     class Meta:
         abstract = True
@@ -62,9 +60,7 @@ class Lot(models.Model):
 
     class Meta:
         constraints = [models.CheckConstraint(condition=Q(remaining__gte=0), name="lot_never_below_zero")]
-        indexes = [
-            models.Index(fields=["account", "contract"], condition=Q(remaining__gt=0), name="open_lots")
-        ]
+        indexes = [models.Index(fields=["account", "contract"], condition=Q(remaining__gt=0), name="open_lots")]
 
 
 class LotClosing(models.Model):

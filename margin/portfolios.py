@@ -16,9 +16,7 @@ class Portfolios:
     net: "csr_array[np.int64, Any]"
 
     @classmethod
-    def of(
-        cls, shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike, quantities: ArrayLike
-    ) -> "Portfolios":
+    def of(cls, shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike, quantities: ArrayLike) -> "Portfolios":
         """Signed quantities in one place add up, so longs and shorts of one contract net."""
         places = (np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64))
         return cls(csr_array((np.asarray(quantities, dtype=np.int64), places), shape=shape))

@@ -49,7 +49,7 @@ class Valuations:
     requirement: Yen  # 最低維持証拠金
 
     def shortfall(self) -> Yen:
-        return np.maximum(self.requirement - self.margin_received, 0)
+        return (self.requirement - self.margin_received).clip(min=0)
 
     def margin_calls(self) -> Yen:
         """追証. An account with no lots has nothing to liquidate, and gets only a deficit."""
@@ -57,7 +57,7 @@ class Valuations:
 
     def deficits(self) -> Yen:
         """不足金."""
-        return np.maximum(-(self.balances.cash + self.balances.pending), 0)
+        return (-self.balances.cash - self.balances.pending).clip(min=0)
 
 
 def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Decimal) -> Valuations:
@@ -88,4 +88,4 @@ def net_option_value(portfolios: Portfolios, marks: Marks) -> Yen:
 
 def requirement(risk: Yen, multiplier: Decimal, net_option_value: Yen) -> Yen:
     """Floored at zero: surplus option value is not cash, and must not cover a loss on futures."""
-    return np.maximum((Exact(risk) * multiplier).ceil() - net_option_value, 0)
+    return ((Exact(risk) * multiplier).ceil() - net_option_value).clip(min=0)

@@ -31,9 +31,7 @@ def import_sq_values(file: InputFile, calendar: Calendar, *, replace_after: date
     stored = {(sq.day, sq.underlying): [sq.value] for sq in SqValue.objects.all()}
     new = new_rows(table, rows, lambda row: (row["date"], row["underlying"]), ["value"], stored, "date")
     table.problems.raise_if_any()
-    SqValue.objects.bulk_create(
-        SqValue(day=r["date"], underlying=r["underlying"], value=r["value"]) for r in new
-    )
+    SqValue.objects.bulk_create(SqValue(day=r["date"], underlying=r["underlying"], value=r["value"]) for r in new)
     return Imported(len(new), len(rows) - len(new))
 
 

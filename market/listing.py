@@ -47,9 +47,7 @@ class Listing:
                 raise ValueError(f"{name} is not in the price file of {day}")
             if not terms.could_be_listed(self.calendar):
                 raise ValueError(f"{name} has a last trading day or a strike that the exchange does not list")
-            self.by_name[name] = Contract.objects.get(
-                pk=register([(terms, terms.period(self.calendar))])[name]
-            )
+            self.by_name[name] = Contract.objects.get(pk=register([(terms, terms.period(self.calendar))])[name])
         return self.by_name[name]
 
     def _coded(self, code: str, day: date) -> Contract:
@@ -61,9 +59,7 @@ class Listing:
                 self.by_code[latest][price.code].append(price.contract)
         found = self.by_code[latest][code]
         if len(found) > 1:
-            raise ValueError(
-                f"the code {code} stands for {' and '.join(c.name for c in found)}; give the name"
-            )
+            raise ValueError(f"the code {code} stands for {' and '.join(c.name for c in found)}; give the name")
         if not found:
             advice = "" if latest == day else "; import that day's price file first, or give the name"
             raise ValueError(f"no contract listed on {day} is known by the code {code}{advice}")

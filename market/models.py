@@ -44,9 +44,7 @@ class PriceFile(models.Model):
 
     day = models.DateField(primary_key=True)
     name = models.CharField()
-    last_contracts = models.JSONField(
-        help_text="Its last contracts that live on: the next file must reach them."
-    )
+    last_contracts = models.JSONField(help_text="Its last contracts that live on: the next file must reach them.")
 
     def __str__(self) -> str:
         return self.name

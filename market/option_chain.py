@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from market.calendar import Calendar
 from market.models import Contract, SettlementPrice
@@ -33,9 +32,7 @@ class OptionChain:
     quotes: dict[tuple[str, Decimal | None], Quote]  # by kind and strike
 
     @classmethod
-    def load(
-        cls, day: date, options: Iterable[Contract], calendar: Calendar
-    ) -> dict[tuple[str, date], "OptionChain"]:
+    def load(cls, day: date, options: Iterable[Contract], calendar: Calendar) -> dict[tuple[str, date], "OptionChain"]:
         """The chains that the options are in, by product and last trading day."""
         chains = {
             (product, last): cls((calendar.next_business_day(last) - day).days / DAYS_A_YEAR, {})
@@ -67,6 +64,8 @@ class OptionChain:
     @cached_property
     def dividend_yield(self) -> float:
         """The file has no such column. This one reproduces call minus put at the strike nearest the index."""
+        from scipy.optimize import brentq  # it takes a second to import, and most commands never need it
+
         gaps = {
             strike: (abs(strike - call.underlying_price), call.theoretical_price - put.theoretical_price)
             for (kind, strike), call in self.quotes.items()

@@ -160,9 +160,7 @@ def _check_day(table: Table, rows: Sequence[Row], day: date, calendar: Calendar)
         if not calendar.is_business_day(day):
             table.problems.add(None, None, f"{day}, the date in its name, is not a business day")
         counts: dict[tuple[date, Decimal], Row] = {
-            (row["terms"].last_trading_day, row[DAYS]): row
-            for row in rows
-            if row.sound and row[DAYS] is not None
+            (row["terms"].last_trading_day, row[DAYS]): row for row in rows if row.sound and row[DAYS] is not None
         }
         offsets = {(calendar.next_business_day(last) - day).days - days for last, days in counts}
     except Refusal as error:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
-from functools import cache
+from functools import cache, cached_property, lru_cache
 
 from basics.money import plain
 from market import rule_data
@@ -67,13 +67,12 @@ class Terms:
     last_trading_day: date
     strike: Decimal | None = None
 
-    @classmethod
-    def parse(cls, name: str) -> "Terms":
+    @staticmethod
+    @lru_cache(maxsize=50_000)  # one day's price file has nearly the same names as the last
+    def parse(name: str) -> "Terms":
         found = _NAME.fullmatch(name)
         if not found or (found[1] == Kind.FUTURE) != (found[6] is None):
-            raise ValueError(
-                f"{name!r} is not a contract name such as FUT_225_260910 or PUT_225_260910_60000"
-            )
+            raise ValueError(f"{name!r} is not a contract name such as FUT_225_260910 or PUT_225_260910_60000")
         product = product_named_in(name)
         if product is None:
             raise ValueError(f"{name} is of a product outside the catalogue")
@@ -81,9 +80,9 @@ class Terms:
             last_trading_day = date(2000 + int(found[3]), int(found[4]), int(found[5]))
         except ValueError:
             raise ValueError(f"{name} has no real date for its last trading day") from None
-        return cls(product, Kind(found[1]), last_trading_day, Decimal(found[6]) if found[6] else None)
+        return Terms(product, Kind(found[1]), last_trading_day, Decimal(found[6]) if found[6] else None)
 
-    @property
+    @cached_property
     def name(self) -> str:
         symbol = self.product.key.partition("_")[2]
         series = f"{self.kind}_{symbol}_{self.last_trading_day:%y%m%d}"

@@ -22,8 +22,17 @@ def take_fills(fills: Sequence[VenueFill], calendar: Calendar, house: House) -> 
         reason = Reason.FORCED if order.liquidation_id else Reason.TRADE
         new.append(
             NewExecution(
-                *(Origin.VENUE.value, fill.reference, order.account_id, order.contract_id, fill.at),
-                *(order.trading_day, order.side, order.effect, fill.quantity, fill.price, reason.value),
+                origin=Origin.VENUE.value,
+                reference=fill.reference,
+                account_id=order.account_id,
+                contract_id=order.contract_id,
+                at=fill.at,
+                trading_day=order.trading_day,
+                side=order.side,
+                effect=order.effect,
+                quantity=fill.quantity,
+                price=fill.price,
+                reason=reason.value,
                 simulated=fill.simulated,
             )
         )

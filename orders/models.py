@@ -32,9 +32,7 @@ class Order(models.Model):
     liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, related_name="orders")
 
     class Meta:
-        constraints = [
-            models.CheckConstraint(condition=Q(filled__lte=F("quantity")), name="never_overfilled")
-        ]
+        constraints = [models.CheckConstraint(condition=Q(filled__lte=F("quantity")), name="never_overfilled")]
 
     def __str__(self) -> str:
         return self.reference

@@ -41,9 +41,7 @@ class PaperVenue:
             prices = dict(before.filter(contract__in=contracts).values_list("contract", "price"))
             prices.update(OpeningPrice.objects.filter(day=day).values_list("contract", "price"))
             fills += [
-                VenueFill(
-                    o.reference, o, day_session(day).opens, o.quantity - o.filled, prices[o.contract_id], True
-                )
+                VenueFill(o.reference, o, day_session(day).opens, o.quantity - o.filled, prices[o.contract_id], True)
                 for o in orders
                 if o.trading_day == day and o.contract_id in prices
             ]

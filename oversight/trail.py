@@ -14,6 +14,4 @@ class Actor:
     now: datetime
 
     def record(self, action: str, subject: object, detail: object = "") -> None:
-        AuditEvent.objects.create(
-            at=self.now, actor=self.name, action=action, subject=str(subject), detail=str(detail)
-        )
+        AuditEvent.objects.create(at=self.now, actor=self.name, action=action, subject=str(subject), detail=str(detail))

@@ -14,9 +14,7 @@ from ledger.models import Execution, Lot, LotClosing
 from ledger.terms import Book, MovementKind
 
 _ACCOUNTS_AT_A_TIME = 20_000
-_MOVEMENT_BOOKS = ", ".join(
-    f"('{kind}', '{BOOKS_OF[kind][0]}', '{BOOKS_OF[kind][1]}')" for kind in MovementKind
-)
+_MOVEMENT_BOOKS = ", ".join(f"('{kind}', '{BOOKS_OF[kind][0]}', '{BOOKS_OF[kind][1]}')" for kind in MovementKind)
 _GENERAL, _FUTURES, _ADVANCE = credited(Book.GENERAL), credited(Book.FUTURES), credited(Book.ADVANCE)
 
 # Each query selects an account id and a sentence for every disagreement.
@@ -108,9 +106,7 @@ def _rebook(first: int, last: int, house: House) -> Iterator[tuple[int, str]]:
     columns = ("account", "contract", "direction", "price", "remaining")
     lots = Lot.objects.filter(account__gte=first, account__lte=last)
     held = {pk: tuple(rest) for pk, *rest in lots.values_list("pk", *columns)}
-    closings = Counter(
-        LotClosing.objects.filter(execution__in=executions).values_list("execution", "lot", "quantity")
-    )
+    closings = Counter(LotClosing.objects.filter(execution__in=executions).values_list("execution", "lot", "quantity"))
     for fill, amount, fee, opened, closed in booked:
         reference, *money = stored[fill.id]
         if money != [amount, fee]:

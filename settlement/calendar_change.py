@@ -31,9 +31,7 @@ def check_changeable(day: date, kind: DayKind) -> None:
 def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> CalendarOverride:
     with whole_books():
         check_changeable(day, kind)
-        override, _ = CalendarOverride.objects.update_or_create(
-            day=day, defaults={"kind": kind, "reason": reason}
-        )
+        override, _ = CalendarOverride.objects.update_or_create(day=day, defaults={"kind": kind, "reason": reason})
         calendar = load_calendar()
         for model in _FACTS:
             unbooked = model.objects.filter(batch=None, trading_day__gte=day)
@@ -41,8 +39,6 @@ def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> Calenda
                 if (belongs_to := trading_day(calendar, at)) != was:
                     unbooked.filter(pk=pk).update(trading_day=belongs_to)
         if closed := last_published():
-            Call.objects.filter(status=CallStatus.OPEN).update(
-                due_at=TradingDay.load(closed).following.deadline
-            )
+            Call.objects.filter(status=CallStatus.OPEN).update(due_at=TradingDay.load(closed).following.deadline)
         actor.record("change calendar", day, f"{kind}: {reason}")
     return override

@@ -6,7 +6,7 @@ from itertools import repeat
 import numpy as np
 
 from basics.database import copy_in
-from basics.money import yen
+from basics.money import counted, yen
 from ledger import journal
 from ledger.journal import Posting
 from ledger.terms import EntryKind
@@ -22,9 +22,7 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
     marks = load_marks(day.date, book.contracts, rules, day.calendar)
     repaid = book.balances.repayable()
     journal.post(
-        Posting(
-            EntryKind.REPAYMENT, int(repaid[row]), int(book.account_ids[row]), day.cut_off, day.date, day.date
-        )
+        Posting(EntryKind.REPAYMENT, int(repaid[row]), int(book.account_ids[row]), day.cut_off, day.date, day.date)
         for row in np.flatnonzero(repaid)
     )
     valuations = value(book.balances.after_repaying(repaid), book.lots, marks, rules.maintenance_multiplier)
@@ -62,8 +60,8 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
 
 def summary(published: PublishedDay) -> str:
     return (
-        f"{published.accounts:,} accounts valued, {published.margin_calls:,} margin calls, "
-        f"{published.deficits:,} deficits, {yen(published.shortfall)} at risk"
+        f"{counted(published.accounts, 'account')} valued, {counted(published.margin_calls, 'margin call')}, "
+        f"{counted(published.deficits, 'deficit')}, {yen(published.shortfall)} at risk"
     )
 
 

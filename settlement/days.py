@@ -15,15 +15,17 @@ from market.calendar import Calendar
 from market.models import PriceFile, load_calendar
 from market.sessions import cut_off, day_session
 
+Date = date  # TradingDay has a field of that name
+
 
 @dataclass(frozen=True)
 class TradingDay:
-    date: date
+    date: Date
     calendar: Calendar
     house: House
 
     @classmethod
-    def load(cls, day: date) -> "TradingDay":
+    def load(cls, day: Date) -> "TradingDay":
         return cls(day, load_calendar(), House.load())
 
     @property

@@ -24,9 +24,7 @@ def judge_calls(day: TradingDay) -> str:
     sweeps = day.house.on(day.date).calls.sweep_deficits
     for call in calls:
         sweepable = min(then.get(call.account_id, 0), still.get(call.account_id, 0)) if sweeps else 0
-        call.status, call.swept, call.advanced = judge(
-            call.kind, call.amount, transferred[call.pk], sweepable
-        )
+        call.status, call.swept, call.advanced = judge(call.kind, call.amount, transferred[call.pk], sweepable)
     Call.objects.bulk_update(calls, ["status", "swept", "advanced"], batch_size=500)
     journal.post(
         Posting(kind, amount, call.account_id, call.due_at, day.date, day.date)
@@ -42,8 +40,7 @@ def _order_liquidations(missed: Sequence[Call], day: TradingDay) -> None:
     liquidations = [Liquidation(call=call) for call in missed]
     if day.house.on(day.date).calls.restrict_when_missed:
         restrictions = Restriction.objects.bulk_create(
-            Restriction(account_id=call.account_id, since=call.due_at, reason=f"Missed the {call}")
-            for call in missed
+            Restriction(account_id=call.account_id, since=call.due_at, reason=f"Missed the {call}") for call in missed
         )
         for liquidation, restriction in zip(liquidations, restrictions, strict=True):
             liquidation.restriction = restriction
@@ -69,6 +66,4 @@ def coming_sweeps(day: date | None, house: House) -> dict[int, ComingSweep]:
         return {}
     deficits = list(Call.objects.filter(status=CallStatus.OPEN, kind=CallKind.DEFICIT))
     transferred = transferred_toward(deficits)
-    return {
-        call.account_id: ComingSweep(call.due_at, call.amount - transferred[call.pk]) for call in deficits
-    }
+    return {call.account_id: ComingSweep(call.due_at, call.amount - transferred[call.pk]) for call in deficits}

@@ -23,8 +23,8 @@ from market.price_file import import_prices, is_price_file
 from oversight.trail import Actor
 from settlement.days import day_under_way
 from settlement.deadline import coming_sweeps
-from settlement.liquidation import coming_liquidations
 from settlement.file_kinds import FileKind
+from settlement.liquidation import coming_liquidations
 from settlement.models import ReceivedFile, Step, StepName, StepState
 
 REPLACEABLE = (FileKind.PRICES, FileKind.RISK, FileKind.SQ, FileKind.OPENING_PRICES)
@@ -75,9 +75,7 @@ def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, throug
         case FileKind.RISK:
             return import_span(file, calendar, closed_through=closed, replace=replace)
         case FileKind.SQ:
-            return import_sq_values(
-                file, calendar, replace_after=_done_through(StepName.SQ) if replace else None
-            )
+            return import_sq_values(file, calendar, replace_after=_done_through(StepName.SQ) if replace else None)
         case FileKind.OPENING_PRICES:
             after = _done_through(StepName.LIQUIDATION) if replace else None
             return import_opening_prices(file, calendar, replace_after=after, through=through)

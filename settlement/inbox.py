@@ -11,8 +11,8 @@ from django.db.models import Q
 from basics.files import InputFile
 from basics.refusals import Problems, Refusal
 from oversight.trail import Actor
-from settlement.imports import import_file, kind_of
 from settlement.file_kinds import FileKind
+from settlement.imports import import_file, kind_of
 from settlement.models import ReceivedFile
 from settlement.schedule import HeldFiles, Report
 
@@ -52,9 +52,7 @@ def _take(kind: FileKind | None, path: Path, actor: Actor, report: Report) -> st
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
     refused = f"{path.name} in the inbox was refused; mend it or take it out"
     # Another file may supply what it lacked, so it is tried again after each one that is accepted.
-    latest = (
-        ReceivedFile.objects.filter(Q(accepted=True) | Q(name=path.name, digest=digest)).order_by("id").last()
-    )
+    latest = ReceivedFile.objects.filter(Q(accepted=True) | Q(name=path.name, digest=digest)).order_by("id").last()
     if latest and not latest.accepted:
         return f"{refused}:\n{latest.detail}"
     try:

@@ -32,9 +32,7 @@ def liquidate(day: TradingDay, now: datetime) -> list[Order]:
 def _forced_orders(due: QuerySet[Liquidation], day: TradingDay) -> list[Order]:
     """Shorts first, so that no hedge goes before what it covers. Contracts at SQ today are left to settle."""
     by_account = dict(due.values_list("call__account", "pk"))
-    lots = Lot.objects.filter(
-        account__in=by_account, remaining__gt=0, contract__last_trading_day__gte=day.date
-    )
+    lots = Lot.objects.filter(account__in=by_account, remaining__gt=0, contract__last_trading_day__gte=day.date)
     positions = lots.values_list("account", "contract", "direction").annotate(quantity=Sum("remaining"))
     return [
         Order(

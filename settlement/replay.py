@@ -16,8 +16,8 @@ from market.price_file import day_in_name
 from market.sessions import day_session
 from oversight.trail import Actor
 from settlement.days import TradingDay, next_to_close
-from settlement.imports import import_file, kind_of
 from settlement.file_kinds import FileKind
+from settlement.imports import import_file, kind_of
 from settlement.models import ReceivedFile
 from settlement.schedule import Report, close_day, due_times, run_due
 
@@ -44,14 +44,10 @@ def replay(
     if ReceivedFile.objects.exists():
         raise Refusal("A replay needs an empty database, and this one has books in it.")
     folders = [folder for folder in (case / "market", market) if folder and folder.is_dir()]
-    market_files = sorted(
-        (path for folder in folders for path in folder.iterdir()), key=lambda path: path.name
-    )
+    market_files = sorted((path for folder in folders for path in folder.iterdir()), key=lambda path: path.name)
     priced = [day_in_name(path.name) for path in market_files if kind_of(path.name) == FileKind.PRICES]
     if not priced:
-        raise Refusal(
-            f"There is no price file (rbYYYYMMDD.csv) in {case / 'market'}; add a folder with --market."
-        )
+        raise Refusal(f"There is no price file (rbYYYYMMDD.csv) in {case / 'market'}; add a folder with --market.")
     calendar = load_calendar()
     first, last = calendar.on_or_after(first or min(priced)), last or max(priced)
     if first > last:

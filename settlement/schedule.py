@@ -8,6 +8,7 @@ from django.db import transaction
 
 from basics import clock
 from basics.database import whole_books
+from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
 from ledger import cash, executions
 from ledger.models import CashMovement, Execution
@@ -17,8 +18,8 @@ from market.models import load_calendar
 from settlement import close
 from settlement.days import TradingDay, check_is_next, next_to_close
 from settlement.deadline import honour_transfers_reported_late, judge_calls
-from settlement.liquidation import liquidate
 from settlement.file_kinds import FileKind
+from settlement.liquidation import liquidate
 from settlement.models import Step, StepName, StepState
 from settlement.sq import settle_expiries
 
@@ -149,11 +150,8 @@ def _liquidation(day: TradingDay, now: datetime) -> Outcome:
             "and no settlement price for the day before"
             for order in unfilled
         )
-    forced = Execution.objects.filter(trading_day=day.date, reason=Reason.FORCED)
-    return (
-        StepState.DONE,
-        f"{forced.count():,} positions of {forced.values('account').distinct().count():,} accounts closed",
-    )
+    owners = Execution.objects.filter(trading_day=day.date, reason=Reason.FORCED).values_list("account", flat=True)
+    return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} closed"
 
 
 def _sq(day: TradingDay, now: datetime) -> Outcome:

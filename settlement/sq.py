@@ -2,6 +2,7 @@
 
 from django.db.models import Sum
 
+from basics.money import counted
 from basics.refusals import Waiting
 from ledger import executions
 from ledger.executions import NewExecution
@@ -47,4 +48,4 @@ def settle_expiries(day: TradingDay) -> str:
         )
     executions.record(settlements)
     executions.book(Execution.objects.filter(origin=Origin.KAKEME), day.calendar, day.house)
-    return f"{len(settlements):,} positions settled"
+    return f"{counted(len(settlements), 'position')} settled"

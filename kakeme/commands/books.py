@@ -7,22 +7,19 @@ import click
 
 from basics import clock
 from basics.files import InputFile
+from basics.money import counted
 from basics.refusals import BadInput, Refusal
 from kakeme.commands.shared import FOLDER, Day, operator, progress
 from kakeme.startup import started
 from settlement.file_kinds import FileKind
 
-_out = click.option(
-    "--out", required=True, type=click.Path(path_type=Path), help="The folder for the reports."
-)
+_out = click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder for the reports.")
 
 
 @click.command("import")
 @click.argument("kind", type=click.Choice(FileKind.values))
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option(
-    "--replace", is_flag=True, help="Let market data that has not been used yet give way to these files."
-)
+@click.option("--replace", is_flag=True, help="Let market data that has not been used yet give way to these files.")
 def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
     """Import files. Each goes in whole or not at all."""
     with started():
@@ -31,9 +28,7 @@ def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
         refused = []
         for path in files:
             try:
-                click.echo(
-                    f"{path.name}: {import_file(kind, InputFile.read(path), operator(), replace=replace)}"
-                )
+                click.echo(f"{path.name}: {import_file(kind, InputFile.read(path), operator(), replace=replace)}")
             except BadInput as error:
                 progress(str(error))
                 refused.append(path.name)
@@ -77,7 +72,7 @@ def export(out: Path, day: date | None) -> None:
         if day and not PublishedDay.objects.filter(day=day).exists():
             raise Refusal(f"{day} has not been closed.")
         days = reports.export(out, day or date.min, day or date.max)
-    click.echo(f"Wrote the reports of {len(days)} closed day{'' if len(days) == 1 else 's'} to {out}.")
+    click.echo(f"Wrote the reports of {counted(len(days), 'closed day')} to {out}.")
 
 
 @click.command()
@@ -87,9 +82,7 @@ def export(out: Path, day: date | None) -> None:
 @click.option("--from", "first", type=Day(), help="By default, the day of the first price file.")
 @click.option("--to", "last", type=Day(), help="By default, the day of the last price file.")
 @click.option("--keep", is_flag=True, help="Use the installation's own database, which must be empty.")
-def replay(
-    case: Path, out: Path, market: Path | None, first: date | None, last: date | None, keep: bool
-) -> None:
+def replay(case: Path, out: Path, market: Path | None, first: date | None, last: date | None, keep: bool) -> None:
     """Run a case folder under a simulated clock, and export."""
     with started(scratch=not keep):
         from settlement import close, reports
@@ -100,7 +93,7 @@ def replay(
         reports.export(out, days[0].day, days[-1].day)
     calls, deficits = sum(day.margin_calls for day in days), sum(day.deficits for day in days)
     click.echo(
-        f"Closed {days[0]} to {days[-1]}, with {calls:,} margin calls and {deficits:,} deficits in all."
+        f"Closed {days[0]} to {days[-1]}, with {counted(calls, 'margin call')} and {counted(deficits, 'deficit')} in all."
     )
     click.echo(f"On {days[-1]}: {close.summary(days[-1])}. The reports are in {out}.")
 
@@ -113,7 +106,7 @@ def audit() -> None:
 
         findings = auditing.audit()
     if findings:
-        raise Refusal("\n".join([*findings, f"The books do not agree: {len(findings):,} findings."]))
+        raise Refusal("\n".join([*findings, f"The books do not agree: {counted(len(findings), 'finding')}."]))
     click.echo("The journal, the executions, the lots and the published balances agree.")
 
 

@@ -26,9 +26,7 @@ def serve(host: str, port: int, workers: int) -> None:
         home.inbox().mkdir(parents=True, exist_ok=True)
         address = processes.address_of(listener)
         services = [processes.web(listener, workers), processes.worker(workers), processes.beat()]
-        processes.supervise(
-            services, lambda: click.echo(f"Serving {address}/admin/\nInbox: {home.inbox()}"), address
-        )
+        processes.supervise(services, lambda: click.echo(f"Serving {address}/admin/\nInbox: {home.inbox()}"), address)
 
 
 @click.command()
@@ -62,9 +60,7 @@ def beat() -> None:
 
 @click.command()
 @_port
-@click.option(
-    "--seed", default=1, show_default=True, type=click.IntRange(0), help="Another gives another brokerage."
-)
+@click.option("--seed", default=1, show_default=True, type=click.IntRange(0), help="Another gives another brokerage.")
 def demo(port: int, seed: int) -> None:
     """Run a brokerage on made-up data, in a scratch database."""
     os.environ["KAKEME_DEMO"] = "1"

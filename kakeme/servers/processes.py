@@ -28,9 +28,7 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        raise Refusal(
-            f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port."
-        ) from error
+        raise Refusal(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port.") from error
 
 
 def address_of(listener: socket.socket) -> str:
@@ -64,9 +62,7 @@ def supervise(services: Sequence[Service], announce: Callable[[], None], address
     with ExitStack() as stack:
         running = {}
         for service in services:
-            running[service.name] = child = children.start(
-                service.command, signal.SIGTERM, pass_fds=service.sockets
-            )
+            running[service.name] = child = children.start(service.command, signal.SIGTERM, pass_fds=service.sockets)
             stack.callback(children.stop, child, signal.SIGTERM)
         announced = False
         while not (ended := [name for name, child in running.items() if child.poll() is not None]):

@@ -31,9 +31,7 @@ def scratch_database(url: str) -> Iterator[str]:
         try:
             owner.execute(sql.SQL(_CREATE).format(sql.Identifier(name)))
         except psycopg.errors.InsufficientPrivilege as error:
-            raise Refusal(
-                "This command needs a scratch database; give the user in DATABASE_URL CREATEDB."
-            ) from error
+            raise Refusal("This command needs a scratch database; give the user in DATABASE_URL CREATEDB.") from error
         try:
             parts = urlsplit(url)
             yield f"{parts.scheme}://{parts.netloc}/{name}" + (f"?{parts.query}" if parts.query else "")

@@ -18,9 +18,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 (
                     "origin",
@@ -33,9 +31,7 @@ class Migration(migrations.Migration):
                 ("line", models.IntegerField(null=True)),
                 (
                     "batch",
-                    models.BigIntegerField(
-                        help_text="Rises with each booking. Empty until this is booked.", null=True
-                    ),
+                    models.BigIntegerField(help_text="Rises with each booking. Empty until this is booked.", null=True),
                 ),
                 ("side", models.CharField(choices=[("buy", "Buy"), ("sell", "Sell")])),
                 ("effect", models.CharField(choices=[("open", "Open"), ("close", "Close")])),
@@ -77,9 +73,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 (
                     "origin",
@@ -92,9 +86,7 @@ class Migration(migrations.Migration):
                 ("line", models.IntegerField(null=True)),
                 (
                     "batch",
-                    models.BigIntegerField(
-                        help_text="Rises with each booking. Empty until this is booked.", null=True
-                    ),
+                    models.BigIntegerField(help_text="Rises with each booking. Empty until this is booked.", null=True),
                 ),
                 (
                     "kind",
@@ -140,9 +132,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 (
                     "kind",
@@ -225,9 +215,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("quantity", models.IntegerField()),
                 (
@@ -238,9 +226,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="cashmovement",
-            index=models.Index(
-                condition=models.Q(("batch", None)), fields=["at"], name="cashmovement_unbooked"
-            ),
+            index=models.Index(condition=models.Q(("batch", None)), fields=["at"], name="cashmovement_unbooked"),
         ),
         migrations.AddConstraint(
             model_name="cashmovement",
@@ -249,23 +235,17 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="lotclosing",
             name="lot",
-            field=models.ForeignKey(
-                db_index=False, on_delete=django.db.models.deletion.PROTECT, to="ledger.lot"
-            ),
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="ledger.lot"),
         ),
         migrations.AddField(
             model_name="lot",
             name="account",
-            field=models.ForeignKey(
-                db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
-            ),
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
         ),
         migrations.AddField(
             model_name="lot",
             name="contract",
-            field=models.ForeignKey(
-                db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
-            ),
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"),
         ),
         migrations.AddIndex(
             model_name="execution",
@@ -281,9 +261,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="entry",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("amount__gt", 0)), name="entry_amount_positive"
-            ),
+            constraint=models.CheckConstraint(condition=models.Q(("amount__gt", 0)), name="entry_amount_positive"),
         ),
         migrations.AddConstraint(
             model_name="entry",
@@ -340,8 +318,6 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="lot",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("remaining__gte", 0)), name="lot_never_below_zero"
-            ),
+            constraint=models.CheckConstraint(condition=models.Q(("remaining__gte", 0)), name="lot_never_below_zero"),
         ),
     ]

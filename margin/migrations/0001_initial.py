@@ -19,9 +19,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("day", models.DateField()),
                 ("kind", models.CharField(choices=[("margin", "Margin"), ("deficit", "Deficit")])),
@@ -59,9 +57,7 @@ class Migration(migrations.Migration):
                 ("requirement", models.BigIntegerField()),
                 (
                     "shortfall",
-                    models.BigIntegerField(
-                        help_text="Yen at risk: what accounts lack of their requirements."
-                    ),
+                    models.BigIntegerField(help_text="Yen at risk: what accounts lack of their requirements."),
                 ),
             ],
         ),
@@ -70,9 +66,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 (
                     "key",
@@ -104,9 +98,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("day", models.DateField()),
                 ("general_cash", models.BigIntegerField()),
@@ -176,23 +168,17 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="spanarray",
             name="file",
-            field=models.ForeignKey(
-                db_index=False, on_delete=django.db.models.deletion.CASCADE, to="margin.spanfile"
-            ),
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, to="margin.spanfile"),
         ),
         migrations.AddField(
             model_name="valuation",
             name="account",
-            field=models.ForeignKey(
-                db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
-            ),
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
         ),
         migrations.AddField(
             model_name="liquidation",
             name="restriction",
-            field=models.ForeignKey(
-                null=True, on_delete=django.db.models.deletion.PROTECT, to="accounts.restriction"
-            ),
+            field=models.ForeignKey(null=True, on_delete=django.db.models.deletion.PROTECT, to="accounts.restriction"),
         ),
         migrations.AddConstraint(
             model_name="call",
@@ -200,9 +186,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="call",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("amount__gt", 0)), name="call_amount_positive"
-            ),
+            constraint=models.CheckConstraint(condition=models.Q(("amount__gt", 0)), name="call_amount_positive"),
         ),
         migrations.AddConstraint(
             model_name="spanarray",

@@ -32,9 +32,7 @@ def build_span(day: date, contracts: Sequence[Contract], house: HouseSpan, calen
     return SpanModel(commodities, build_arrays(day, contracts, house, calendar))
 
 
-def build_arrays(
-    day: date, contracts: Sequence[Contract], house: HouseSpan, calendar: Calendar
-) -> list[RiskArray]:
+def build_arrays(day: date, contracts: Sequence[Contract], house: HouseSpan, calendar: Calendar) -> list[RiskArray]:
     chains = OptionChain.load(day, [c for c in contracts if c.terms.product.is_option], calendar)
     arrays, missing = [], []
     for contract in contracts:
@@ -44,9 +42,7 @@ def build_arrays(
         elif option := chains[contract.product, contract.last_trading_day].option(contract):
             losses, delta = _option_losses(option, product, house)
         else:
-            missing.append(
-                f"{contract} has no volatility, rate or underlying price in the price file for {day}"
-            )
+            missing.append(f"{contract} has no volatility, rate or underlying price in the price file for {day}")
             continue
         arrays.append(
             RiskArray(product.underlying, contract.terms.kind, contract.period, losses, delta, product.weight)
@@ -63,9 +59,7 @@ def _future_losses(product: Product, house: HouseSpan) -> tuple[Decimal, ...]:
     return tuple(_rounded(-gain, "1") for gain in gains)
 
 
-def _option_losses(
-    now: EuropeanOptions, product: Product, house: HouseSpan
-) -> tuple[tuple[Decimal, ...], Decimal]:
+def _option_losses(now: EuropeanOptions, product: Product, house: HouseSpan) -> tuple[tuple[Decimal, ...], Decimal]:
     """The model's value now less its value in each scenario, so that any gap to the settlement price cancels."""
     points = float(house.price_scan_range * product.weight / product.multiplier)
     steps: Floats = np.array(_THIRDS) / 3

@@ -24,7 +24,7 @@ class CommodityRisk:
 
     @property
     def risk(self) -> NDArray[np.int64]:
-        return np.maximum(self.scan + self.intra, self.short_option_minimum)
+        return (self.scan + self.intra).clip(min=self.short_option_minimum)
 
 
 class SpanModel:

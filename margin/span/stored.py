@@ -21,9 +21,7 @@ from market.products import Kind
 _COMMODITIES = TypeAdapter(dict[str, Commodity])
 
 
-def import_span(
-    file: InputFile, calendar: Calendar, *, closed_through: date | None, replace: bool = False
-) -> Imported:
+def import_span(file: InputFile, calendar: Calendar, *, closed_through: date | None, replace: bool = False) -> Imported:
     """A second file for a day may add contracts. It may change values only with `replace`, before the close."""
     problems, read = Problems(file.name), read_xml(file)
     try:
@@ -37,17 +35,13 @@ def import_span(
         on_file.delete()
     commodities = _COMMODITIES.validate_python(earlier.commodities) if (earlier := on_file.first()) else {}
     arrays = {row.key: _array(row) for row in SpanArray.objects.filter(file=read.day)}
-    changed = [
-        code for code, commodity in read.commodities.items() if commodities.get(code, commodity) != commodity
-    ]
+    changed = [code for code, commodity in read.commodities.items() if commodities.get(code, commodity) != commodity]
     changed += [key for key, array in read.arrays.items() if arrays.get(key, array) != array]
     new = {key: array for key, array in read.arrays.items() if key not in arrays}
     if changed:
         advice = "that day is closed" if frozen else "to take this file instead, import it with --replace"
         others = f" and {len(changed) - 1:,} more" if changed[1:] else ""
-        problems.add(
-            None, None, f"{changed[0]}{others} had other values in the earlier file for {read.day}; {advice}"
-        )
+        problems.add(None, None, f"{changed[0]}{others} had other values in the earlier file for {read.day}; {advice}")
     elif frozen and new:
         problems.add(None, None, f"{read.day} is closed, so {len(new):,} more arrays cannot be added to it")
     problems.raise_if_any()

@@ -58,9 +58,7 @@ class _Reader:
     def read(self, point: Element) -> SpanParameters:
         day = self.attempt(lambda: self.value(point, "date", cells.day))
         if point.findtext("isSetl", "1").strip() not in _TRUE:
-            self.problems.add(
-                point.sourceline, "isSetl", "this is an intraday file; a close needs the settlement one"
-            )
+            self.problems.add(point.sourceline, "isSetl", "this is an intraday file; a close needs the settlement one")
         for organisation in point.iterfind("clearingOrg"):
             self.read_organisation(organisation)
         if not self.arrays and not self.problems.found:
@@ -69,9 +67,7 @@ class _Reader:
         return SpanParameters(day or date.min, self.commodities, self.arrays)
 
     def read_organisation(self, organisation: Element) -> None:
-        links = {
-            (_text(link, "exch"), _text(link, "pfId")): link for link in organisation.iterfind("ccDef/pfLink")
-        }
+        links = {(_text(link, "exch"), _text(link, "pfId")): link for link in organisation.iterfind("ccDef/pfLink")}
         offered = {product.span_code for product in catalogue().values()}
         definitions: dict[str, Element] = {}
         for exchange in organisation.iterfind("exchange"):
@@ -88,9 +84,7 @@ class _Reader:
             self.attempt(self.read_commodity, definition)
         for spread in organisation.iterfind("*/*"):
             legs = (
-                {(cc.text or "").strip() for cc in spread.iter("cc")}
-                if spread.tag.endswith("Spread")
-                else set()
+                {(cc.text or "").strip() for cc in spread.iter("cc")} if str(spread.tag).endswith("Spread") else set()
             )
             # A spread against a commodity that no customer can hold never forms.
             if len(legs) > 1 and legs <= set(definitions):
@@ -153,9 +147,7 @@ class _Reader:
             if any(self.parsed(rate, _number) for rate in spot.iterchildren("sprd", "outr")):
                 self.unsupported(spot, "a spot charge (spotRate)")
         tiers = tuple(
-            Tier(
-                self.value(tier, "tn", int), _text(tier, "sPe") or Tier.first, _text(tier, "ePe") or Tier.last
-            )
+            Tier(self.value(tier, "tn", int), _text(tier, "sPe") or Tier.first, _text(tier, "ePe") or Tier.last)
             for tier in definition.iterfind("intraTiers/tier")
         )
         by_priority = sorted(definition.iterfind("dSpread"), key=lambda each: self.value(each, "spread", int))
@@ -171,7 +163,7 @@ class _Reader:
         if (method := _text(spread, "chargeMeth")) not in ("F", ""):
             raise self.unsupported(spread, f"the chargeMeth {method}")
         for other in spread.iterchildren("pLeg", "rpLeg"):
-            raise self.unsupported(other, f"a spread between periods ({other.tag})")
+            raise self.unsupported(other, f"a spread between periods ({other.tag!s})")
         legs = tuple(self.read_legs(spread, tiers))
         if {leg.side for leg in legs} != {"A", "B"}:
             raise self.fail(spread, "tLeg", "a spread needs a leg on side A and one on side B")
@@ -193,16 +185,16 @@ class _Reader:
 
     def value(self, parent: Element, path: str, parse: Callable[[str], T]) -> T:
         if (element := parent.find(path)) is None:
-            raise self.fail(parent, path, f"<{parent.tag}> lacks it")
+            raise self.fail(parent, path, f"<{parent.tag!s}> lacks it")
         return self.parsed(element, parse)
 
     def parsed(self, element: Element, parse: Callable[[str], T]) -> T:
         if not (text := (element.text or "").strip()):
-            raise self.fail(element, element.tag, "it is blank")
+            raise self.fail(element, str(element.tag), "it is blank")
         try:
             return parse(text)
         except ValueError as error:
-            raise self.fail(element, element.tag, str(error)) from error
+            raise self.fail(element, str(element.tag), str(error)) from error
 
     def attempt(self, read: Callable[..., T], *arguments: object) -> T | None:
         try:
@@ -215,7 +207,7 @@ class _Reader:
         return _Unreadable()
 
     def unsupported(self, element: Element, feature: str) -> _Unreadable:
-        return self.fail(element, element.tag, f"{feature} is not supported")
+        return self.fail(element, str(element.tag), f"{feature} is not supported")
 
 
 def _text(parent: Element, path: str) -> str:

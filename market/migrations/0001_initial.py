@@ -13,9 +13,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("day", models.DateField(unique=True)),
                 (
@@ -36,9 +34,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("name", models.CharField(db_collation="C", unique=True)),
                 ("product", models.CharField()),
@@ -55,9 +51,7 @@ class Migration(migrations.Migration):
                 ("name", models.CharField()),
                 (
                     "last_contracts",
-                    models.JSONField(
-                        help_text="Its last contracts that live on: the next file must reach them."
-                    ),
+                    models.JSONField(help_text="Its last contracts that live on: the next file must reach them."),
                 ),
             ],
         ),
@@ -66,9 +60,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("day", models.DateField()),
                 ("underlying", models.CharField()),
@@ -84,9 +76,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("day", models.DateField()),
                 ("price", models.DecimalField(decimal_places=6, max_digits=14)),
@@ -98,9 +88,7 @@ class Migration(migrations.Migration):
                 ),
             ],
             options={
-                "constraints": [
-                    models.UniqueConstraint(fields=("day", "contract"), name="one_opening_price")
-                ],
+                "constraints": [models.UniqueConstraint(fields=("day", "contract"), name="one_opening_price")],
             },
         ),
         migrations.CreateModel(
@@ -108,9 +96,7 @@ class Migration(migrations.Migration):
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
                 ),
                 ("day", models.DateField()),
                 ("code", models.CharField(help_text="銘柄コード")),
@@ -133,9 +119,7 @@ class Migration(migrations.Migration):
                 ),
             ],
             options={
-                "constraints": [
-                    models.UniqueConstraint(fields=("day", "contract"), name="one_settlement_price")
-                ],
+                "constraints": [models.UniqueConstraint(fields=("day", "contract"), name="one_settlement_price")],
             },
         ),
     ]

@@ -1,0 +1,31 @@
+"""Installed away from the checkout. These need a package index: `./run test -m packaging`."""
+
+import subprocess
+import sys
+from pathlib import Path
+from urllib.request import urlopen
+
+import pytest
+
+from tests.support.cases import CLOSURES, rows, write_case
+from tests.support.commands import ROOT
+
+pytestmark = pytest.mark.packaging
+UV = Path(sys.executable).with_name("uv")
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_replays_and_serves_the_demo(installation, tmp_path, source):
+    subprocess.run([UV, "venv", "--quiet", "--python", sys.executable, tmp_path / "venv"], check=True)
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run([UV, "build", "--quiet", "--out-dir", tmp_path / "dist", ROOT], check=True)
+        (package,) = tmp_path.glob("dist/*.whl")
+    subprocess.run([UV, "pip", "install", "--quiet", "--python", tmp_path / "venv", package], check=True)
+    installation.command = [str(tmp_path / "venv/bin/kakeme")]
+
+    installation.run("replay", write_case(tmp_path / "case"), "--out", "out")
+    assert rows(tmp_path / "out", "closures") == CLOSURES
+    address = installation.wait_for(installation.start("demo", "--port", 0), r"ready at (\S+)/admin/")[1]
+    assert b"Kakeme" in urlopen(f"{address}/admin/").read()
+    assert b".figure" in urlopen(f"{address}/static/desk/desk.css").read()

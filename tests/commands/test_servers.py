@@ -1,0 +1,99 @@
+import json
+import os
+import signal
+import stat
+from pathlib import Path
+from urllib.request import urlopen
+
+import psutil
+import psycopg
+import pytest
+
+from basics import clock
+from kakeme.servers.embedded import embedded
+from tests.support.cases import CALLS, CLOSURES, rows, write_case
+from tests.support.commands import eventually
+from tests.support.firm import MON, TUE, WED, moment
+
+
+def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(installation, tmp_path):
+    case, clock_file, inbox = write_case(tmp_path / "case"), tmp_path / "clock", installation.home / "inbox"
+    clock.set_simulated(clock_file, moment(f"{MON} 07:00"))
+    installation.environment |= {"KAKEME_CLOCK_FILE": str(clock_file), "KAKEME_TICK_SECONDS": "0.3"}
+    server = installation.start("serve", "--port", 0)
+    address = installation.wait_for(server, r"Serving (\S+)/admin/")[1]
+    assert urlopen(f"{address}/healthz").status == 200
+
+    def deliver(*patterns):
+        for path in (path for pattern in patterns for path in case.glob(pattern)):
+            path.rename(inbox / path.name)
+
+    def at(time, expected):
+        clock.set_simulated(clock_file, moment(time))
+        installation.wait_for(server, expected)
+
+    deliver("*.*")
+    installation.wait_for(server, "executions.csv: 1 new")
+    at(f"{MON} 16:00", f"{MON} Close: waiting: the price file")
+    deliver("market/*20260601*")
+    installation.wait_for(server, f"{MON} Close: 1 account valued, 1 margin call")
+    at(f"{TUE} 15:19:59", f"{TUE} SQ")
+    assert f"{TUE} Deadline" not in server.log.read_text()
+    at(f"{TUE} 15:20", f"{TUE} Deadline: 1 missed")
+    deliver("market/*")
+    at(f"{WED} 08:44", f"{TUE} Close: 1 account valued")
+    assert f"{WED} Liquidation" not in server.log.read_text()
+    at(f"{WED} 08:45", f"{WED} Liquidation: 1 position of 1 account closed")
+    at(f"{WED} 16:00", f"{WED} Close: 1 account valued")
+
+    installation.run("export", "--out", tmp_path / "out")  # a second command, beside the first
+    assert (rows(tmp_path / "out", "calls"), rows(tmp_path / "out", "closures")) == (CALLS, CLOSURES)
+    assert urlopen(f"{address}/healthz").status == 200
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_an_interrupted_command(installation, how):
+    server = installation.start("serve", "--port", 0, "--workers", 1)
+    installation.wait_for(server, "Serving")
+    family = psutil.Process(server.pid).children(recursive=True)
+    assert {"postgres", "valkey-server"} <= {process.name() for process in family}
+    workspaces = [Path(json.loads(path.read_text())["workspace"]) for path in installation.home.glob("servers/*.json")]
+    server.send_signal(how)
+    server.wait()
+    if how == signal.SIGKILL:
+        eventually(lambda: not any(map(alive, family)), "the orphans to notice")
+    assert [process for process in family if alive(process)] == []
+    assert [folder.exists() for folder in workspaces] == [False, False]
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_commands_that_start_together_share_a_new_database(installation):
+    commands = [installation.start("audit") for _ in range(3)]
+    assert [command.wait() for command in commands] == [0, 0, 0]
+
+
+def test_the_server_stays_when_the_command_that_started_it_ends_first(installation):
+    first = installation.start("web", "--port", 0, "--workers", 1)
+    installation.wait_for(first, "Serving")
+    with embedded("postgres", installation.home) as url:
+        first.terminate()
+        first.wait()
+        with psycopg.connect(url) as connection:
+            assert connection.execute("SELECT count(*) FROM ledger_entry").fetchone() == (0,)
+    eventually(lambda: not installation.processes(), "the keeper to end")
+
+
+def test_a_home_that_is_deep_private_and_oddly_named_works_and_stays_private(tmp_path):
+    home = tmp_path / ("掛目 '%s' " + "x" * 120)
+    home.mkdir(mode=0o700)
+    with embedded("postgres", home) as url, psycopg.connect(url) as connection:
+        assert connection.execute("SHOW listen_addresses").fetchone() == ("",)
+        assert (home / "postgres").stat().st_uid != 0
+    assert stat.S_IMODE(home.stat().st_mode) == 0o700
+    assert home.stat().st_uid == os.geteuid()

@@ -1,0 +1,82 @@
+import os
+import shutil
+from contextlib import ExitStack
+from pathlib import Path
+
+import dj_database_url
+import hypothesis
+import pytest
+from django.conf import settings
+from django.db import connection
+
+from kakeme.servers.embedded import embedded
+from tests.support.commands import ROOT, Installation
+from tests.support.firm import Firm
+
+hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
+hypothesis.settings.load_profile("quick")
+
+
+def pytest_configure():
+    settings.SECRET_KEY = "only for tests"
+
+
+def needed(present, reason):
+    """What CI must have is a failure there, and a skip elsewhere."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared() -> Path:
+    folder = ROOT.parent / "shared"
+    needed((folder / "cases").is_dir(), "the published data and cases are not beside the checkout, in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def database_url(tmp_path_factory):
+    with ExitStack() as stack:
+        yield os.environ.get("DATABASE_URL") or stack.enter_context(embedded("postgres", tmp_path_factory.mktemp("db")))
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(database_url, django_db_modify_db_settings_parallel_suffix):
+    parsed = dj_database_url.parse(database_url)
+    connection.settings_dict.update({key: parsed[key] for key in ("NAME", "USER", "PASSWORD", "HOST", "PORT")})
+    # The journal refuses TRUNCATE, which is how Django empties the tables between tests.
+    flush = type(connection.ops).execute_sql_flush
+    with pytest.MonkeyPatch.context() as patch:
+        replica = "SET LOCAL session_replication_role = replica"
+        patch.setattr(type(connection.ops), "execute_sql_flush", lambda ops, sql: flush(ops, [replica, *sql]))
+        yield
+
+
+@pytest.fixture
+def firm(db, tmp_path):
+    """Books under the 2010 preset, with the accounts A, B and C."""
+    return Firm(tmp_path).set_up()
+
+
+@pytest.fixture
+def installation(tmp_path):
+    """A new KAKEME_HOME. The test fails if it leaves a process running."""
+    with Installation(tmp_path) as new:
+        yield new
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import sync_playwright
+
+    chromium = os.environ.get("KAKEME_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    needed(chromium, "Chromium is not on PATH, and KAKEME_CHROMIUM is not set")
+    with sync_playwright() as playwright:
+        offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        browser = playwright.chromium.launch(executable_path=chromium, args=offline)
+        page, errors = browser.new_page(viewport={"width": 1400, "height": 950}), []
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        yield page
+        browser.close()
+    assert errors == []
