@@ -55,6 +55,8 @@ def _read_heading(text: str, problems: Problems) -> date:
         place = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
         cause = f"this is not valid TOML: {str(error).replace(place[0], '') if place else error}"
         raise problems.fatal(int(place[1]) if place else None, place[2] if place else None, cause) from error
+    if not settings:
+        raise problems.fatal(1, None, "the file is empty")
     effective_from = settings.get("effective_from", date.min)
     if not isinstance(effective_from, date) or isinstance(effective_from, datetime):
         cause = "effective_from: it must be a date without quotes, such as 2026-06-01"

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, time
 from decimal import Decimal
+from functools import lru_cache
 
 from basics import clock
 from basics.money import PRICE_DIGITS, PRICE_PLACES
@@ -12,6 +13,8 @@ from basics.money import PRICE_DIGITS, PRICE_PLACES
 _NUMBER = re.compile(r"([-+]?)[¥\\]?((?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]+)?)円?")
 _DATE = re.compile(r"(\d{4})[-/年](\d{1,2})[-/月](\d{1,2})日?|(\d{4})(\d\d)(\d\d)", re.ASCII)
 _TIME = re.compile(r"\d\d?:\d\d(:\d\d(\.\d{1,6})?)? ?(Z|[-+]\d\d(:?\d\d)?)?", re.ASCII)
+_SCIENTIFIC = re.compile(r"\d\.\d+E\+\d+")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _MINUS_SIGNS = str.maketrans("−▲△", "---")
 _LONGEST_TEXT = 200
 
@@ -24,13 +27,15 @@ def narrow(cell: str) -> str:
 def text(cell: str) -> str:
     if len(cell) > _LONGEST_TEXT:
         raise ValueError(f"it is longer than {_LONGEST_TEXT} characters")
+    if _CONTROL.search(cell):
+        raise ValueError(f"{cell!r} has a control character in it")
     return cell
 
 
 def identifier(cell: str) -> str:
     """An id or an account number. Reports carry these, so none may look like a spreadsheet formula."""
     cell = narrow(text(cell))
-    if re.fullmatch(r"\d\.\d+E\+\d+", cell):
+    if _SCIENTIFIC.fullmatch(cell):
         raise ValueError(f"{cell!r} is a code that a spreadsheet has rounded; save the column as text")
     if not (cell[0].isalnum() and cell.isprintable()):
         raise ValueError(f"{cell!r} must start with a letter or a digit and hold no control character")
@@ -40,10 +45,12 @@ def identifier(cell: str) -> str:
 def number(cell: str) -> Decimal:
     found = _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(narrow(cell).translate(_MINUS_SIGNS))
     if not found:
-        raise ValueError(f"{cell!r} is not a number")
+        rounded = "; a spreadsheet may have rounded it, so write it out in full" if _SCIENTIFIC.fullmatch(cell) else ""
+        raise ValueError(f"{cell!r} is not a number{rounded}")
     return Decimal(found[1] + found[2].replace(",", ""))
 
 
+@lru_cache(maxsize=100_000)  # prices, strikes and rates repeat thousands of times
 def decimal(cell: str) -> Decimal:
     """A number that a price column stores without rounding."""
     value = number(cell)

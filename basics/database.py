@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pgtrigger
@@ -58,6 +58,22 @@ def copy_in(model: type[models.Model], columns: Sequence[str], rows: Iterable[Se
     with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
         for row in rows:
             copy.write_row(row)
+
+
+def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Each row is a primary key and the new values of `columns`. One statement, where bulk_update builds a CASE."""
+    if not (arrays := [list(values) for values in zip(*rows, strict=True)]):
+        return
+    fields = [model._meta.pk, *(cast("models.Field[Any, Any]", model._meta.get_field(name)) for name in columns)]
+    key, *names = (connection.ops.quote_name(str(field.column)) for field in fields)
+    statement = f"""
+        UPDATE {connection.ops.quote_name(model._meta.db_table)} stored SET {", ".join(f"{n} = given.{n}" for n in names)}
+        FROM unnest({", ".join(f"%s::{field.cast_db_type(connection)}[]" for field in fields)})
+             AS given ({key}, {", ".join(names)})
+        WHERE stored.{key} = given.{key}
+    """
+    with connection.cursor() as cursor:
+        cursor.execute(statement, arrays)
 
 
 def copy_out(query: str, parameters: Sequence[Any] | dict[str, Any], width: int) -> NDArray[np.int64]:

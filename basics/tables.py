@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -12,6 +13,7 @@ from basics import cells
 from basics.files import InputFile
 from basics.refusals import Problems, Refusal
 
+_DOTTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _DELIMITERS = ",\t;"
 _HEADER_WITHIN = 20  # lines: titles and notes may stand above it
 
@@ -55,6 +57,7 @@ class Table:
             elif column.name not in self.position and not column.optional:
                 self.problems.add(self.header_line, column.name, "the header lacks this column")
         self.problems.raise_if_any()
+        self._places = [(column, self.position.get(column.name)) for column in columns]
 
     def rows(self) -> Iterator[Row]:
         return (self.parse(line, record) for line, record in self.records())
@@ -80,12 +83,13 @@ class Table:
 
     def parse(self, line: int, record: list[str]) -> Row:
         row = Row(line, {})
-        for column in self.columns:
-            position = self.position.get(column.name)
+        for column, position in self._places:
             cell = "" if position is None else record[position].strip()
             if cell:
                 try:
-                    row.values[column.name] = column.parse(cell)
+                    row.values[column.name] = value = column.parse(cell)
+                    if self.delimiter == ";" and isinstance(value, Decimal) and _DOTTED_THOUSANDS.fullmatch(cell):
+                        raise ValueError(f"{cell} is ambiguous: with semicolons, a dot may mark thousands")
                 except (ValueError, Refusal) as error:
                     self.refuse(row, column.name, str(error))
             elif column.blank or column.optional:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import django
-import redis
 from django.core.management import call_command
 from django.db import connection, connections
 from django.db.migrations.executor import MigrationExecutor
@@ -41,6 +40,8 @@ def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True
 
 
 def _check_redis(url: str) -> None:
+    import redis  # slow to import, and most commands have no use for it
+
     try:
         with redis.Redis.from_url(url.replace("redis+socket://", "unix://"), socket_connect_timeout=10) as client:
             client.ping()

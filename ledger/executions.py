@@ -6,11 +6,10 @@ from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
-from django.db import connection
 from django.db.models import QuerySet
 
 from accounts.house import House
-from basics.database import copy_in, fetch
+from basics.database import copy_in, fetch, update_rows
 from basics.refusals import BadInput
 from ledger import journal, proceeds
 from ledger.facts import problem_with
@@ -107,20 +106,8 @@ def book(executions: QuerySet[Execution], calendar: Calendar, house: House) -> i
         for fill, amount, fee, _, _ in booked
         for kind, yen in ((EntryKind.PROCEEDS, amount), (EntryKind.FEE, fee))
     )
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """
-            UPDATE ledger_execution SET batch = %s, amount = booked.amount, fee = booked.fee
-            FROM unnest(%s::bigint[], %s::bigint[], %s::bigint[]) AS booked (id, amount, fee)
-            WHERE ledger_execution.id = booked.id
-            """,
-            [
-                journal.next_batch(),
-                [b.fill.id for b in booked],
-                [b.amount for b in booked],
-                [b.fee for b in booked],
-            ],
-        )
+    batch = journal.next_batch()
+    update_rows(Execution, ["batch", "amount", "fee"], ((b.fill.id, batch, b.amount, b.fee) for b in booked))
     return len(booked)
 
 
@@ -134,11 +121,4 @@ def _store_lots(booked: Sequence[Booked]) -> None:
     closings = [(each.fill.id, lot, used) for each in booked for lot, used in each.closed]
     copy_in(LotClosing, ["execution_id", "lot_id", "quantity"], ((e, lot.id, used) for e, lot, used in closings))
     left = {lot.id: lot.remaining for _, lot, _ in closings if lot.id not in opened}
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """
-            UPDATE ledger_lot SET remaining = used.remaining
-            FROM unnest(%s::bigint[], %s::integer[]) AS used (id, remaining) WHERE execution_id = used.id
-            """,
-            [list(left), list(left.values())],
-        )
+    update_rows(Lot, ["remaining"], left.items())

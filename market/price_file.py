@@ -117,15 +117,14 @@ def import_prices(
 
 
 def _columns() -> list[Column]:
-    decimal = cache(cells.decimal)  # the index, the rates and the strikes repeat thousands of times
     return [
         Column(CODE, cells.identifier),
         Column(NAME, cells.narrow),
         Column(RIGHT, cells.one_of([Kind.PUT, Kind.CALL]), blank=True),
         Column(PERIOD, cache(_period)),
-        Column(STRIKE, decimal, blank=True),
-        Column(PRICE, decimal),
-        *(Column(name, decimal, blank=True) for name in (THEORETICAL, SPOT, VOLATILITY, RATE, DAYS)),
+        Column(STRIKE, cells.decimal, blank=True),
+        Column(PRICE, cells.decimal),
+        *(Column(name, cells.decimal, blank=True) for name in (THEORETICAL, SPOT, VOLATILITY, RATE, DAYS)),
     ]
 
 

@@ -50,6 +50,7 @@ def underlyings() -> list[str]:
     return sorted({product.underlying for product in catalogue().values()})
 
 
+@lru_cache(maxsize=100_000)
 def product_named_in(name: str) -> Product | None:
     """None for a flex contract or a product outside the catalogue."""
     found = _PRODUCT_AND_FLEX.match(name)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from accounts.house import House
+from basics.database import update_rows
 from ledger import executions
 from ledger.executions import NewExecution
 from ledger.models import Execution
@@ -36,6 +37,6 @@ def take_fills(fills: Sequence[VenueFill], calendar: Calendar, house: House) -> 
                 simulated=fill.simulated,
             )
         )
-    Order.objects.bulk_update([fill.order for fill in fills], ["filled", "status"], batch_size=500)
+    update_rows(Order, ["filled", "status"], {(f.order.pk, f.order.filled, str(f.order.status)) for f in fills})
     executions.record(new)
     executions.book(Execution.objects.filter(origin=Origin.VENUE), calendar, house)

@@ -6,6 +6,7 @@ from datetime import date, datetime
 
 from accounts.house import House
 from accounts.models import Restriction
+from basics.database import update_rows
 from ledger import journal
 from ledger.cash import ComingSweep
 from ledger.journal import Posting
@@ -25,7 +26,7 @@ def judge_calls(day: TradingDay) -> str:
     for call in calls:
         sweepable = min(then.get(call.account_id, 0), still.get(call.account_id, 0)) if sweeps else 0
         call.status, call.swept, call.advanced = judge(call.kind, call.amount, transferred[call.pk], sweepable)
-    Call.objects.bulk_update(calls, ["status", "swept", "advanced"], batch_size=500)
+    update_rows(Call, ["status", "swept", "advanced"], ((c.pk, str(c.status), c.swept, c.advanced) for c in calls))
     journal.post(
         Posting(kind, amount, call.account_id, call.due_at, day.date, day.date)
         for call in calls

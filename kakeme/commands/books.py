@@ -91,10 +91,9 @@ def replay(case: Path, out: Path, market: Path | None, first: date | None, last:
         reports.check_writable(out)
         days = replaying.replay(case, progress, market=market, first=first, last=last)
         reports.export(out, days[0].day, days[-1].day)
-    calls, deficits = sum(day.margin_calls for day in days), sum(day.deficits for day in days)
-    click.echo(
-        f"Closed {days[0]} to {days[-1]}, with {counted(calls, 'margin call')} and {counted(deficits, 'deficit')} in all."
-    )
+    calls = counted(sum(day.margin_calls for day in days), "margin call")
+    deficits = counted(sum(day.deficits for day in days), "deficit")
+    click.echo(f"Closed {days[0]} to {days[-1]}, with {calls} and {deficits} in all.")
     click.echo(f"On {days[-1]}: {close.summary(days[-1])}. The reports are in {out}.")
 
 

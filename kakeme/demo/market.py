@@ -15,6 +15,7 @@ from market.products import Kind, Terms, catalogue
 
 FIRST_DAY, LAST_DAY = date(2026, 3, 2), date(2026, 3, 27)
 CRASH = {date(2026, 3, 17): -0.065, date(2026, 3, 18): -0.09, date(2026, 3, 19): 0.035}
+AFTERSHOCK = {LAST_DAY: -0.045}  # so that some calls are open at the end
 _RATE = 0.005
 _STRIKES = range(30_000, 47_000, 1_000)
 
@@ -76,7 +77,7 @@ def market_days(rng: random.Random, calendar: Calendar) -> list[MarketDay]:
     listed, days = _contracts(calendar), []
     index, volatility = 40_000.0, 0.19
     for day in calendar.business_days(FIRST_DAY, LAST_DAY):
-        move = CRASH.get(day, rng.gauss(0, volatility / 24))
+        move = (CRASH | AFTERSHOCK).get(day, rng.gauss(0, volatility / 24))
         at_open = Moment(day, index * (1 + move / 2), volatility)
         index *= 1 + move
         volatility = 0.19 + 0.85 * (volatility - 0.19) + 2 * max(-move - 0.01, 0)

@@ -73,6 +73,7 @@ def test_every_unknown_key_and_bad_value_is_named_at_once(firm):
     ("text", "cause"),
     [
         ('base = "2011"', "line 1: base"),
+        ("", "the file is empty"),
         ("base = 2010", "line 1: base"),
         ("\n[margin", "not valid TOML"),
         ('effective_from = "2026-06-01"', "effective_from: it must be a date"),

@@ -107,6 +107,7 @@ def test_cells_as_people_write_them(parse, cell, value):
         *((cells.price, cell) for cell in ("0", "1.0000001", "100000000")),
         *((cells.day, cell) for cell in ("01/02/2026", "2026-02-30")),
         *((cells.instant, cell) for cell in ("2026-06-01", "2026-06-01 25:00:00")),
+        (cells.text, "\x1b[32mname"),
         *((cells.identifier, cell) for cell in ("=1+1", "1.61E+08", "a\tb")),
     ],
 )
@@ -114,3 +115,12 @@ def test_a_wrong_or_ambiguous_cell_is_refused_and_quoted(parse, cell):
     with pytest.raises(ValueError, match=r"\w") as refusal:
         parse(cell)
     assert repr(cell)[1:-1] in str(refusal.value)
+
+
+def test_a_dot_before_three_digits_is_ambiguous_only_among_semicolons():
+    def prices(text):
+        table = Table(text_file("t.csv", text), [Column("name"), Column("price", cells.price)])
+        return [row["price"] for row in table.rows() if row.sound]
+
+    assert prices("name,price\na,60.010") == [Decimal("60.01")]
+    assert prices("name;price\na;60.010\nb;60.01") == [Decimal("60.01")]

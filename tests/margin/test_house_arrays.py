@@ -19,7 +19,11 @@ DAY = date(2026, 7, 2)
 HOUSE = """
 [margin]
 span_source = "price_file"
-house_span = { price_scan_range = 3600000, volatility_scan_range = 0.08, spread_rate = 90000, short_option_minimum = 1000 }
+[margin.house_span]
+price_scan_range = 3600000
+volatility_scan_range = 0.08
+spread_rate = 90000
+short_option_minimum = 1000
 """
 MOVES = [0, 1200, -1200, 2400, -2400, 3600, -3600]
 
