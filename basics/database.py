@@ -66,8 +66,9 @@ def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterabl
         return
     fields = [model._meta.pk, *(cast("models.Field[Any, Any]", model._meta.get_field(name)) for name in columns)]
     key, *names = (connection.ops.quote_name(str(field.column)) for field in fields)
+    assignments = ", ".join(f"{name} = given.{name}" for name in names)
     statement = f"""
-        UPDATE {connection.ops.quote_name(model._meta.db_table)} stored SET {", ".join(f"{n} = given.{n}" for n in names)}
+        UPDATE {connection.ops.quote_name(model._meta.db_table)} stored SET {assignments}
         FROM unnest({", ".join(f"%s::{field.cast_db_type(connection)}[]" for field in fields)})
              AS given ({key}, {", ".join(names)})
         WHERE stored.{key} = given.{key}
