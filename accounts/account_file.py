@@ -1,11 +1,12 @@
 """Importing accounts.csv, and finding the accounts that other files name."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
-from accounts.models import Account, Course
+from accounts.models import Account, AccountStatus, Course
 from basics import cells
 from basics.database import copy_in, fetch
 from basics.files import InputFile
@@ -13,15 +14,19 @@ from basics.imports import Imported, new_rows
 from basics.tables import Column, Row, Table
 
 _DETAILS = ["name", "course", "kana", "email", "address", "remitter_code", "payout_bank"]
+# These two only give a starting point, which opening and closing the account move on from.
+_BLANK = {"status": AccountStatus.OPEN.value, "mrf_balance": None}
 
 
-def import_accounts(file: InputFile) -> Imported:
+def import_accounts(file: InputFile, now: datetime) -> Imported:
     table = Table(
         file,
         [
             Column("account", cells.identifier),
             Column("name"),
             Column("course", cells.one_of(Course.values)),
+            Column("status", cells.one_of(AccountStatus.values), optional=True),
+            Column("mrf_balance", _yen_or_zero, optional=True),
             Column("email", _email, optional=True),
             Column("remitter_code", cells.identifier, optional=True),
             *(Column(name, optional=True) for name in ("kana", "address", "payout_bank")),
@@ -29,12 +34,17 @@ def import_accounts(file: InputFile) -> Imported:
     )
     rows = list(table.rows())
     for row in rows:
-        row.values = {column: value or "" for column, value in row.values.items()}
+        row.values = {
+            column: _BLANK.get(column, "") if value is None else value for column, value in row.values.items()
+        }
+        if row.sound and row["mrf_balance"] is not None and row["status"] != AccountStatus.GENERAL:
+            table.refuse(row, "mrf_balance", "only a customer whose status is general can have an MRF account")
     given = [column for column in _DETAILS if column in table.position]
     stored = {number: rest for number, *rest in Account.objects.values_list("number", *given)}
     new = new_rows(table, rows, lambda row: row["account"], given, stored, "account")
     table.problems.raise_if_any()
-    copy_in(Account, ["number", *_DETAILS], ([row[c] for c in ["account", *_DETAILS]] for row in new))
+    columns = [*_DETAILS, *_BLANK]
+    copy_in(Account, ["since", "number", *columns], ([now, row["account"], *(row[c] for c in columns)] for row in new))
     return Imported(len(new), len(rows) - len(new))
 
 
@@ -56,3 +66,7 @@ def _email(cell: str) -> str:
     except ValidationError:
         raise ValueError(f"{cell!r} is not an e-mail address") from None
     return address
+
+
+def _yen_or_zero(cell: str) -> int:
+    return cells.whole_number(10**13)(cell) if cells.number(cell) else 0

@@ -37,6 +37,10 @@ class House:
         changes = HouseChange.objects.order_by("effective_from", "id")
         return cls(tuple(changes.values_list("effective_from", "text")))
 
+    @classmethod
+    def rules_on(cls, day: date) -> HouseRules:
+        return cls.load().on(day)
+
     def with_change(self, effective_from: date, text: str) -> "House":
         return House(tuple(sorted([*self.changes, (effective_from, text)], key=lambda change: change[0])))
 

@@ -1,6 +1,7 @@
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
-from basics.database import append_only
+from basics.database import PRICE, append_only
 
 
 class Course(models.TextChoices):
@@ -8,12 +9,22 @@ class Course(models.TextChoices):
     ACTIVE = "active"  # アクティブ取引コース
 
 
+class AccountStatus(models.TextChoices):
+    PROSPECT = "prospect"  # has no general account yet
+    GENERAL = "general"  # has only the general account
+    OPEN = "open"
+    CLOSED = "closed"  # the futures account was dormant
+
+
 class Account(models.Model):
     """A customer, with a general account (証券総合取引口座) and a futures account (先物・オプション取引口座)."""
 
     number = models.CharField(unique=True, db_collation="C")
     name = models.CharField()
-    course = models.CharField(choices=Course)
+    status = models.CharField(choices=AccountStatus, default=AccountStatus.OPEN)
+    since = models.DateTimeField(help_text="When it took its status.")
+    course = models.CharField("first course", choices=Course, help_text="Course changes take over from it.")
+    mrf_balance = models.BigIntegerField("MRF balance", null=True, help_text="Empty if it has no MRF account.")
     kana = models.CharField(blank=True)
     email = models.CharField(blank=True)
     address = models.CharField(blank=True)
@@ -24,17 +35,108 @@ class Account(models.Model):
         return self.number
 
 
-class Restriction(models.Model):
-    """The account may only close positions."""
+class RestrictionKind(models.TextChoices):
+    CLOSING_ONLY = "closing_only"  # a ban on opening positions
+    NARROWER_LIMITS = "narrower_limits"
+    EARLIER_DEADLINE = "earlier_deadline"
+    ORDER_MULTIPLIER = "order_multiplier"
+    MAINTENANCE_MULTIPLIER = "maintenance_multiplier"
+    PREPAYMENT = "prepayment"
+    LARGEST_ORDER = "largest_order"
+    POSITION_LIMIT = "position_limit"
+    NO_EVENING_ORDERS = "no_evening_orders"  # the evening session is delayed, or cancelled, until it ends
 
-    account = models.ForeignKey(Account, models.PROTECT)
+
+class Authority(models.TextChoices):
+    FIRM = "firm"
+    EXCHANGE = "exchange"
+
+
+class Restriction(models.Model):
+    """取引規制. It only ever tightens the house rules."""
+
+    kind = models.CharField(choices=RestrictionKind, default=RestrictionKind.CLOSING_ONLY)
+    imposed_by = models.CharField(choices=Authority, default=Authority.FIRM)
+    account = models.ForeignKey(Account, models.PROTECT, null=True, blank=True, help_text="Blank for everyone.")
+    products = models.CharField(blank=True, help_text="FUT, OPT or a product's key. Blank for all.")
+    value = models.DecimalField(**PRICE, null=True, blank=True, help_text="A width, a multiplier or a number of lots.")
+    deadline = models.TimeField(null=True, blank=True)
     since = models.DateTimeField()
+    until = models.DateTimeField(null=True, blank=True)
     reason = models.CharField()
-    lifted_at = models.DateTimeField(null=True)
+    lifted_at = models.DateTimeField(null=True, blank=True)
     lifted_because = models.CharField(blank=True)
 
     def __str__(self) -> str:
         return self.reason
+
+    def covers(self, product_key: str) -> bool:
+        return self.products in ("", product_key, product_key.partition("_")[0])
+
+
+class Decision(models.TextChoices):
+    PENDING = "pending"
+    INTERVIEW = "interview"  # ヒアリング審査
+    APPROVED = "approved"
+    DECLINED = "declined"
+
+
+class Reviewed(models.Model):
+    """Something that a customer asks for and staff decide. `reason` is for staff alone."""
+
+    account = models.ForeignKey(Account, models.PROTECT)
+    applied_at = models.DateTimeField()
+    status = models.CharField(choices=Decision, default=Decision.PENDING)
+    decided_at = models.DateTimeField(null=True)
+    decided_by = models.CharField(blank=True)
+    reason = models.TextField(blank=True)
+
+    class Meta:
+        abstract = True
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account"], condition=models.Q(decided_at=None), name="one_undecided_%(class)s"
+            )
+        ]
+
+
+class Application(Reviewed):
+    """For a futures account (先物・オプション取引口座開設申込)."""
+
+    birth_date = models.DateField()
+    email = models.EmailField()
+    phone = models.CharField(max_length=20, blank=True)
+    financial_assets = models.BigIntegerField()
+    stock_months = models.IntegerField(help_text="Experience of investing in shares.")
+    understands_securities = models.BooleanField()
+    trades_online = models.BooleanField()
+    email_is_own = models.BooleanField()
+    always_reachable = models.BooleanField()
+    unmet_criteria = ArrayField(models.CharField(), default=list)
+    interview_notes = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return f"application {self.pk}"
+
+
+class Agreement(models.Model):
+    """An applicant agreed to one version of one document."""
+
+    application = models.ForeignKey(Application, models.PROTECT, related_name="agreements")
+    document = models.CharField()
+    version = models.CharField()
+    agreed_at = models.DateTimeField()
+
+    class Meta:
+        triggers = [append_only()]
+
+
+class CourseChange(Reviewed):
+    course = models.CharField(choices=Course)
+    effective_from = models.DateField(null=True, help_text="A trading day. Empty unless it is approved.")
+
+    def __str__(self) -> str:
+        return f"course change {self.pk}"
 
 
 class HouseChange(models.Model):

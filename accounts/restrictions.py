@@ -1,15 +1,76 @@
-"""Lifting restrictions."""
+"""Imposing and lifting restrictions, and finding those in force."""
 
-from django.db import transaction
-from django.db.models import QuerySet
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
 
-from accounts.models import Restriction
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext as _
+
+from accounts.models import Restriction, RestrictionKind
+from accounts.rules import EARLIEST_DEADLINE
+from basics.database import whole_books
+from basics.refusals import Refusal
+from market.products import catalogue
+from market.sessions import CUT_OFF
 from oversight.trail import Actor
 
+_LEAST_VALUE: dict[str, int] = {
+    RestrictionKind.NARROWER_LIMITS: 1,
+    RestrictionKind.ORDER_MULTIPLIER: 1,
+    RestrictionKind.MAINTENANCE_MULTIPLIER: 1,
+    RestrictionKind.LARGEST_ORDER: 1,
+    RestrictionKind.POSITION_LIMIT: 0,
+}
 
-@transaction.atomic
-def lift(restrictions: QuerySet[Restriction], reason: str, actor: Actor) -> None:
-    for restriction in restrictions.filter(lifted_at=None).select_related("account"):
-        restriction.lifted_at, restriction.lifted_because = actor.now, reason
-        restriction.save(update_fields=["lifted_at", "lifted_because"])
-        actor.record("lift restriction", restriction.account, f"{restriction.reason}: {reason}")
+
+@dataclass(frozen=True)
+class InForce:
+    """The restrictions on one account at one moment."""
+
+    restrictions: Collection[Restriction]
+
+    def on(self, kind: RestrictionKind, products: Iterable[str]) -> list[Restriction]:
+        found = [each for each in self.restrictions if each.kind == kind]
+        keys = set(products) if found else ()
+        return [each for each in found if not each.products or any(map(each.covers, keys))]
+
+    def values(self, kind: RestrictionKind, products: Iterable[str]) -> list[Decimal]:
+        return [each.value for each in self.on(kind, products) if each.value is not None]
+
+
+def in_force_at(moment: datetime) -> QuerySet[Restriction]:
+    return Restriction.objects.filter(since__lte=moment).exclude(Q(until__lte=moment) | Q(lifted_at__lte=moment))
+
+
+def check(restriction: Restriction) -> None:
+    least = _LEAST_VALUE.get(restriction.kind)
+    if least is None and restriction.value is not None:
+        raise Refusal(_("This kind of restriction takes no value."))
+    if least is not None and (restriction.value is None or restriction.value < least):
+        raise Refusal(_("This kind of restriction needs a value of at least %(least)s.") % {"least": least})
+    timed = restriction.deadline is not None and EARLIEST_DEADLINE <= restriction.deadline <= CUT_OFF
+    if timed != (restriction.kind == RestrictionKind.EARLIER_DEADLINE):
+        raise Refusal(_("An earlier deadline, and no other kind, needs a time from 09:00 to 16:00."))
+    if restriction.products not in ("", "FUT", "OPT", *catalogue()):
+        raise Refusal(_("The products must be FUT, OPT or a product's key."))
+    if restriction.until and restriction.until <= restriction.since:
+        raise Refusal(_("It must end after it starts."))
+
+
+def impose(restriction: Restriction, actor: Actor) -> Restriction:
+    check(restriction)
+    with whole_books():
+        restriction.save()
+        subject = f"{restriction.account or 'everyone'}: {restriction.kind}"
+        actor.record_with_reason("impose restriction", subject, restriction.reason)
+    return restriction
+
+
+def lift(restriction: Restriction, reason: str, actor: Actor) -> None:
+    with whole_books():
+        standing = Restriction.objects.filter(pk=restriction.pk, lifted_at=None)
+        if not standing.update(lifted_at=actor.now, lifted_because=reason):
+            raise Refusal(_("It has been lifted already."))
+        actor.record_with_reason("lift restriction", f"{restriction.account or 'everyone'}: {restriction.kind}", reason)

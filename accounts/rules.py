@@ -1,6 +1,6 @@
 """House rules: what the firm chooses. docs/settings.md explains each key."""
 
-from datetime import time
+from datetime import datetime, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from market.products import catalogue
 from market.sessions import CUT_OFF
 
-_EARLIEST_DEADLINE = time(9, 0)
+EARLIEST_DEADLINE = time(9, 0)
 
 
 def _exact(value: Any) -> Decimal:
@@ -25,6 +25,8 @@ def _in_catalogue(key: str) -> str:
 
 
 Number = Annotated[Decimal, BeforeValidator(_exact), Field(ge=0, lt=10**9, decimal_places=10)]
+Count = Annotated[int, Field(ge=1, le=999_999)]
+Period = Annotated[list[time], Field(min_length=2, max_length=2)]
 ProductKey = Annotated[str, AfterValidator(_in_catalogue)]
 
 
@@ -69,12 +71,60 @@ class MarginRules(Section):
 
 
 class CallRules(Section):
-    deadline: Annotated[time, Field(ge=_EARLIEST_DEADLINE, le=CUT_OFF)]
+    deadline: Annotated[time, Field(ge=EARLIEST_DEADLINE, le=CUT_OFF)]
     restrict_when_missed: bool
     sweep_deficits: bool
+
+
+class OrderHours(Section):
+    """For each day of the week, the periods in which orders are taken, each as [from, until]."""
+
+    monday: list[Period]
+    tuesday_to_friday: list[Period]
+    saturday: list[Period]
+    sunday: list[Period]
+
+    def allow(self, local: datetime) -> bool:
+        days = [self.monday, *[self.tuesday_to_friday] * 4, self.saturday, self.sunday]
+        now = local.time()
+        # An `until` of 00:00:00 is the midnight that ends the day.
+        return any(start <= now and (now < end or end == time()) for start, end in days[local.weekday()])
+
+
+class OrderRules(Section):
+    venue: Literal["paper", "gateway"]
+    products: list[ProductKey]
+    hours: OrderHours
+    price_limits: Literal["table", "percent"]
+    option_limit_base: Annotated[Number, Field(gt=0)] | None = None
+    halt_minutes: Count
+    pair_ticks: Count
+    futures_limit: Number
+    futures_limit_on_sum: bool
+    short_option_limit: Number
+    largest_order: Count | None = None
+    gateway_lead_minutes: Annotated[int, Field(ge=0, le=45)]
+
+
+class OpeningRules(Section):
+    youngest: Count
+    oldest: Count
+    least_assets: Number
+    least_stock_months: Count
+    documents: dict[Literal["agreement", "confirmation", "disclosure", "rules", "important_matters"], str]
+    dormant_months: Count
+
+
+class CourseRules(Section):
+    traded_within_months: Count
+    no_advance_for_months: Count
+    change_by: time
 
 
 class HouseRules(Section):
     margin: MarginRules
     calls: CallRules
     fees: dict[ProductKey, Fee]
+    orders: OrderRules
+    opening: OpeningRules
+    courses: CourseRules

@@ -1,8 +1,10 @@
 """What the apps ask of PostgreSQL beyond the ORM."""
 
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pgtrigger
@@ -13,6 +15,7 @@ from basics.money import PRICE_DIGITS, PRICE_PLACES
 
 _BOOKS_LOCK = 0x6B616B65
 _COPY_HEADER_BYTES, _COPY_TRAILER_BYTES = 19, 2
+_prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 
 PRICE: dict[str, Any] = {"max_digits": PRICE_DIGITS, "decimal_places": PRICE_PLACES}
 
@@ -36,6 +39,25 @@ def whole_books() -> Iterator[None]:
 
 
 @contextmanager
+def accounts_locked(*account_ids: int) -> Iterator[None]:
+    """A transaction that has some accounts to itself. Whatever spends buying power or cash goes through it."""
+    with transaction.atomic():
+        _lock_accounts(account_ids)
+        yield
+
+
+def _lock_accounts(account_ids: Sequence[int]) -> None:
+    # The books first, then the accounts in order, so that no two transactions wait for each other.
+    fetch(
+        """
+        SELECT id FROM accounts_account WHERE (SELECT pg_advisory_xact_lock_shared(%s)) IS NOT NULL AND id = ANY(%s)
+        ORDER BY id FOR NO KEY UPDATE
+        """,
+        [_BOOKS_LOCK, list(account_ids)],
+    )
+
+
+@contextmanager
 def snapshot() -> Iterator[None]:
     """A transaction whose queries all see the same moment, whatever commits meanwhile."""
     outermost = not connection.in_atomic_block
@@ -48,6 +70,18 @@ def snapshot() -> Iterator[None]:
 def fetch(query: str, parameters: Sequence[Any] | dict[str, Any] = ()) -> list[tuple[Any, ...]]:
     with connection.cursor() as cursor:
         cursor.execute(query, parameters)
+        return list(cursor.fetchall())
+
+
+def fetch_prepared(query: str, parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """For the few queries on an order's path that take longer to plan than to run. Planned once a connection."""
+    name, names = f"q{zlib.crc32(query.encode()):x}", list(parameters)
+    with connection.cursor() as cursor:
+        prepared = _prepared.setdefault(connection.connection, set())
+        if name not in prepared:
+            cursor.execute(f"PREPARE {name} AS {query % {key: f'${n}' for n, key in enumerate(names, start=1)}}")
+            prepared.add(name)
+        cursor.execute(f"EXECUTE {name} ({', '.join(['%s'] * len(names))})", list(parameters.values()))
         return list(cursor.fetchall())
 
 

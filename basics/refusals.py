@@ -2,10 +2,25 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 
 class Refusal(Exception):
     """Something was not done. The message says why, in words fit for the person who asked."""
+
+
+class RuleRefusal(Refusal):
+    """A customer's request broke a rule. Programs go by `code`, which is stable; the sentence has the figures."""
+
+    def __init__(self, code: str, sentence: str, **figures: object) -> None:
+        self.code = str(code)
+        super().__init__(sentence % {name: _figure(value) for name, value in figures.items()})
+
+
+def _figure(value: object) -> str:
+    if isinstance(value, Decimal):
+        return f"{value.normalize():,f}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from unfold.admin import ModelAdmin
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
 from accounts.models import Account, HouseChange, Restriction
-from accounts.restrictions import lift
 from basics import clock
 from basics.refusals import Refusal
 from desk.lists import ReadOnlyAdmin, figure
@@ -53,14 +52,6 @@ class Accounts(ReadOnlyAdmin):
 class Restrictions(ReadOnlyAdmin):
     list_display = ("account", "since", "reason", "lifted_at")
     search_fields = _BY_ACCOUNT
-    actions = ("lift_selected",)
-
-    def has_lift_permission(self, request: HttpRequest) -> bool:
-        return request.user.has_perm("accounts.change_restriction")
-
-    @admin.action(description="Lift the selected restrictions", permissions=["lift"])
-    def lift_selected(self, request: HttpRequest, selected: Any) -> None:
-        lift(selected, "Lifted by staff", Actor(request.user.get_username(), clock.now()))
 
 
 @admin.register(HouseChange)

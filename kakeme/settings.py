@@ -1,6 +1,7 @@
 """Django's settings, from the environment. The `kakeme` command fills in what the user has not set."""
 
 import os
+from urllib.parse import unquote, urlsplit
 
 import dj_database_url
 import django_stubs_ext
@@ -36,6 +37,7 @@ INSTALLED_APPS = [
     "django.contrib.sessions",
     "django.contrib.staticfiles",
     "pgtrigger",
+    "rest_framework",
     "portal",
     "desk",
     "settlement",
@@ -83,6 +85,7 @@ if os.environ.get("KAKEME_BEHIND_TLS") == "1":
 TIME_ZONE = "Asia/Tokyo"
 USE_TZ = True
 LANGUAGE_CODE = "en"
+LANGUAGES = [("ja", "日本語"), ("en", "English")]
 FORMAT_MODULE_PATH = "desk.formats"
 
 STATIC_URL = "static/"
@@ -96,13 +99,18 @@ CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 _TICK_SECONDS = float(os.environ.get("KAKEME_TICK_SECONDS", "5"))
 CELERY_BEAT_SCHEDULE = {
-    # A tick that has waited long is dropped: a newer one is behind it, and asks the same question.
-    "tick": {
-        "task": "settlement.tasks.tick",
-        "schedule": _TICK_SECONDS,
-        "options": {"expires": _TICK_SECONDS + 60},
-    }
+    # A message that has waited long is dropped: a newer one is behind it, and asks the same question.
+    task: {"task": task, "schedule": _TICK_SECONDS, "options": {"expires": _TICK_SECONDS + 60}}
+    for task in ("settlement.tasks.tick", "oversight.tasks.send_notices")
 }
+
+DEFAULT_FROM_EMAIL = os.environ.get("KAKEME_MAIL_FROM", "kakeme@localhost")
+if (_smtp := urlsplit(os.environ.get("KAKEME_SMTP_URL", ""))).hostname:
+    EMAIL_HOST, EMAIL_PORT, EMAIL_TIMEOUT = _smtp.hostname, _smtp.port or 25, 10
+    EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = unquote(_smtp.username or ""), unquote(_smtp.password or "")
+    EMAIL_USE_SSL, EMAIL_USE_TLS = _smtp.scheme == "smtps", _smtp.scheme == "smtp+tls"
+else:
+    EMAIL_BACKEND, EMAIL_FILE_PATH = "django.core.mail.backends.filebased.EmailBackend", home.folder() / "mail"
 
 LOGGING = {
     "version": 1,
@@ -113,6 +121,14 @@ LOGGING = {
         # Celery would log three lines for every tick.
         **{name: {"level": "WARNING"} for name in ("celery.app.trace", "celery.worker.strategy", "celery.beat")},
     },
+}
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["portal.api.access.BearerToken"],
+    "DEFAULT_PERMISSION_CLASSES": ["portal.api.access.HasScope"],
+    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
 }
 
 UNFOLD = {

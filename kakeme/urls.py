@@ -1,7 +1,7 @@
 from django.contrib import admin
 from django.db import DatabaseError
 from django.http import HttpRequest, HttpResponse
-from django.urls import path
+from django.urls import include, path
 from django.views.generic import RedirectView
 
 from basics.database import fetch
@@ -19,5 +19,6 @@ admin.autodiscover()
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
     path("healthz", health),
+    path("api/v1/", include("portal.api.urls")),
     path("admin/", admin.site.urls),
 ]

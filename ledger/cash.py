@@ -13,6 +13,8 @@ from ledger.facts import problem_with
 from ledger.journal import Posting
 from ledger.models import CashMovement
 from ledger.terms import Book, MovementKind
+from market.models import load_calendar
+from market.sessions import trading_day
 
 
 @dataclass(frozen=True)
@@ -58,3 +60,13 @@ def book(movements: QuerySet[CashMovement]) -> int:
         Posting(m.kind, m.amount, m.account_id, m.at, m.trading_day, m.trading_day, movement_id=m.pk) for m in due
     )
     return unbooked.update(batch=journal.next_batch())
+
+
+def move(account_id: int, kind: str, amount: int, origin: str, reference: str, now: datetime) -> CashMovement:
+    """Records a movement and books it at once. The caller holds the account's lock."""
+    day = trading_day(load_calendar(), now)
+    movement = CashMovement.objects.create(
+        origin=origin, reference=reference, account_id=account_id, at=now, trading_day=day, kind=kind, amount=amount
+    )
+    book(CashMovement.objects.filter(pk=movement.pk))
+    return movement

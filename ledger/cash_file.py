@@ -12,11 +12,11 @@ from ledger import journal
 from ledger.cash import ComingSweep, overdrafts
 from ledger.facts import accounts_with_bad_rows, new_facts, problem_with, read_facts
 from ledger.models import CashMovement
-from ledger.terms import MovementKind, Origin
+from ledger.terms import IMPORTED_MOVEMENTS, Origin
 from market.calendar import Calendar
 
 MOST_YEN = 10**13
-_COLUMNS = [Column("kind", cells.one_of(MovementKind.values)), Column("amount", cells.whole_number(MOST_YEN))]
+_COLUMNS = [Column("kind", cells.one_of(IMPORTED_MOVEMENTS)), Column("amount", cells.whole_number(MOST_YEN))]
 _CONTENT = ["account", "at", "kind", "amount"]
 _STORED = """
     SELECT reference, account.number, at, kind, amount

@@ -26,6 +26,7 @@ _COLUMNS = [
     Column("price", cells.price),
 ]
 _CONTENT = ["account", "at", "instrument", "side", "effect", "quantity", "price"]
+_FROM_ROW = ["account_id", "contract_id", "at", "trading_day", "side", "effect", "quantity", "price"]
 _STORED = """
     SELECT reference, account.number, at, contract.name, side, effect, quantity, price
     FROM ledger_execution fact
@@ -57,14 +58,14 @@ def import_executions(
     _check_closes(table, [row for row in new if row["account_id"] not in spoiled], liquidations)
     table.problems.raise_if_any()
     executions.record(
-        [NewExecution(Origin.FILE.value, row["id"], *_fill(row)[1:], file=file.name, line=row.line) for row in new]
+        [NewExecution(Origin.FILE.value, row["id"], *_fill(row)[1:-1], file=file.name, line=row.line) for row in new]
     )
     return Imported(len(new), len(rows) - len(new))
 
 
 def _fill(row: Row) -> Fill:
     """With its line, negated, for an id: it has no other yet."""
-    return Fill._make([-row.line, *(row[field] for field in Fill._fields[1:-1]), Reason.TRADE.value])
+    return Fill._make([-row.line, *(row[field] for field in _FROM_ROW), Reason.TRADE.value, None])
 
 
 def _check_closes(table: Table, rows: Sequence[Row], liquidations: Mapping[int, datetime]) -> None:

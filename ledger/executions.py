@@ -7,6 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 from django.db.models import QuerySet
+from psycopg.types.json import Jsonb
 
 from accounts.house import House
 from basics.database import copy_in, fetch, update_rows
@@ -36,6 +37,8 @@ class NewExecution(NamedTuple):
     simulated: bool = False
     file: str = ""
     line: int | None = None
+    order_id: int | None = None
+    lots: Jsonb | None = None
 
 
 class Booked(NamedTuple):

@@ -2,10 +2,11 @@
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import chain
 from typing import NamedTuple
 
 from ledger.terms import Direction
@@ -27,13 +28,14 @@ class Fill(NamedTuple):
     quantity: int
     price: Decimal
     reason: str
+    lots: Sequence[Sequence[int]] | None = None
 
     @property
     def position(self) -> Position:
         return self.account_id, self.contract_id, Direction.of(self.side, self.effect).value
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class OpenLot:
     id: int
     position: Position
@@ -58,20 +60,25 @@ class Holdings:
         return lot
 
     def close(self, fill: Fill) -> list[tuple[OpenLot, int]]:
-        """Uses up lots, oldest first, and gives how much of each."""
+        """Uses up lots, and gives how much of each: those that the fill names if they are left, then the oldest."""
         position = fill.position
-        lots, used, wanted = self.lots[position], [], fill.quantity
-        for lot in lots:
+        lots, wanted = self.lots[position], fill.quantity
+        named = {pair[0]: pair[1] for pair in fill.lots or ()}
+        first = [(lot, named[lot.id]) for lot in lots if lot.id in named] if named else []
+        used: dict[OpenLot, int] = {}
+        for lot, most in chain(first, ((lot, lot.remaining) for lot in lots)):
             if not wanted or lot.opened_at > fill.at:
                 break
-            used.append((lot, min(lot.remaining, wanted)))
-            wanted -= used[-1][1]
+            if taken := min(most, lot.remaining - used.get(lot, 0), wanted):
+                used[lot] = used.get(lot, 0) + taken
+                wanted -= taken
         if wanted:
             raise MoreThanHeld(fill.quantity, fill.quantity - wanted, position[2])
-        for lot, quantity in used:
+        for lot, quantity in used.items():
             lot.remaining -= quantity
-        lots[: len(used)] = [lot for lot, _ in used if lot.remaining]
-        return used
+            if not lot.remaining:
+                lots.remove(lot)
+        return list(used.items())
 
     def _add(self, lot: OpenLot) -> None:
         insort(self.lots[lot.position], lot, key=lambda each: (each.opened_at, each.id))

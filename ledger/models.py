@@ -43,6 +43,8 @@ class Execution(Fact):
     price = models.DecimalField(**PRICE)
     reason = models.CharField(choices=Reason)
     simulated = models.BooleanField(default=False, help_text="Filled by the paper venue.")
+    lots = models.JSONField(null=True, help_text="[lot, quantity] pairs to close ahead of the oldest lots.")
+    order_id = models.BigIntegerField(null=True)
     amount = models.BigIntegerField(null=True, help_text="To the customer, before the fee.")
     fee = models.BigIntegerField(null=True)
 
@@ -101,3 +103,32 @@ class Entry(models.Model):
             ),
             models.CheckConstraint(condition=Q(value_date__gte=F("trading_day")), name="entry_value_date"),
         ]
+
+
+class Asset(models.TextChoices):
+    CASH = "cash"
+    SECURITIES = "securities"
+
+
+class WithdrawalStatus(models.TextChoices):
+    PENDING = "pending"
+    PAID = "paid"
+    CANCELLED = "cancelled"
+
+
+class Withdrawal(models.Model):
+    """An instruction to send cash (出金) or securities (出庫) out of the general account."""
+
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    reference = models.CharField()
+    asset = models.CharField(choices=Asset)
+    amount = models.BigIntegerField(help_text="Yen, or a number of shares.")
+    security = models.CharField(blank=True)
+    requested_at = models.DateTimeField()
+    status = models.CharField(choices=WithdrawalStatus, default=WithdrawalStatus.PENDING)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "reference"], name="one_withdrawal")]
+
+    def __str__(self) -> str:
+        return f"withdrawal {self.reference}"

@@ -19,6 +19,12 @@ class MovementKind(TextChoices):
     WITHDRAWAL = "withdrawal"
     TRANSFER_IN = "transfer_in"
     TRANSFER_OUT = "transfer_out"
+    MRF_REDEMPTION = "mrf_redemption", "MRF redemption"
+    SECURITIES_SALE = "securities_sale"
+    RECOVERY = "recovery"  # the firm moves a sale's proceeds against an advance
+
+
+IMPORTED_MOVEMENTS = MovementKind.values[:4]
 
 
 class EntryKind(TextChoices):
@@ -26,6 +32,9 @@ class EntryKind(TextChoices):
     WITHDRAWAL = "withdrawal"
     TRANSFER_IN = "transfer_in"
     TRANSFER_OUT = "transfer_out"
+    MRF_REDEMPTION = "mrf_redemption", "MRF redemption"
+    SECURITIES_SALE = "securities_sale"
+    RECOVERY = "recovery"
     SWEEP = "sweep"
     ADVANCE = "advance"
     REPAYMENT = "repayment"
@@ -71,4 +80,5 @@ class Origin(TextChoices):
 
     FILE = "file"
     VENUE = "venue"
+    CUSTOMER = "customer"
     KAKEME = "kakeme"

@@ -1,10 +1,14 @@
 """Judging margin calls (追証) and deficits (不足金) at their deadline."""
 
 from collections.abc import Collection
+from datetime import datetime
 from typing import NamedTuple
 
+from django.db.models import Q
+
+from accounts.models import Restriction
 from basics.database import fetch
-from margin.models import Call, CallKind, CallStatus
+from margin.models import Call, CallKind, CallStatus, Liquidation, LiquidationStatus
 
 
 class Verdict(NamedTuple):
@@ -35,3 +39,17 @@ def transferred_toward(calls: Collection[Call]) -> dict[int, int]:
     """
     ids = [call.pk for call in calls]
     return dict.fromkeys(ids, 0) | dict(fetch(query, [ids]))
+
+
+def mark_those_paid(now: datetime, account_id: int | None = None) -> None:
+    """A call is met as soon as its transfers add up. They are judged by their own time, so nobody who paid in
+    time is liquidated because word of it came after the deadline."""
+    unmet = Call.objects.filter(Q(status=CallStatus.OPEN) | Q(liquidation__status=LiquidationStatus.PENDING))
+    calls = list(unmet.filter(account=account_id) if account_id else unmet)
+    transferred = transferred_toward(calls)
+    if met := [call.pk for call in calls if transferred[call.pk] >= call.amount]:
+        Call.objects.filter(pk__in=met).update(status=CallStatus.MET)
+        Liquidation.objects.filter(call__in=met).update(status=LiquidationStatus.WITHDRAWN, ended_at=now)
+        Restriction.objects.filter(liquidation__in=met, lifted_at=None).update(
+            lifted_at=now, lifted_because="The call had been paid in time"
+        )

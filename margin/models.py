@@ -42,7 +42,7 @@ class SpanArray(models.Model):
 class PublishedDay(models.Model):
     """A closed day. It is written in the same commit as its valuations and calls."""
 
-    day = models.DateField(primary_key=True)
+    day = models.DateField(unique=True)
     published_at = models.DateTimeField()
     accounts = models.IntegerField()
     margin_calls = models.IntegerField()
@@ -121,6 +121,7 @@ class LiquidationStatus(models.TextChoices):
     PENDING = "pending"  # until the next open
     WORKING = "working"  # its orders are with the venue
     COMPLETE = "complete"
+    WAIVED = "waived"
     WITHDRAWN = "withdrawn"  # word came late of a transfer made in time
 
 

@@ -1,4 +1,4 @@
-"""Net positions as a sparse accounts × contracts matrix. One account and the whole book are treated alike."""
+"""Net positions as an accounts × contracts matrix. One account and the whole book are treated alike."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,9 @@ from basics.exact import INT64_LIMIT, Exact, largest
 
 @dataclass(frozen=True)
 class Portfolios:
-    net: "csr_array[np.int64, Any]"
+    """Sparse for a book. For a few rows a plain array is quicker, and serves as well."""
+
+    net: "csr_array[np.int64, Any] | NDArray[np.int64]"
 
     @classmethod
     def of(cls, shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike, quantities: ArrayLike) -> "Portfolios":
@@ -26,21 +28,21 @@ class Portfolios:
 
     def shorts(self) -> "Portfolios":
         """The lots that are net short, as positive numbers."""
-        short = self.net.copy()
-        short.data = np.maximum(-short.data, 0)
-        return Portfolios(short)
+        if isinstance(self.net, np.ndarray):
+            return Portfolios((-self.net).clip(min=0))
+        return Portfolios(csr_array((-self.net).maximum(0)))
 
     def times(self, per_lot: Exact) -> Exact:
         """Each portfolio's total of something that `per_lot` gives for every contract, as a value or a row."""
         if self._most_lots * largest(per_lot.numerators) < INT64_LIMIT and per_lot.numerators.dtype != object:
             return Exact(np.asarray(self.net @ per_lot.numerators), per_lot.denominator)
-        rows = np.repeat(np.arange(len(self)), np.diff(self.net.indptr))
-        quantities = Exact(self.net.data).reshape(-1, *[1] * (per_lot.numerators.ndim - 1))
-        return (per_lot[self.net.indices] * quantities).sum_into(rows, len(self))
+        held = csr_array(self.net).tocoo()
+        quantities = Exact(held.data).reshape(-1, *[1] * (per_lot.numerators.ndim - 1))
+        return (per_lot[held.col] * quantities).sum_into(held.row.astype(np.intp), len(self))
 
     @cached_property
     def _most_lots(self) -> int:
-        return largest(self.net.data) * largest(np.diff(self.net.indptr))
+        return largest(self.net if isinstance(self.net, np.ndarray) else self.net.data) * int(self.net.shape[1])
 
 
 class RiskModel(Protocol):

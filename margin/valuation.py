@@ -60,7 +60,7 @@ class Valuations:
         return (-self.balances.cash - self.balances.pending).clip(min=0)
 
 
-def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Decimal) -> Valuations:
+def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Exact | Decimal) -> Valuations:
     accounts = len(balances.cash)
     shape = (accounts, len(marks.prices.numerators))
     portfolios = Portfolios.of(shape, lots.rows, lots.columns, lots.quantities)
@@ -86,6 +86,6 @@ def net_option_value(portfolios: Portfolios, marks: Marks) -> Yen:
     return portfolios.times(marks.prices * marks.option_multipliers).truncate()
 
 
-def requirement(risk: Yen, multiplier: Decimal, net_option_value: Yen) -> Yen:
+def requirement(risk: Yen, multiplier: Exact | Decimal, net_option_value: Yen) -> Yen:
     """Floored at zero: surplus option value is not cash, and must not cover a loss on futures."""
     return ((Exact(risk) * multiplier).ceil() - net_option_value).clip(min=0)

@@ -4,6 +4,7 @@ from django.db import models
 
 from basics.database import PRICE
 from market.calendar import Calendar, DayKind
+from market.price_limits import halts
 from market.products import Kind, Terms, catalogue
 
 
@@ -83,3 +84,50 @@ class SqValue(models.Model):
     class Meta:
         verbose_name = "SQ value"
         constraints = [models.UniqueConstraint(fields=["day", "underlying"], name="one_sq_value")]
+
+
+class QuoteKind(models.TextChoices):
+    BID = "bid"
+    ASK = "ask"
+    TRADE = "trade"
+    OPEN = "open"  # the opening auction (寄付)
+    CLOSE = "close"  # the closing auction (引け)
+
+
+class Quote(models.Model):
+    """One event of the market's feed."""
+
+    reference = models.CharField(unique=True)
+    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    at = models.DateTimeField()
+    kind = models.CharField(choices=QuoteKind)
+    price = models.DecimalField(**PRICE)
+    quantity = models.IntegerField()
+    left = models.IntegerField(null=True, help_text="What paper orders have not taken. Empty until its time comes.")
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["contract", "at"], name="quotes_of_contract"),
+            models.Index(fields=["at"], condition=models.Q(left=None), name="quotes_to_come"),
+        ]
+
+
+class Halt(models.Model):
+    """取引の一時中断, by a circuit breaker or as entered by staff."""
+
+    underlying = models.CharField()
+    futures_month = models.CharField(blank=True, help_text="YYYYMM, with the options that belong to it. Blank for all.")
+    trading_day = models.DateField(db_index=True)
+    starts_at = models.DateTimeField()
+    ends_at = models.DateTimeField()
+    direction = models.IntegerField(default=0, choices=[(0, "None"), (1, "Up"), (-1, "Down")])
+    level = models.IntegerField(default=0, choices=[(0, "None"), (1, "First"), (2, "Second")])
+    reason = models.CharField()
+
+    def __str__(self) -> str:
+        return self.reason
+
+    def concerns(self, contract: Contract) -> bool:
+        product = contract.terms.product
+        in_month = not self.futures_month or halts(self.futures_month, product, contract.period)
+        return product.underlying == self.underlying and in_month

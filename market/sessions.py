@@ -26,6 +26,14 @@ class Session:
     closes: datetime
     lunch: tuple[datetime, datetime] | None
 
+    def awaits_opening(self, moment: datetime) -> bool:
+        """An opening auction is still to come: the session's own, or the afternoon's."""
+        return moment < self.opens or (self.lunch is not None and self.lunch[0] <= moment < self.lunch[1])
+
+    def is_continuous(self, moment: datetime) -> bool:
+        """ザラバ."""
+        return moment < self.pre_closing and not self.awaits_opening(moment)
+
 
 def cut_off(day: date) -> datetime:
     return clock.at(day, CUT_OFF)
@@ -71,3 +79,10 @@ def _session(kind: SessionKind, opens_on: date, belongs_to: date, hours: str) ->
         closes=moment(times["closes"]),
         lunch=(moment(lunch[0]), moment(lunch[1])) if lunch else None,
     )
+
+
+def session_for(calendar: Calendar, moment: datetime, hours: str = MAIN_HOURS) -> Session:
+    """The session under way, or between sessions the next one. At its closing time a session is over."""
+    day = trading_day(calendar, moment)
+    coming = next((session for session in sessions_of(calendar, day, hours) if moment < session.closes), None)
+    return coming or sessions_of(calendar, calendar.next_business_day(day), hours)[0]

@@ -1,38 +1,94 @@
 from django.db import models
-from django.db.models import F, Q
+from django.db.models import Q
 
 from accounts.models import Account
+from basics.database import PRICE, append_only
 from ledger.terms import Effect, Side
 from margin.models import Liquidation
 from market.models import Contract
-
-
-class Condition(models.TextChoices):
-    MARKET_ON_OPEN = "market_on_open"  # 寄成
-
-
-class OrderStatus(models.TextChoices):
-    WORKING = "working"
-    FILLED = "filled"
-    CANCELLED = "cancelled"
+from orders.terms import UNFINISHED, Condition, Ending, OrderStatus, OrderType, Ticket
 
 
 class Order(models.Model):
-    reference = models.CharField(unique=True)
-    account = models.ForeignKey(Account, models.PROTECT)
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    reference = models.CharField(help_text="The sender's key; further orders of one request add /2, /3 and so on.")
+    fingerprint = models.CharField(blank=True, help_text="Of the request, to tell a retry from a reused key.")
+    type = models.CharField(choices=OrderType, default=OrderType.NORMAL)
     contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
     side = models.CharField(choices=Side)
     effect = models.CharField(choices=Effect)
     quantity = models.IntegerField()
-    filled = models.IntegerField(default=0)
+    filled = models.IntegerField(default=0, help_text="Of a held order, how much has been released.")
     condition = models.CharField(choices=Condition)
-    status = models.CharField(choices=OrderStatus, default=OrderStatus.WORKING)
+    price = models.DecimalField(**PRICE, null=True)
+    trigger = models.DecimalField(**PRICE, null=True)
+    triggered_at = models.DateTimeField(null=True)
+    lots = models.JSONField(default=list, help_text="[lot, quantity] pairs that it has still to close.")
+    pair = models.CharField(blank=True, help_text="Shared by the two legs of a pair.")
+    parent = models.ForeignKey("self", models.PROTECT, null=True, db_index=False, related_name="children")
+    liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, db_index=False, related_name="orders")
+
     placed_at = models.DateTimeField()
+    ranked_at = models.DateTimeField(help_text="Its place in the queue, which a new price or a larger size loses.")
     trading_day = models.DateField()
-    liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, related_name="orders")
+    lapses_at = models.DateTimeField(help_text="The end of its session.")
+    venue = models.CharField()
+    version = models.IntegerField(default=1)
+    superseded = models.JSONField(default=list, help_text="[quantity, price] that the venue may still be working.")
+    final_quantity = models.IntegerField(null=True, help_text="What had filled when the venue ended it.")
+
+    status = models.CharField(choices=OrderStatus, default=OrderStatus.WORKING)
+    ending = models.CharField(choices=Ending, blank=True)
+    ending_detail = models.CharField(blank=True)
+    ended_at = models.DateTimeField(null=True)
 
     class Meta:
-        constraints = [models.CheckConstraint(condition=Q(filled__lte=F("quantity")), name="never_overfilled")]
+        constraints = [models.UniqueConstraint(fields=["account", "reference"], name="one_order")]
+        indexes = [models.Index(fields=["account"], condition=Q(status__in=UNFINISHED), name="unfinished_orders")]
 
     def __str__(self) -> str:
         return self.reference
+
+    @property
+    def unfilled(self) -> int:
+        return max(self.quantity - self.filled, 0)
+
+    def ticket(self) -> Ticket:
+        """For what has still to fill."""
+        lots = tuple((lot, quantity) for lot, quantity in self.lots)
+        terms = (self.side, self.effect, self.unfilled, self.condition, self.price, self.trigger)
+        return Ticket(self.contract.name, *terms, lots)
+
+
+class RefusedOrder(models.Model):
+    account = models.ForeignKey(Account, models.PROTECT)
+    reference = models.CharField()
+    at = models.DateTimeField()
+    tickets = models.JSONField()
+    code = models.CharField()
+    sentence = models.TextField()
+
+    class Meta:
+        triggers = [append_only()]
+
+
+class Action(models.TextChoices):
+    NEW = "new"
+    AMEND = "amend"
+    CANCEL = "cancel"
+
+
+class Instruction(models.Model):
+    """The gateway's outbox. It is written with the order, and offered until the gateway acknowledges it."""
+
+    order = models.ForeignKey(Order, models.PROTECT, db_index=False, related_name="instructions")
+    version = models.IntegerField()
+    action = models.CharField(choices=Action)
+    quantity = models.IntegerField()
+    price = models.DecimalField(**PRICE, null=True)
+    trigger = models.DecimalField(**PRICE, null=True)
+    acknowledged_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["order", "version"], name="one_instruction")]
+        indexes = [models.Index(fields=["id"], condition=Q(acknowledged_at=None), name="instructions_to_collect")]

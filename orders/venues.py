@@ -1,48 +1,45 @@
-"""Where orders go to be filled."""
+"""Where orders go. A venue is told of new orders and changes; its fills come back through orders/fills.py."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from decimal import Decimal
 from typing import Protocol
 
-from market.calendar import Calendar
-from market.models import OpeningPrice, SettlementPrice
-from market.sessions import day_session
-from orders.models import Order
+from orders.models import Action, Instruction, Order
 
-
-@dataclass(frozen=True)
-class VenueFill:
-    reference: str
-    order: Order
-    at: datetime
-    quantity: int
-    price: Decimal
-    simulated: bool
+PAPER, GATEWAY = "paper", "gateway"
 
 
 class Venue(Protocol):
-    def send(self, orders: Sequence[Order]) -> list[VenueFill]:
-        """Gives the fills that are known at once. Sending an order again must not double it."""
+    def send(self, orders: Sequence[Order]) -> None: ...
+
+    def change(self, order: Order, action: Action) -> bool:
+        """True if the amendment or the cancellation has taken effect, false if the venue has yet to confirm it."""
 
 
-@dataclass(frozen=True)
 class PaperVenue:
-    """Fills at the day's opening price if there is one, else at the settlement price of the day before."""
+    """Its book is the working orders themselves, which orders/paper.py matches with the feed."""
 
-    calendar: Calendar
+    def send(self, orders: Sequence[Order]) -> None:
+        pass
 
-    def send(self, orders: Sequence[Order]) -> list[VenueFill]:
-        fills = []
-        for day in {order.trading_day for order in orders}:
-            contracts = {order.contract_id for order in orders}
-            before = SettlementPrice.objects.filter(day=self.calendar.previous_business_day(day))
-            prices = dict(before.filter(contract__in=contracts).values_list("contract", "price"))
-            prices.update(OpeningPrice.objects.filter(day=day).values_list("contract", "price"))
-            fills += [
-                VenueFill(o.reference, o, day_session(day).opens, o.quantity - o.filled, prices[o.contract_id], True)
-                for o in orders
-                if o.trading_day == day and o.contract_id in prices
-            ]
-        return fills
+    def change(self, order: Order, action: Action) -> bool:
+        return True
+
+
+class GatewayVenue:
+    """The firm's own exchange connection, which collects from an outbox and reports to orders/gateway.py."""
+
+    def send(self, orders: Sequence[Order]) -> None:
+        Instruction.objects.bulk_create(self._instruction(order, Action.NEW) for order in orders)
+
+    def change(self, order: Order, action: Action) -> bool:
+        order.version += 1
+        self._instruction(order, action).save()
+        return False
+
+    def _instruction(self, order: Order, action: Action) -> Instruction:
+        terms = {"quantity": order.quantity, "price": order.price, "trigger": order.trigger}
+        return Instruction(order=order, version=order.version, action=action, **terms)
+
+
+def venue_named(name: str) -> Venue:
+    return GatewayVenue() if name == GATEWAY else PaperVenue()

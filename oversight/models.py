@@ -17,3 +17,24 @@ class AuditEvent(models.Model):
 
     def __str__(self) -> str:
         return f"{self.action} {self.subject}"
+
+
+class Notice(models.Model):
+    """A message to a customer. It is written with the event that it tells of, and e-mailed afterwards."""
+
+    key = models.CharField(unique=True, help_text="Names the event, so that nobody is told twice.")
+    account_id = models.BigIntegerField(db_index=True)
+    kind = models.CharField()
+    figures = models.JSONField(default=dict)
+    created_at = models.DateTimeField()
+    email = models.CharField(blank=True)
+    send_after = models.DateTimeField(null=True, help_text="Empty once it is sent, or if there is no address.")
+    attempts = models.IntegerField(default=0)
+    last_error = models.CharField(blank=True)
+    sent_at = models.DateTimeField(null=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["send_after"], condition=~models.Q(send_after=None), name="notices_to_send")]
+
+    def __str__(self) -> str:
+        return self.key

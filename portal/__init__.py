@@ -1,1 +1,1 @@
-"""The place of the customer pages and the REST API. It has no routes yet."""
+"""The customer pages and the REST API."""

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from basics import clock
 from basics.database import whole_books
 from basics.refusals import Refusal
 from ledger.models import CashMovement, Execution
@@ -11,7 +12,6 @@ from market.calendar import Calendar, DayKind
 from market.models import CalendarOverride, load_calendar
 from market.sessions import trading_day
 from oversight.trail import Actor
-from settlement.days import TradingDay
 from settlement.models import Step, StepState
 
 _FACTS = (CashMovement, Execution)
@@ -39,6 +39,9 @@ def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> Calenda
                 if (belongs_to := trading_day(calendar, at)) != was:
                     unbooked.filter(pk=pk).update(trading_day=belongs_to)
         if closed := last_published():
-            Call.objects.filter(status=CallStatus.OPEN).update(due_at=TradingDay.load(closed).following.deadline)
+            calls = Call.objects.filter(status=CallStatus.OPEN)
+            for due_at in set(calls.values_list("due_at", flat=True)):
+                moved = clock.at(calendar.next_business_day(closed), clock.in_tokyo(due_at).time())
+                calls.filter(due_at=due_at).update(due_at=moved)
         actor.record("change calendar", day, f"{kind}: {reason}")
     return override

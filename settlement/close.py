@@ -4,14 +4,19 @@ from datetime import datetime
 from itertools import repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
+from accounts.models import Restriction, RestrictionKind
+from accounts.restrictions import in_force_at
+from basics import clock
 from basics.database import copy_in
+from basics.exact import Exact
 from basics.money import counted, yen
 from ledger import journal
 from ledger.journal import Posting
 from ledger.terms import EntryKind
 from margin.book import WholeBook, load_book
-from margin.marks import load_marks
+from margin.marks import DayMarks
 from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, Valuation
 from margin.valuation import Valuations, value
 from settlement.days import TradingDay
@@ -19,16 +24,16 @@ from settlement.days import TradingDay
 
 def publish(day: TradingDay, now: datetime) -> PublishedDay:
     rules, book = day.house.on(day.date).margin, load_book(day.date)
-    marks = load_marks(day.date, book.contracts, rules, day.calendar)
+    marks = DayMarks(day.date, rules, day.calendar).of(book.contracts)
     repaid = book.balances.repayable()
     journal.post(
         Posting(EntryKind.REPAYMENT, int(repaid[row]), int(book.account_ids[row]), day.cut_off, day.date, day.date)
         for row in np.flatnonzero(repaid)
     )
-    valuations = value(book.balances.after_repaying(repaid), book.lots, marks, rules.maintenance_multiplier)
+    valuations = value(book.balances.after_repaying(repaid), book.lots, marks, _multipliers(day, book))
     _store_valuations(day, book, valuations, marks.source)
     owed = {CallKind.MARGIN: valuations.margin_calls(), CallKind.DEFICIT: valuations.deficits()}
-    due_at = day.following.deadline
+    due_at = _deadlines(day, book)
     copy_in(
         Call,
         ["day", "account_id", "kind", "amount", "due_at", "status", "swept", "advanced"],
@@ -38,7 +43,7 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
                 int(book.account_ids[row]),
                 kind.value,
                 int(amounts[row]),
-                due_at,
+                due_at[row],
                 CallStatus.OPEN.value,
                 0,
                 0,
@@ -63,6 +68,37 @@ def summary(published: PublishedDay) -> str:
         f"{counted(published.accounts, 'account')} valued, {counted(published.margin_calls, 'margin call')}, "
         f"{counted(published.deficits, 'deficit')}, {yen(published.shortfall)} at risk"
     )
+
+
+def _multipliers(day: TradingDay, book: WholeBook) -> Exact:
+    """For each account: the house's, or a higher one that a restriction sets."""
+    raised = _restrictions(day, RestrictionKind.MAINTENANCE_MULTIPLIER)
+    values = Exact.of([day.house.on(day.date).margin.maintenance_multiplier, *(each.value or 0 for each in raised)])
+    multipliers = np.full(len(book.account_ids), values.numerators[0])
+    for restriction, numerator in zip(raised, values.numerators[1:], strict=True):
+        multipliers = np.where(_reaches(restriction, book), np.maximum(multipliers, numerator), multipliers)
+    return Exact(multipliers, values.denominator)
+
+
+def _deadlines(day: TradingDay, book: WholeBook) -> NDArray[np.object_]:
+    usual = day.following.deadline
+    deadlines = np.full(len(book.account_ids), usual, dtype=object)
+    for restriction in _restrictions(day, RestrictionKind.EARLIER_DEADLINE):
+        earlier, reached = clock.at(usual.date(), restriction.deadline or usual.time()), _reaches(restriction, book)
+        deadlines[reached] = [min(deadline, earlier) for deadline in deadlines[reached]]
+    return deadlines
+
+
+def _restrictions(day: TradingDay, kind: RestrictionKind) -> list[Restriction]:
+    return list(in_force_at(day.cut_off).filter(kind=kind))
+
+
+def _reaches(restriction: Restriction, book: WholeBook) -> NDArray[np.bool_]:
+    """Margin is on a whole portfolio, so a restriction on a product reaches the accounts that hold it."""
+    reached = np.full(len(book.account_ids), not restriction.products)
+    covered = np.array([restriction.covers(contract.product) for contract in book.contracts], dtype=bool)
+    reached[book.lots.rows[covered[book.lots.columns]]] = True
+    return reached & (book.account_ids == restriction.account_id) if restriction.account_id else reached
 
 
 def _store_valuations(day: TradingDay, book: WholeBook, valuations: Valuations, source: RiskSource) -> None:

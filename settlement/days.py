@@ -1,7 +1,7 @@
 """Which trading day the books are on."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from django.db.models import Min, QuerySet
@@ -31,6 +31,12 @@ class TradingDay:
     @property
     def opens(self) -> datetime:
         return day_session(self.date).opens
+
+    @property
+    def liquidation(self) -> datetime:
+        """Forced orders for a real exchange must leave in time for its opening auction."""
+        rules = self.house.on(self.date).orders
+        return self.opens - timedelta(minutes=rules.gateway_lead_minutes if rules.venue == "gateway" else 0)
 
     @property
     def deadline(self) -> datetime:

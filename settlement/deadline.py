@@ -12,16 +12,22 @@ from ledger.cash import ComingSweep
 from ledger.journal import Posting
 from ledger.terms import EntryKind
 from margin.calls import judge, transferred_toward
-from margin.models import Call, CallKind, CallStatus, Liquidation, LiquidationStatus
+from margin.models import Call, CallKind, CallStatus, Liquidation
 from settlement.days import TradingDay
 
 
-def judge_calls(day: TradingDay) -> str:
-    calls = list(Call.objects.filter(status=CallStatus.OPEN, day__lt=day.date))
+def deadlines_through(moment: datetime) -> list[datetime]:
+    """Usually one; a restriction may have given some calls an earlier deadline."""
+    due = Call.objects.filter(status=CallStatus.OPEN, due_at__lte=moment)
+    return sorted(set(due.values_list("due_at", flat=True)))
+
+
+def judge_calls(day: TradingDay, due_at: datetime) -> None:
+    calls = list(Call.objects.filter(status=CallStatus.OPEN, due_at=due_at))
     transferred = transferred_toward(calls)
     owing = {call.account_id for call in calls if call.kind == CallKind.DEFICIT}
     # If this job is late, money may have come or gone since. Take only what was there then and still is.
-    then, still = journal.general_cash(owing, day.deadline), journal.general_cash(owing)
+    then, still = journal.general_cash(owing, due_at), journal.general_cash(owing)
     sweeps = day.house.on(day.date).calls.sweep_deficits
     for call in calls:
         sweepable = min(then.get(call.account_id, 0), still.get(call.account_id, 0)) if sweeps else 0
@@ -33,7 +39,11 @@ def judge_calls(day: TradingDay) -> str:
         for kind, amount in ((EntryKind.SWEEP, call.swept), (EntryKind.ADVANCE, call.advanced))
     )
     _order_liquidations([call for call in calls if call.status == CallStatus.MISSED], day)
-    outcomes = Counter(str(call.status) for call in calls)
+
+
+def summary(day: TradingDay) -> str:
+    judged = Call.objects.filter(day=day.calendar.previous_business_day(day.date))
+    outcomes = Counter(judged.values_list("status", flat=True))
     return ", ".join(f"{count:,} {status}" for status, count in sorted(outcomes.items())) or "nothing was due"
 
 
@@ -46,19 +56,6 @@ def _order_liquidations(missed: Sequence[Call], day: TradingDay) -> None:
         for liquidation, restriction in zip(liquidations, restrictions, strict=True):
             liquidation.restriction = restriction
     Liquidation.objects.bulk_create(liquidations)
-
-
-def honour_transfers_reported_late(now: datetime) -> None:
-    """A transfer is judged by its own time. Nobody who paid in time is liquidated because a file was slow."""
-    pending = Liquidation.objects.filter(status=LiquidationStatus.PENDING)
-    calls = list(Call.objects.filter(liquidation__in=pending))
-    transferred = transferred_toward(calls)
-    met = [call.pk for call in calls if transferred[call.pk] >= call.amount]
-    Call.objects.filter(pk__in=met).update(status=CallStatus.MET)
-    Restriction.objects.filter(liquidation__in=met, lifted_at=None).update(
-        lifted_at=now, lifted_because="The call had been paid in time"
-    )
-    pending.filter(call__in=met).update(status=LiquidationStatus.WITHDRAWN, ended_at=now)
 
 
 def coming_sweeps(day: date | None, house: House) -> dict[int, ComingSweep]:

@@ -12,5 +12,6 @@ class FileKind(TextChoices):
     RISK = "risk"
     SQ = "sq", "SQ"
     OPENING_PRICES = "opening-prices"
+    QUOTES = "quotes"
     CASH = "cash"
     EXECUTIONS = "executions"

@@ -20,6 +20,7 @@ from margin.span.stored import import_span
 from market.daily_values import import_opening_prices, import_sq_values
 from market.models import load_calendar
 from market.price_file import import_prices, is_price_file
+from market.quote_file import import_quotes
 from oversight.trail import Actor
 from settlement.days import day_under_way
 from settlement.deadline import coming_sweeps
@@ -69,7 +70,7 @@ def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, throug
             charged = Execution.objects.exclude(batch=None).aggregate(last=Max("trading_day"))["last"]
             return import_house(file, actor.now, closed_through=closed, fees_charged_through=charged)
         case FileKind.ACCOUNTS:
-            return import_accounts(file)
+            return import_accounts(file, actor.now)
         case FileKind.PRICES:
             return import_prices(file, calendar, closed_through=closed, replace=replace)
         case FileKind.RISK:
@@ -79,6 +80,8 @@ def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, throug
         case FileKind.OPENING_PRICES:
             after = _done_through(StepName.LIQUIDATION) if replace else None
             return import_opening_prices(file, calendar, replace_after=after, through=through)
+        case FileKind.QUOTES:
+            return import_quotes(file, calendar, through=through)
         case FileKind.CASH:
             open_from = calendar.next_business_day(closed) if closed else date.min
             sweeps = coming_sweeps(under_way, House.load())

@@ -1,59 +1,115 @@
 """Forced liquidation (強制決済) at the open of the business day after a missed deadline."""
 
+from collections import Counter
 from datetime import datetime
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Count, QuerySet, Sum
+from django.utils.translation import gettext as _
 
 from basics import clock
+from basics.database import whole_books
+from basics.refusals import Refusal
 from ledger.models import Lot
 from ledger.terms import Direction, Effect
 from margin.models import Liquidation, LiquidationStatus
 from market.calendar import Calendar
-from market.sessions import day_session
-from orders.fills import take_fills
-from orders.models import Condition, Order, OrderStatus
-from orders.venues import PaperVenue
+from market.sessions import day_session, session_for
+from orders import life, paper
+from orders.market_view import MarketView
+from orders.models import Order
+from orders.terms import LIVE, Condition, Ending, OrderStatus
+from orders.venues import PAPER, venue_named
+from oversight.trail import Actor
 from settlement.days import TradingDay
+
+_UNFINISHED = (LiquidationStatus.PENDING, LiquidationStatus.WORKING)
 
 
 def liquidate(day: TradingDay, now: datetime) -> list[Order]:
-    """Gives the forced orders that are still unfilled. Running it again sends nothing twice."""
+    """Starts those that are due, and gives the forced orders for which the paper venue has no price."""
     due = Liquidation.objects.filter(status=LiquidationStatus.PENDING, call__due_at__lt=day.opens)
-    Order.objects.bulk_create(_forced_orders(due, day))
+    life.withdraw_all(
+        Order.objects.filter(account__in=due.values("call__account")), Ending.LIQUIDATION, day.liquidation
+    )
     due.update(status=LiquidationStatus.WORKING)
-
-    working = Order.objects.filter(status=OrderStatus.WORKING, liquidation__isnull=False)
-    take_fills(PaperVenue(day.calendar).send(list(working.order_by("id"))), day.calendar, day.house)
-    flat = Liquidation.objects.filter(status=LiquidationStatus.WORKING).exclude(orders__in=working)
-    flat.update(status=LiquidationStatus.COMPLETE, ended_at=now)
-    return list(working.select_related("account", "contract"))
+    follow_up(day, now)
+    unpriced = Order.objects.filter(status=OrderStatus.WORKING, liquidation__isnull=False, venue=PAPER)
+    return list(unpriced.select_related("account", "contract"))
 
 
-def _forced_orders(due: QuerySet[Liquidation], day: TradingDay) -> list[Order]:
-    """Shorts first, so that no hedge goes before what it covers. Contracts at SQ today are left to settle."""
-    by_account = dict(due.values_list("call__account", "pk"))
+def follow_up(day: TradingDay, now: datetime) -> None:
+    """Orders whatever is held and not yet covered by an order, so running it again sends nothing twice."""
+    working = Liquidation.objects.filter(status=LiquidationStatus.WORKING)
+    by_account = dict(working.order_by("-pk").values_list("call__account", "pk"))
+    if not by_account:
+        return
+    # Contracts at SQ today are left to settle.
     lots = Lot.objects.filter(account__in=by_account, remaining__gt=0, contract__last_trading_day__gte=day.date)
+    live = Order.objects.filter(account__in=by_account, status__in=LIVE)
+    venue = day.house.on(day.date).orders.venue
+    venue_named(venue).send(Order.objects.bulk_create(_forced_orders(by_account, lots, day, venue, now)))
+    paper.fill_at_the_open(
+        list(live.filter(venue=PAPER).exclude(liquidation=None).order_by("id")), MarketView.current()
+    )
+    flat = working.exclude(call__account__in=lots.values("account")).exclude(call__account__in=live.values("account"))
+    flat.update(status=LiquidationStatus.COMPLETE, ended_at=now)
+
+
+def _forced_orders(
+    by_account: dict[int, int], lots: QuerySet[Lot], day: TradingDay, venue: str, now: datetime
+) -> list[Order]:
+    """Shorts first, so that no hedge goes before what it covers. They bypass every check."""
+    placed_at = day.liquidation if venue == PAPER else now
+    session = session_for(day.calendar, placed_at)
+    if session.trading_day != day.date:
+        return []
+    covered: Counter[tuple[int, int, str]] = Counter()
+    for order in Order.objects.filter(account__in=by_account, effect=Effect.CLOSE, lapses_at=session.closes):
+        # What the exchange has turned down is not sent again before the next session.
+        if order.status in LIVE or (order.liquidation_id and order.ending == Ending.VENUE):
+            covered[order.account_id, order.contract_id, Direction.of(order.side, order.effect)] += order.unfilled
+    sent = Counter(
+        dict(Order.objects.filter(liquidation__in=by_account.values()).values_list("account").annotate(Count("id")))
+    )
     positions = lots.values_list("account", "contract", "direction").annotate(quantity=Sum("remaining"))
-    return [
-        Order(
-            reference=f"FORCED-{by_account[account]}-{contract}-{direction}",
-            account_id=account,
-            contract_id=contract,
-            side=Direction(direction).closing_side,
-            effect=Effect.CLOSE,
-            quantity=quantity,
-            condition=Condition.MARKET_ON_OPEN,
-            placed_at=day.opens,
-            trading_day=day.date,
-            liquidation_id=by_account[account],
-        )
-        for account, contract, direction, quantity in positions.order_by("account", "-direction", "contract")
-    ]
+    orders = []
+    for account, contract, direction, held in positions.order_by("account", "-direction", "contract"):
+        if (quantity := held - covered[account, contract, direction]) > 0:
+            sent[account] += 1
+            orders.append(
+                Order(
+                    reference=f"/forced/{by_account[account]}/{sent[account]}",
+                    account_id=account,
+                    contract_id=contract,
+                    side=Direction(direction).closing_side,
+                    effect=Effect.CLOSE,
+                    quantity=quantity,
+                    condition=Condition.MARKET_ON_OPEN if placed_at <= session.opens else Condition.MARKET,
+                    placed_at=placed_at,
+                    ranked_at=placed_at,
+                    trading_day=day.date,
+                    lapses_at=session.closes,
+                    venue=venue,
+                    liquidation_id=by_account[account],
+                )
+            )
+    return orders
+
+
+def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:
+    """The call stays missed, and the restriction stays until it is lifted. Forced orders are cancelled."""
+    with whole_books():
+        unfinished = Liquidation.objects.filter(pk=liquidation.pk, status__in=_UNFINISHED)
+        if not unfinished.update(status=LiquidationStatus.WAIVED, ended_at=actor.now):
+            raise Refusal(_("The liquidation has ended already."))
+        for order in liquidation.orders.filter(status=OrderStatus.WORKING):
+            life.withdraw(order, Ending.STAFF, actor.now)
+        actor.record_with_reason("waive liquidation", f"{liquidation.call.account} {liquidation}", reason)
 
 
 def coming_liquidations(calendar: Calendar) -> dict[int, datetime]:
     """When each account is due to be made flat, by account id."""
-    unfinished = Liquidation.objects.filter(status__in=[LiquidationStatus.PENDING, LiquidationStatus.WORKING])
+    unfinished = Liquidation.objects.filter(status__in=_UNFINISHED)
     return {
         account: day_session(calendar.next_business_day(clock.in_tokyo(due_at).date())).opens
         for account, due_at in unfinished.values_list("call__account", "call__due_at")

@@ -6,6 +6,7 @@ from settlement.file_kinds import FileKind
 class StepName(models.TextChoices):
     LIQUIDATION = "liquidation"
     SQ = "sq", "SQ"
+    DORMANCY = "dormancy"
     DEADLINE = "deadline"
     CLOSE = "close"
 

@@ -1,24 +1,29 @@
 """Running a case folder through the production jobs, under a simulated clock."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from django.db import transaction
 
 from accounts.models import Account
 from basics.files import InputFile
-from basics.refusals import BadInput, Problem, Refusal
+from basics.refusals import BadInput, Problem, Refusal, RuleRefusal
 from margin.models import PublishedDay
 from market.models import load_calendar
 from market.price_file import day_in_name
 from market.sessions import day_session
+from orders.entry import place
+from orders.order_file import Submission, read_orders
 from oversight.trail import Actor
 from settlement.days import TradingDay, next_to_close
 from settlement.file_kinds import FileKind
 from settlement.imports import import_file, kind_of
 from settlement.models import ReceivedFile
+from settlement.reports import OrderOutcome
 from settlement.schedule import Report, close_day, due_times, run_due
 
 _CASE_FILES = {
@@ -26,10 +31,17 @@ _CASE_FILES = {
     FileKind.ACCOUNTS: "accounts.csv",
     FileKind.SQ: "sq.csv",
     FileKind.OPENING_PRICES: "opening_prices.csv",
+    FileKind.QUOTES: "quotes.csv",
     FileKind.CASH: "cash.csv",
     FileKind.EXECUTIONS: "executions.csv",
 }
-_OPTIONAL = (FileKind.SQ, FileKind.OPENING_PRICES)
+_OPTIONAL = (FileKind.SQ, FileKind.OPENING_PRICES, FileKind.QUOTES)
+_ORDERS = "orders.csv"
+
+
+class Replayed(NamedTuple):
+    days: list[PublishedDay]
+    orders: list[OrderOutcome] | None  # None if the case has no orders
 
 
 def replay(
@@ -39,7 +51,7 @@ def replay(
     market: Path | None = None,
     first: date | None = None,
     last: date | None = None,
-) -> list[PublishedDay]:
+) -> Replayed:
     """Gives the days from `first` to `last`. Earlier days of the case are closed too: these build on them."""
     if ReceivedFile.objects.exists():
         raise Refusal("A replay needs an empty database, and this one has books in it.")
@@ -49,17 +61,37 @@ def replay(
     if not priced:
         raise Refusal(f"There is no price file (rbYYYYMMDD.csv) in {case / 'market'}; add a folder with --market.")
     calendar = load_calendar()
+    bounded = last is not None
     first, last = calendar.on_or_after(first or min(priced)), last or max(priced)
     if first > last:
         raise Refusal(f"There is no business day from {first} to {last}.")
 
-    _load(list(_files(case, market_files, last)), Actor("replay", day_session(first).opens), last, report)
+    submissions = _load(
+        list(_files(case, market_files, last)), case, Actor("replay", day_session(first).opens), last, report
+    )
+    waiting = deque(each for each in submissions if not bounded or each.at.date() <= last)
+    outcomes: list[OrderOutcome] = []
     for day in calendar.business_days(min(first, next_to_close(calendar) or first), last):
         *during, cut_off = due_times(TradingDay.load(day))
-        for now in during if next_to_close(calendar) == day else ():
-            run_due(now, report)
+        for now in (*during, cut_off):
+            while waiting and waiting[0].at < now:
+                outcomes.append(_submit(waiting.popleft(), report))
+            if now < cut_off and next_to_close(calendar) == day:
+                run_due(now, report)
         close_day(day, cut_off, report)
-    return list(PublishedDay.objects.filter(day__gte=first).order_by("day"))
+    outcomes += [_submit(submission, report) for submission in waiting]
+    days = list(PublishedDay.objects.filter(day__range=(first, last)).order_by("day"))
+    return Replayed(days, outcomes if (case / _ORDERS).exists() else None)
+
+
+def _submit(submission: Submission, report: Report) -> OrderOutcome:
+    run_due(submission.at, report)
+    try:
+        (order,) = place(submission.account_id, submission.key, [submission.ticket], submission.at)
+    except RuleRefusal as refusal:
+        report(f"{submission.key}: {refusal.code}: {refusal}")
+        return submission.key, refusal.code, None
+    return submission.key, "accepted", order.trading_day
 
 
 def _files(case: Path, market_files: Sequence[Path], last: date) -> Iterator[tuple[FileKind, Path]]:
@@ -75,7 +107,9 @@ def _files(case: Path, market_files: Sequence[Path], last: date) -> Iterator[tup
 
 
 @transaction.atomic
-def _load(files: Sequence[tuple[FileKind, Path]], actor: Actor, last: date, report: Report) -> None:
+def _load(
+    files: Sequence[tuple[FileKind, Path]], case: Path, actor: Actor, last: date, report: Report
+) -> list[Submission]:
     """All of the files or none. Facts are only recorded here; each is booked when the clock reaches it."""
     problems: list[Problem] = []
     for number, (kind, path) in enumerate(files, start=1):
@@ -86,5 +120,12 @@ def _load(files: Sequence[tuple[FileKind, Path]], actor: Actor, last: date, repo
             report(f"[{number}/{len(files)}] {path.name}: {imported}")
         except BadInput as error:
             problems += error.problems
+    submissions = []
+    try:
+        if (case / _ORDERS).exists() and Account.objects.exists():
+            submissions = read_orders(InputFile.read(case / _ORDERS))
+    except BadInput as error:
+        problems += error.problems
     if problems:
         raise BadInput(problems)
+    return submissions

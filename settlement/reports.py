@@ -1,4 +1,4 @@
-"""The three reports of closed days."""
+"""The reports of closed days, and of a replay's orders."""
 
 import tempfile
 from collections.abc import Sequence
@@ -11,6 +11,8 @@ import pandas as pd
 from basics.database import fetch, snapshot
 from basics.refusals import Refusal
 from margin.models import PublishedDay
+
+OrderOutcome = tuple[str, str, date | None]  # id, "accepted" or a refusal's code, trading day
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,11 @@ def export(out: Path, first: date = date.min, last: date = date.max) -> list[dat
         for draft in Path(drafts).iterdir():
             draft.replace(out / draft.name)
     return days
+
+
+def export_orders(out: Path, outcomes: Sequence[OrderOutcome]) -> None:
+    table = pd.DataFrame(outcomes, columns=["id", "outcome", "trading_day"], dtype=object).sort_values("id")
+    table.to_csv(out / "orders.csv", index=False, lineterminator="\n")
 
 
 def check_writable(out: Path) -> None:

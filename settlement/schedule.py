@@ -12,14 +12,17 @@ from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
 from ledger import cash, executions
 from ledger.models import CashMovement, Execution
-from ledger.terms import Reason
+from margin.calls import mark_those_paid
 from margin.models import PublishedDay
 from market.models import load_calendar
-from settlement import close
+from orders import life, paper
+from orders.models import Order
+from settlement import close, deadline
 from settlement.days import TradingDay, check_is_next, next_to_close
-from settlement.deadline import honour_transfers_reported_late, judge_calls
+from settlement.deadline import deadlines_through, judge_calls
+from settlement.dormancy import close_dormant
 from settlement.file_kinds import FileKind
-from settlement.liquidation import liquidate
+from settlement.liquidation import follow_up, liquidate
 from settlement.models import Step, StepName, StepState
 from settlement.sq import settle_expiries
 
@@ -72,8 +75,9 @@ def require_done(day: date, unfinished: Sequence[Step]) -> None:
 
 def _tasks(day: TradingDay) -> list[_Task]:
     return [
-        _Task(StepName.LIQUIDATION, day.opens, _liquidation, [FileKind.CASH, FileKind.EXECUTIONS]),
+        _Task(StepName.LIQUIDATION, day.liquidation, _liquidation, [FileKind.CASH, FileKind.EXECUTIONS]),
         _Task(StepName.SQ, day.opens, _sq, [FileKind.SQ]),
+        _Task(StepName.DORMANCY, day.opens, _dormancy, []),
         _Task(StepName.DEADLINE, day.deadline, _deadline, [FileKind.CASH]),
         _Task(StepName.CLOSE, day.cut_off, _close, FileKind.values),
     ]
@@ -83,7 +87,7 @@ def _run_day(day: date, now: datetime, report: Report, held: HeldFiles) -> list[
     unfinished: list[Step] = []
     for task in _tasks(TradingDay.load(day)):
         if task.due_at > now:
-            return [*unfinished, *_keep_up(day, task, now, report)]
+            return [*unfinished, *_keep_up(day, task, now, report, held)]
         if unfinished and task.name == StepName.CLOSE:
             break
         step = _perform(day, task, now, report, held)
@@ -112,14 +116,21 @@ def _perform(day: date, task: _Task, now: datetime, report: Report, held: HeldFi
         return _note(day, task, outcome, now, report)
 
 
-def _keep_up(day: date, coming: _Task, now: datetime, report: Report) -> list[Step]:
+def _keep_up(day: date, coming: _Task, now: datetime, report: Report, held: HeldFiles) -> list[Step]:
     """Between steps, books what has happened so far. A fact that cannot be booked shows on the coming step."""
     with whole_books():
         if next_to_close(load_calendar()) != day:
             return []
         try:
             with transaction.atomic():
-                _book_through(TradingDay.load(day), now)
+                trading_day = TradingDay.load(day)
+                # An early deadline is not judged, or passed, while a cash file is held up.
+                held_at = deadlines_through(now)[:1] if held.get(FileKind.CASH) else []
+                if held_at:
+                    _book_through(trading_day, held_at[0])
+                else:
+                    _advance_to(trading_day, now)
+                follow_up(trading_day, now)
         except BadInput as error:
             return [_note(day, coming, (StepState.STOPPED, str(error)), now, report)]
         Step.objects.filter(day=day, name=coming.name, state=StepState.STOPPED).delete()
@@ -136,31 +147,46 @@ def _note(day: date, task: _Task, outcome: Outcome, now: datetime, report: Repor
     return step
 
 
+def _advance_to(day: TradingDay, moment: datetime) -> None:
+    for due_at in deadlines_through(moment):
+        _book_through(day, due_at)
+        judge_calls(day, due_at)
+    _book_through(day, moment)
+
+
 def _book_through(day: TradingDay, moment: datetime) -> None:
     if cash.book(CashMovement.objects.filter(at__lte=moment)):
-        honour_transfers_reported_late(moment)
-    executions.book(Execution.objects.filter(at__lte=moment), day.calendar, day.house)
+        mark_those_paid(moment)
+    if executions.book(Execution.objects.filter(at__lte=moment), day.calendar, day.house):
+        life.trim_closes(moment)
+    paper.play_feed(moment)
+    life.lapse_through(moment)
 
 
 def _liquidation(day: TradingDay, now: datetime) -> Outcome:
-    _book_through(day, day.opens - _INSTANT)
+    _book_through(day, day.liquidation - _INSTANT)
     if unfilled := liquidate(day, now):
         return StepState.WAITING, "\n".join(
             f"{order.contract}, to be closed for {order.account}, has no opening price for {day.date} "
             "and no settlement price for the day before"
             for order in unfilled
         )
-    owners = Execution.objects.filter(trading_day=day.date, reason=Reason.FORCED).values_list("account", flat=True)
-    return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} closed"
+    owners = Order.objects.filter(trading_day=day.date).exclude(liquidation=None).values_list("account", flat=True)
+    outcome = "closed" if day.liquidation == day.opens else "ordered closed"
+    return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} {outcome}"
 
 
 def _sq(day: TradingDay, now: datetime) -> Outcome:
     return StepState.DONE, settle_expiries(day)
 
 
+def _dormancy(day: TradingDay, now: datetime) -> Outcome:
+    return StepState.DONE, close_dormant(day)
+
+
 def _deadline(day: TradingDay, now: datetime) -> Outcome:
-    _book_through(day, day.deadline)
-    return StepState.DONE, judge_calls(day)
+    _advance_to(day, day.deadline)
+    return StepState.DONE, deadline.summary(day)
 
 
 def _close(day: TradingDay, now: datetime) -> Outcome:

@@ -59,6 +59,12 @@ def firm(db, tmp_path):
 
 
 @pytest.fixture
+def broker(firm):
+    """Under today's rules."""
+    return firm.ready_for_orders()
+
+
+@pytest.fixture
 def installation(tmp_path):
     """A new KAKEME_HOME. The test fails if it leaves a process running."""
     with Installation(tmp_path) as new:

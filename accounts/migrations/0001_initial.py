@@ -1,3 +1,4 @@
+import django.contrib.postgres.fields
 import django.db.models.deletion
 import pgtrigger.compiler
 import pgtrigger.migrations
@@ -13,13 +14,36 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Account",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("number", models.CharField(db_collation="C", unique=True)),
                 ("name", models.CharField()),
-                ("course", models.CharField(choices=[("standard", "Standard"), ("active", "Active")])),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("prospect", "Prospect"),
+                            ("general", "General"),
+                            ("open", "Open"),
+                            ("closed", "Closed"),
+                        ],
+                        default="open",
+                    ),
+                ),
+                ("since", models.DateTimeField(help_text="When it took its status.")),
+                (
+                    "course",
+                    models.CharField(
+                        choices=[("standard", "Standard"), ("active", "Active")],
+                        help_text="Course changes take over from it.",
+                        verbose_name="first course",
+                    ),
+                ),
+                (
+                    "mrf_balance",
+                    models.BigIntegerField(
+                        help_text="Empty if it has no MRF account.", null=True, verbose_name="MRF balance"
+                    ),
+                ),
                 ("kana", models.CharField(blank=True)),
                 ("email", models.CharField(blank=True)),
                 ("address", models.CharField(blank=True)),
@@ -30,14 +54,8 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="HouseChange",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
-                (
-                    "effective_from",
-                    models.DateField(help_text="0001-01-01 for a file that applies from the start."),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("effective_from", models.DateField(help_text="0001-01-01 for a file that applies from the start.")),
                 ("text", models.TextField()),
                 ("file", models.CharField()),
                 ("imported_at", models.DateTimeField()),
@@ -46,15 +64,131 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Restriction",
             fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("closing_only", "Closing Only"),
+                            ("narrower_limits", "Narrower Limits"),
+                            ("earlier_deadline", "Earlier Deadline"),
+                            ("order_multiplier", "Order Multiplier"),
+                            ("maintenance_multiplier", "Maintenance Multiplier"),
+                            ("prepayment", "Prepayment"),
+                            ("largest_order", "Largest Order"),
+                            ("position_limit", "Position Limit"),
+                            ("no_evening_orders", "No Evening Orders"),
+                        ],
+                        default="closing_only",
+                    ),
                 ),
+                ("imposed_by", models.CharField(choices=[("firm", "Firm"), ("exchange", "Exchange")], default="firm")),
+                ("products", models.CharField(blank=True, help_text="FUT, OPT or a product's key. Blank for all.")),
+                (
+                    "value",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=6,
+                        help_text="A width, a multiplier or a number of lots.",
+                        max_digits=14,
+                        null=True,
+                    ),
+                ),
+                ("deadline", models.TimeField(blank=True, null=True)),
                 ("since", models.DateTimeField()),
+                ("until", models.DateTimeField(blank=True, null=True)),
                 ("reason", models.CharField()),
-                ("lifted_at", models.DateTimeField(null=True)),
+                ("lifted_at", models.DateTimeField(blank=True, null=True)),
                 ("lifted_because", models.CharField(blank=True)),
             ],
+        ),
+        migrations.CreateModel(
+            name="Application",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("applied_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("pending", "Pending"),
+                            ("interview", "Interview"),
+                            ("approved", "Approved"),
+                            ("declined", "Declined"),
+                        ],
+                        default="pending",
+                    ),
+                ),
+                ("decided_at", models.DateTimeField(null=True)),
+                ("decided_by", models.CharField(blank=True)),
+                ("reason", models.TextField(blank=True)),
+                ("birth_date", models.DateField()),
+                ("email", models.EmailField(max_length=254)),
+                ("phone", models.CharField(blank=True, max_length=20)),
+                ("financial_assets", models.BigIntegerField()),
+                ("stock_months", models.IntegerField(help_text="Experience of investing in shares.")),
+                ("understands_securities", models.BooleanField()),
+                ("trades_online", models.BooleanField()),
+                ("email_is_own", models.BooleanField()),
+                ("always_reachable", models.BooleanField()),
+                (
+                    "unmet_criteria",
+                    django.contrib.postgres.fields.ArrayField(base_field=models.CharField(), default=list, size=None),
+                ),
+                ("interview_notes", models.TextField(blank=True)),
+                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="Agreement",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("document", models.CharField()),
+                ("version", models.CharField()),
+                ("agreed_at", models.DateTimeField()),
+                (
+                    "application",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="agreements",
+                        to="accounts.application",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="CourseChange",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("applied_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("pending", "Pending"),
+                            ("interview", "Interview"),
+                            ("approved", "Approved"),
+                            ("declined", "Declined"),
+                        ],
+                        default="pending",
+                    ),
+                ),
+                ("decided_at", models.DateTimeField(null=True)),
+                ("decided_by", models.CharField(blank=True)),
+                ("reason", models.TextField(blank=True)),
+                ("course", models.CharField(choices=[("standard", "Standard"), ("active", "Active")])),
+                (
+                    "effective_from",
+                    models.DateField(help_text="A trading day. Empty unless it is approved.", null=True),
+                ),
+                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
+            ],
+            options={
+                "abstract": False,
+            },
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="housechange",
@@ -74,6 +208,39 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="restriction",
             name="account",
-            field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
+            field=models.ForeignKey(
+                blank=True,
+                help_text="Blank for everyone.",
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                to="accounts.account",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="application",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("decided_at", None)), fields=("account",), name="one_undecided_application"
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="agreement",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="cab9bcabe7e27717a3dca7e82ef9d3fcc5252714",
+                    level="STATEMENT",
+                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    pgid="pgtrigger_append_only_3e22e",
+                    table="accounts_agreement",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="coursechange",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("decided_at", None)), fields=("account",), name="one_undecided_coursechange"
+            ),
         ),
     ]

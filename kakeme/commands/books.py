@@ -89,8 +89,10 @@ def replay(case: Path, out: Path, market: Path | None, first: date | None, last:
         from settlement import replay as replaying
 
         reports.check_writable(out)
-        days = replaying.replay(case, progress, market=market, first=first, last=last)
+        days, orders = replaying.replay(case, progress, market=market, first=first, last=last)
         reports.export(out, days[0].day, days[-1].day)
+        if orders is not None:
+            reports.export_orders(out, orders)
     calls = counted(sum(day.margin_calls for day in days), "margin call")
     deficits = counted(sum(day.deficits for day in days), "deficit")
     click.echo(f"Closed {days[0]} to {days[-1]}, with {calls} and {deficits} in all.")

@@ -5,7 +5,7 @@ import os
 import click
 
 from kakeme import home
-from kakeme.commands.shared import progress
+from kakeme.commands.shared import operator, progress
 from kakeme.servers import processes
 from kakeme.startup import started
 
@@ -72,4 +72,15 @@ def demo(port: int, seed: int) -> None:
         processes.supervise([processes.web(listener, workers=1)], lambda: click.echo(ready), address)
 
 
-COMMANDS = (serve, web, worker, beat, demo)
+@click.command("gateway-token")
+@click.argument("name")
+def gateway_token(name: str) -> None:
+    """Print a new token for the firm's exchange connection."""
+    with started():
+        from portal import tokens
+        from portal.models import Scope
+
+        click.echo(tokens.issue(None, name[:100], [Scope.GATEWAY], operator()))
+
+
+COMMANDS = (gateway_token, serve, web, worker, beat, demo)

@@ -26,7 +26,7 @@ from settlement.days import TradingDay
 from settlement.schedule import Report, require_done
 
 CUSTOMERS = 300
-_HOUSE = """\
+HOUSE = """\
 base = "current"
 
 [margin]
@@ -54,7 +54,7 @@ def build(seed: int, report: Report) -> str:
     days, customers = market_days(rng, load_calendar()), make_customers(CUSTOMERS, rng)
     with tempfile.TemporaryDirectory() as inbox:
         firm = _Firm(Path(inbox), customers, rng)
-        firm.deliver("house.toml", _HOUSE.encode())
+        firm.deliver("house.toml", HOUSE.encode())
         firm.deliver_rows(
             "accounts.csv",
             [["account", "name", "course"], *((c.number, c.name, c.course) for c in customers)],

@@ -16,13 +16,12 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Execution",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "origin",
-                    models.CharField(choices=[("file", "File"), ("venue", "Venue"), ("kakeme", "Kakeme")]),
+                    models.CharField(
+                        choices=[("file", "File"), ("venue", "Venue"), ("customer", "Customer"), ("kakeme", "Kakeme")]
+                    ),
                 ),
                 ("reference", models.CharField(db_collation="C")),
                 ("at", models.DateTimeField()),
@@ -51,12 +50,14 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("simulated", models.BooleanField(default=False, help_text="Filled by the paper venue.")),
+                (
+                    "lots",
+                    models.JSONField(help_text="[lot, quantity] pairs to close ahead of the oldest lots.", null=True),
+                ),
+                ("order_id", models.BigIntegerField(null=True)),
                 ("amount", models.BigIntegerField(help_text="To the customer, before the fee.", null=True)),
                 ("fee", models.BigIntegerField(null=True)),
-                (
-                    "account",
-                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
-                ),
+                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
                 (
                     "contract",
                     models.ForeignKey(
@@ -71,13 +72,12 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="CashMovement",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "origin",
-                    models.CharField(choices=[("file", "File"), ("venue", "Venue"), ("kakeme", "Kakeme")]),
+                    models.CharField(
+                        choices=[("file", "File"), ("venue", "Venue"), ("customer", "Customer"), ("kakeme", "Kakeme")]
+                    ),
                 ),
                 ("reference", models.CharField(db_collation="C")),
                 ("at", models.DateTimeField()),
@@ -96,14 +96,14 @@ class Migration(migrations.Migration):
                             ("withdrawal", "Withdrawal"),
                             ("transfer_in", "Transfer In"),
                             ("transfer_out", "Transfer Out"),
+                            ("mrf_redemption", "MRF redemption"),
+                            ("securities_sale", "Securities Sale"),
+                            ("recovery", "Recovery"),
                         ]
                     ),
                 ),
                 ("amount", models.BigIntegerField()),
-                (
-                    "account",
-                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
-                ),
+                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
             ],
             options={
                 "abstract": False,
@@ -130,10 +130,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Entry",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "kind",
                     models.CharField(
@@ -142,6 +139,9 @@ class Migration(migrations.Migration):
                             ("withdrawal", "Withdrawal"),
                             ("transfer_in", "Transfer In"),
                             ("transfer_out", "Transfer Out"),
+                            ("mrf_redemption", "MRF redemption"),
+                            ("securities_sale", "Securities Sale"),
+                            ("recovery", "Recovery"),
                             ("sweep", "Sweep"),
                             ("advance", "Advance"),
                             ("repayment", "Repayment"),
@@ -189,19 +189,13 @@ class Migration(migrations.Migration):
                 (
                     "movement",
                     models.ForeignKey(
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        to="ledger.cashmovement",
+                        db_index=False, null=True, on_delete=django.db.models.deletion.PROTECT, to="ledger.cashmovement"
                     ),
                 ),
                 (
                     "execution",
                     models.ForeignKey(
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        to="ledger.execution",
+                        db_index=False, null=True, on_delete=django.db.models.deletion.PROTECT, to="ledger.execution"
                     ),
                 ),
             ],
@@ -213,14 +207,32 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="LotClosing",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("quantity", models.IntegerField()),
+                ("execution", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="ledger.execution")),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Withdrawal",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("reference", models.CharField()),
+                ("asset", models.CharField(choices=[("cash", "Cash"), ("securities", "Securities")])),
+                ("amount", models.BigIntegerField(help_text="Yen, or a number of shares.")),
+                ("security", models.CharField(blank=True)),
+                ("requested_at", models.DateTimeField()),
                 (
-                    "execution",
-                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="ledger.execution"),
+                    "status",
+                    models.CharField(
+                        choices=[("pending", "Pending"), ("paid", "Paid"), ("cancelled", "Cancelled")],
+                        default="pending",
+                    ),
+                ),
+                (
+                    "account",
+                    models.ForeignKey(
+                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+                    ),
                 ),
             ],
         ),
@@ -294,6 +306,10 @@ class Migration(migrations.Migration):
                     when="BEFORE",
                 ),
             ),
+        ),
+        migrations.AddConstraint(
+            model_name="withdrawal",
+            constraint=models.UniqueConstraint(fields=("account", "reference"), name="one_withdrawal"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="lotclosing",

@@ -17,10 +17,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Call",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("day", models.DateField()),
                 ("kind", models.CharField(choices=[("margin", "Margin"), ("deficit", "Deficit")])),
                 ("amount", models.BigIntegerField()),
@@ -40,16 +37,14 @@ class Migration(migrations.Migration):
                 ),
                 ("swept", models.BigIntegerField(default=0)),
                 ("advanced", models.BigIntegerField(default=0)),
-                (
-                    "account",
-                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
-                ),
+                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
             ],
         ),
         migrations.CreateModel(
             name="PublishedDay",
             fields=[
-                ("day", models.DateField(primary_key=True, serialize=False)),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("day", models.DateField(unique=True)),
                 ("published_at", models.DateTimeField()),
                 ("accounts", models.IntegerField()),
                 ("margin_calls", models.IntegerField()),
@@ -64,22 +59,13 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="SpanArray",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
-                (
-                    "key",
-                    models.CharField(db_collation="C", help_text="Product code, period, kind and strike."),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("key", models.CharField(db_collation="C", help_text="Product code, period, kind and strike.")),
                 ("commodity", models.CharField()),
                 ("period", models.CharField()),
                 ("scale", models.CharField()),
                 ("delta", models.CharField()),
-                (
-                    "losses",
-                    django.contrib.postgres.fields.ArrayField(base_field=models.CharField(), size=None),
-                ),
+                ("losses", django.contrib.postgres.fields.ArrayField(base_field=models.CharField(), size=None)),
             ],
         ),
         migrations.CreateModel(
@@ -96,10 +82,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Valuation",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("day", models.DateField()),
                 ("general_cash", models.BigIntegerField()),
                 ("cash", models.BigIntegerField()),
@@ -128,10 +111,7 @@ class Migration(migrations.Migration):
                 (
                     "call",
                     models.OneToOneField(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        primary_key=True,
-                        serialize=False,
-                        to="margin.call",
+                        on_delete=django.db.models.deletion.PROTECT, primary_key=True, serialize=False, to="margin.call"
                     ),
                 ),
                 (
@@ -141,6 +121,7 @@ class Migration(migrations.Migration):
                             ("pending", "Pending"),
                             ("working", "Working"),
                             ("complete", "Complete"),
+                            ("waived", "Waived"),
                             ("withdrawn", "Withdrawn"),
                         ],
                         db_index=True,

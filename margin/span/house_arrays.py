@@ -9,13 +9,14 @@ import numpy as np
 
 from accounts.rules import HouseSpan
 from basics.refusals import Waiting
+from margin.models import RiskSource
 from margin.span.model import SpanModel
 from margin.span.parameters import Commodity, IntraSpread, RiskArray, Tier, TierLeg
 from market.calendar import Calendar
 from market.models import Contract
 from market.option_chain import LOWEST_VOLATILITY, OptionChain
 from market.pricing import DAYS_A_YEAR, EuropeanOptions, Floats
-from market.products import Product
+from market.products import Product, underlyings
 
 # Scenarios 1 to 14 pair each price move, in thirds of the scan range, with volatility up and then down.
 _THIRDS = [0, 1, -1, 2, -2, 3, -3]
@@ -23,13 +24,24 @@ _DELTA_WEIGHTS = [0.270, 0.217, 0.217, 0.111, 0.111, 0.037, 0.037]
 _VOLATILITY_MOVES = np.array([1, -1] * len(_THIRDS) + [0, 0])
 
 
-def build_span(day: date, contracts: Sequence[Contract], house: HouseSpan, calendar: Calendar) -> SpanModel:
-    against_itself = IntraSpread(house.spread_rate, (TierLeg(1, "A"), TierLeg(1, "B")))
-    commodities = {
-        code: Commodity(code, (Tier(1),), (against_itself,), house.short_option_minimum)
-        for code in {contract.terms.product.underlying for contract in contracts}
-    }
-    return SpanModel(commodities, build_arrays(day, contracts, house, calendar))
+class SpanFromPrices:
+    """A day's arrays. Each contract's is built once."""
+
+    source = RiskSource.PRICE_FILE
+
+    def __init__(self, day: date, house: HouseSpan, calendar: Calendar) -> None:
+        self.day, self.house, self.calendar = day, house, calendar
+        against_itself = IntraSpread(house.spread_rate, (TierLeg(1, "A"), TierLeg(1, "B")))
+        self.commodities = {
+            code: Commodity(code, (Tier(1),), (against_itself,), house.short_option_minimum) for code in underlyings()
+        }
+        self.arrays: dict[int, RiskArray] = {}
+
+    def model(self, contracts: Sequence[Contract]) -> SpanModel:
+        if unseen := [contract for contract in contracts if contract.pk not in self.arrays]:
+            built = build_arrays(self.day, unseen, self.house, self.calendar)
+            self.arrays |= {contract.pk: array for contract, array in zip(unseen, built, strict=True)}
+        return SpanModel(self.commodities, [self.arrays[contract.pk] for contract in contracts])
 
 
 def build_arrays(day: date, contracts: Sequence[Contract], house: HouseSpan, calendar: Calendar) -> list[RiskArray]:

@@ -10,7 +10,7 @@ from basics.database import copy_in
 from basics.files import InputFile
 from basics.imports import Imported
 from basics.refusals import Problems, Refusal, Waiting
-from margin.models import SpanArray, SpanFile
+from margin.models import RiskSource, SpanArray, SpanFile
 from margin.span.model import SpanModel
 from margin.span.parameters import Commodity, RiskArray, array_key
 from margin.span.xml_file import read_xml
@@ -60,15 +60,30 @@ def import_span(file: InputFile, calendar: Calendar, *, closed_through: date | N
     return Imported(len(new), len(read.arrays) - len(new), f"SPAN arrays for {read.day}")
 
 
-def load_span(day: date, contracts: Sequence[Contract]) -> SpanModel:
-    file = SpanFile.objects.filter(day=day).first()
-    if file is None:
-        raise Waiting([f"the SPAN file for {day} has not been imported"])
-    keys = [array_key(c.terms.product.span_code, c.period, c.kind, c.strike) for c in contracts]
-    arrays = {row.key: _array(row) for row in SpanArray.objects.filter(file=file, key__in=keys)}
-    if missing := [contract for contract, key in zip(contracts, keys, strict=True) if key not in arrays]:
-        raise Waiting([f"{contract} has no risk array in the SPAN file for {day}" for contract in missing])
-    return SpanModel(_COMMODITIES.validate_python(file.commodities), [arrays[key] for key in keys])
+class SpanFromFile:
+    """A day's stored file. Each contract's array is read once."""
+
+    source = RiskSource.SPAN_FILE
+
+    def __init__(self, day: date) -> None:
+        self.day = day
+        self.commodities: dict[str, Commodity] = {}
+        self.arrays: dict[int, RiskArray] = {}
+
+    def model(self, contracts: Sequence[Contract]) -> SpanModel:
+        if unseen := [contract for contract in contracts if contract.pk not in self.arrays]:
+            self._load(unseen)
+        return SpanModel(self.commodities, [self.arrays[contract.pk] for contract in contracts])
+
+    def _load(self, contracts: Sequence[Contract]) -> None:
+        file = SpanFile.objects.filter(day=self.day).first()
+        if file is None:
+            raise Waiting([f"the SPAN file for {self.day} has not been imported"])
+        self.commodities = _COMMODITIES.validate_python(file.commodities)
+        by_key = {array_key(c.terms.product.span_code, c.period, c.kind, c.strike): c.pk for c in contracts}
+        self.arrays |= {by_key[row.key]: _array(row) for row in SpanArray.objects.filter(file=file, key__in=by_key)}
+        if missing := [contract for contract in contracts if contract.pk not in self.arrays]:
+            raise Waiting([f"{contract} has no risk array in the SPAN file for {self.day}" for contract in missing])
 
 
 def _array(row: SpanArray) -> RiskArray:

@@ -12,15 +12,31 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="AuditEvent",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("at", models.DateTimeField()),
                 ("actor", models.CharField()),
                 ("action", models.CharField()),
                 ("subject", models.CharField()),
                 ("detail", models.TextField(blank=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Notice",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("key", models.CharField(help_text="Names the event, so that nobody is told twice.", unique=True)),
+                ("account_id", models.BigIntegerField(db_index=True)),
+                ("kind", models.CharField()),
+                ("figures", models.JSONField(default=dict)),
+                ("created_at", models.DateTimeField()),
+                ("email", models.CharField(blank=True)),
+                (
+                    "send_after",
+                    models.DateTimeField(help_text="Empty once it is sent, or if there is no address.", null=True),
+                ),
+                ("attempts", models.IntegerField(default=0)),
+                ("last_error", models.CharField(blank=True)),
+                ("sent_at", models.DateTimeField(null=True)),
             ],
         ),
         pgtrigger.migrations.AddTrigger(
@@ -36,6 +52,12 @@ class Migration(migrations.Migration):
                     table="oversight_auditevent",
                     when="BEFORE",
                 ),
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="notice",
+            index=models.Index(
+                condition=models.Q(("send_after", None), _negated=True), fields=["send_after"], name="notices_to_send"
             ),
         ),
     ]

@@ -10,10 +10,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="ReceivedFile",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("at", models.DateTimeField()),
                 ("name", models.CharField()),
                 (
@@ -27,6 +24,7 @@ class Migration(migrations.Migration):
                             ("risk", "Risk"),
                             ("sq", "SQ"),
                             ("opening-prices", "Opening Prices"),
+                            ("quotes", "Quotes"),
                             ("cash", "Cash"),
                             ("executions", "Executions"),
                         ],
@@ -40,10 +38,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Step",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID"),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("day", models.DateField()),
                 (
                     "name",
@@ -51,15 +46,13 @@ class Migration(migrations.Migration):
                         choices=[
                             ("liquidation", "Liquidation"),
                             ("sq", "SQ"),
+                            ("dormancy", "Dormancy"),
                             ("deadline", "Deadline"),
                             ("close", "Close"),
                         ]
                     ),
                 ),
-                (
-                    "state",
-                    models.CharField(choices=[("waiting", "Waiting"), ("stopped", "Stopped"), ("done", "Done")]),
-                ),
+                ("state", models.CharField(choices=[("waiting", "Waiting"), ("stopped", "Stopped"), ("done", "Done")])),
                 ("since", models.DateTimeField()),
                 ("detail", models.TextField(help_text="What it did, or what it is waiting for.")),
             ],

@@ -9,9 +9,17 @@ from tests.support.cases import assert_as_expected
 from tests.support.firm import Firm
 
 
-@pytest.mark.parametrize(("name", "real_prices"), [("march-2011", False), ("june-2026-span", True)])
-def test_replay_reproduces_the_case(installation, shared, tmp_path, name, real_prices):
-    options = ["--market", shared / "data/jpx"] if real_prices else []
+@pytest.mark.parametrize(
+    ("name", "dates"),
+    [
+        ("march-2011", None),
+        ("june-2026-span", []),
+        ("orders-2010", None),
+        ("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"]),
+    ],
+)
+def test_replay_reproduces_the_case(installation, shared, tmp_path, name, dates):
+    options = [] if dates is None else ["--market", shared / "data/jpx", *dates]
     installation.run("replay", shared / "cases" / name, *options, "--out", tmp_path / "out")
     assert_as_expected(tmp_path / "out", shared / "cases" / name)
 

@@ -2,9 +2,17 @@
 
 import csv
 from datetime import date, datetime
+from decimal import Decimal
 from itertools import count
 
+from accounts.models import Account, Restriction
+from accounts.restrictions import impose
 from basics import clock
+from basics.refusals import RuleRefusal
+from orders import entry
+from orders.funds import Funds
+from orders.standing import Standing
+from orders.terms import Ticket
 from oversight.trail import Actor
 from settlement import reports, schedule
 from settlement.imports import import_file
@@ -15,6 +23,8 @@ MON, TUE, WED, THU, FRI = (f"2026-06-0{n}" for n in range(1, 6))
 LAST_TRADING_DAY, SQ_DAY = "2026-06-11", "2026-06-12"
 LARGE, MINI, MICRO = "FUT_225_260910", "FUT_225M_260910", "FUT_225MC_260910"
 PUT, CALL = "PUT_225_260910_60000", "CAL_225_260910_60000"
+JUNE, DECEMBER = "FUT_225_260611", "FUT_225_261210"
+PRICES = {LARGE: 60000, MINI: 60000, MICRO: 60000, JUNE: 60000, DECEMBER: 60000, PUT: 1000, CALL: 1000}
 CASH_HEADER = "id,account,at,kind,amount"
 EXECUTIONS_HEADER = "id,account,at,instrument,side,effect,quantity,price"
 
@@ -26,6 +36,20 @@ def moment(text):
 STAFF = Actor("test", moment("2026-06-01 07:00"))
 
 
+def staff(at):
+    return Actor("test", moment(at))
+
+
+def ticket(words, price=None, instrument=LARGE, trigger=None, lots=()):
+    """From words such as "buy open 2" or "sell close 1 stop"."""
+    side, effect, quantity, *condition = words.split()
+    price, trigger = (None if each is None else Decimal(str(each)) for each in (price, trigger))
+    usual = "stop" if trigger else "market" if price is None else "limit"
+    return Ticket(
+        instrument, side, effect, Decimal(quantity), condition[0] if condition else usual, price, trigger, lots
+    )
+
+
 class Firm:
     def __init__(self, folder):
         self.folder, self.ids, self.log = folder, count(1), []
@@ -33,6 +57,14 @@ class Firm:
     def set_up(self):
         self.house('base = "2010"')
         self.load("accounts", "account,name,course", *(f"{n},Sample {n},standard" for n in "ABC"))
+        return self
+
+    def ready_for_orders(self, base="current"):
+        """Monday is closed. A has 100 million yen; B has just what one large future needs, with its fee."""
+        self.house(f'base = "{base}"', 'margin.method = "span"')
+        self.fund("A", f"{MON} 08:00:00", 100_000_000)
+        self.fund("B", f"{MON} 08:00:00", 3_000_275)
+        self.close(MON, PRICES)
         return self
 
     def take(self, kind, file, **options):
@@ -69,6 +101,42 @@ class Firm:
 
     def run_due(self, at):
         return schedule.run_due(moment(at), self.log.append)
+
+    def id_of(self, account):
+        return Account.objects.get(number=account).pk
+
+    def place(self, at, *tickets, account="A", type="normal", key=None):
+        self.run_due(at)
+        orders = entry.place(self.id_of(account), key or f"O{next(self.ids)}", tickets, moment(at), type)
+        return orders[0] if len(orders) == 1 else orders
+
+    def outcome(self, at, *tickets, **options):
+        try:
+            self.place(at, *tickets, **options)
+        except RuleRefusal as refusal:
+            self.refusal = str(refusal)
+            return refusal.code
+        return "accepted"
+
+    def quote(self, at, instrument, kind, price, quantity=100):
+        self.load(
+            "quotes",
+            "id,at,instrument,kind,price,quantity",
+            f"Q{next(self.ids)},{at},{instrument},{kind},{price},{quantity}",
+        )
+        self.run_due(at)
+
+    def funds(self, at, account="A"):
+        self.run_due(at)
+        return Funds(Standing.load(self.id_of(account), moment(at)))
+
+    def restrict(self, kind, value=None, account=None, since="2026-06-01 07:00", **fields):
+        owner = account and self.id_of(account)
+        restriction = Restriction(
+            kind=kind, value=value and Decimal(value), account_id=owner, reason="A test", **fields
+        )
+        restriction.since = moment(since)
+        return impose(restriction, STAFF)
 
     def report(self, name):
         reports.export(self.folder / "out")

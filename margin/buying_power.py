@@ -1,0 +1,101 @@
+"""Buying power (取引余力): what is left when positions and working orders have their margin. Pure arithmetic."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from basics.money import truncate
+from margin.portfolios import Portfolios, RiskModel
+from margin.valuation import requirement
+
+_MOST_CHOICES = 6  # of pairs with a leg each way; past it both legs count, which asks no less
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """What one working order would do if it filled."""
+
+    column: int
+    quantity: int  # signed; 0 for a purchase that opens an option, which gets no credit until it fills
+    gains_on_a_rise: bool
+    option_value: Decimal  # its effect on net option value
+    premium_received: int
+    premium_paid: int
+    fee: int
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """One account. Each element of `orders` has the legs of which only one can fill: usually one, for a pair two."""
+
+    margin_received: int
+    positions: Mapping[int, int]  # net quantity by column
+    net_option_value: Decimal
+    orders: Sequence[Sequence[Commitment]]
+
+
+class BuyingPower(NamedTuple):
+    amount: int
+    requirement: int  # 発注必要証拠金, of the worst portfolio
+    premiums_received: int  # in that portfolio
+    premiums_paid: int
+    fees: int
+    risk: int  # of that portfolio
+    net_option_value: int
+
+
+def buying_power(exposure: Exposure, model: RiskModel, columns: int, multiplier: Decimal) -> BuyingPower:
+    """The least that is left among four portfolios: with no order filled, the bullish ones, the bearish ones, all."""
+    cases = [
+        (working, filled)
+        for working in _choices(exposure.orders)
+        for filled in (
+            [],
+            [order for order in working if order.gains_on_a_rise],
+            [order for order in working if not order.gains_on_a_rise],
+            working,
+        )
+    ]
+    risks = risks_with(exposure, [filled for _, filled in cases], model, columns)
+    values = [truncate(exposure.net_option_value + sum(o.option_value for o in filled)) for _, filled in cases]
+    needs = requirement(np.array(risks), multiplier, np.array(values)).tolist()
+    outcomes = []
+    for (working, filled), need, risk, value in zip(cases, needs, risks, values, strict=True):
+        received = sum(order.premium_received for order in filled)
+        paid, fees = sum(order.premium_paid for order in working), sum(order.fee for order in working)
+        left = exposure.margin_received + received - need - paid - fees
+        outcomes.append(BuyingPower(left, need, received, paid, fees, risk, value))
+    return min(outcomes)
+
+
+def risks_with(exposure: Exposure, fills: Sequence[Iterable[Commitment]], model: RiskModel, columns: int) -> list[int]:
+    """The risk of the positions after each set of fills."""
+    net = np.zeros((len(fills), columns), dtype=np.int64)
+    net[:, list(exposure.positions)] = list(exposure.positions.values())
+    for row, filled in enumerate(fills):
+        for order in filled:
+            net[row, order.column] += order.quantity
+    return list(model.risk(Portfolios(net)).tolist())
+
+
+def withdrawable(cash: int, pending: int, futures_pnl: int, power: int) -> int:
+    """Unrealised gains support trading but cannot leave, and nor can money that has not settled."""
+    return max(0, min(cash + min(pending, 0), power - max(futures_pnl, 0)))
+
+
+def _choices(orders: Sequence[Sequence[Commitment]]) -> Iterable[list[Commitment]]:
+    """Every way of taking one leg of each pair that could be the worst."""
+    certain: list[Commitment] = []
+    open_choices: list[Sequence[Commitment]] = []
+    for legs in orders:
+        if len({(leg.column, leg.quantity, leg.gains_on_a_rise) for leg in legs}) == 1:
+            certain.append(max(legs, key=lambda leg: leg.premium_paid + leg.fee - leg.premium_received))
+        elif len(open_choices) < _MOST_CHOICES:
+            open_choices.append(legs)
+        else:
+            certain += legs
+    return ([*certain, *chosen] for chosen in product(*open_choices))

@@ -1,0 +1,78 @@
+"""Price limits (制限値幅) and circuit breakers, by the rulebook's tables or by today's percentages."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple
+
+from market import rule_data
+from market.products import Product
+
+Method = Literal["table", "percent"]
+UP, DOWN = 1, -1
+_LEVELS = (1, 2)
+_QUARTER = 3
+
+
+class Trip(NamedTuple):
+    """A circuit breaker that has gone off on this trading day."""
+
+    direction: int
+    level: int
+
+
+class Band(NamedTuple):
+    lower: Decimal
+    upper: Decimal
+
+
+@dataclass(frozen=True)
+class Limits:
+    method: Method
+    product: Product
+    centre: Decimal  # the contract's own price of the day before
+    index: Decimal  # what sizes an option's limit: the index close, or the quarterly base
+    tick: Decimal
+    trips: Collection[Trip] = ()
+
+    def band(self) -> Band:
+        return Band(self.centre - self._width(DOWN), self.centre + self._width(UP))
+
+    def tripped_by(self, price: Decimal) -> Trip | None:
+        """For a future. Each level goes off once a day in each direction."""
+        direction = UP if price > self.centre else DOWN
+        if self.method == "table":
+            widths = _row(self.centre)[2:]
+            reached = [level for level in _LEVELS if abs(price - self.centre) >= widths[level - 1]]
+        else:
+            reached = [self._level(direction) + 1] if abs(price - self.centre) >= self._width(direction) else []
+        level = max(reached, default=0)
+        return Trip(direction, level) if self._level(direction) < level <= max(_LEVELS) else None
+
+    def _level(self, direction: int) -> int:
+        return max((trip.level for trip in self.trips if trip.direction == direction), default=0)
+
+    def _width(self, direction: int) -> Decimal:
+        if self.method == "table":
+            return Decimal(_row(self.index if self.product.is_option else self.centre)[1])
+        rules = rule_data.load("limits")["percent"]
+        if not self.product.is_option:
+            return _floored(self.centre * rules["futures"][self._level(direction)], self.tick)
+        share = next(share for below, share in rules["options"] if self.centre < below)
+        first, step = (_floored(self.index * part, rules["option_rounding"]) for part in (share, rules["option_step"]))
+        return first + step * max(self._level(UP), self._level(DOWN))
+
+
+def halts(futures_month: str, product: Product, period: str) -> bool:
+    """A futures month takes its own options with it, and a quarterly one also those of the two months before."""
+    if not product.is_option or int(futures_month[4:]) % _QUARTER:
+        return period[:6] == futures_month
+    return 0 <= int(futures_month) - int(period[:6]) < _QUARTER
+
+
+def _row(base: Decimal) -> list[Any]:
+    return next(list(row) for row in rule_data.load("limits")["table"]["rows"] if base < row[0])
+
+
+def _floored(amount: Decimal, unit: Decimal) -> Decimal:
+    return amount // unit * unit

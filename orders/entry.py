@@ -1,0 +1,157 @@
+"""Placing, amending and cancelling orders: what the pages, the API and a replay all call."""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from basics.database import accounts_locked, fetch_prepared
+from basics.refusals import RuleRefusal
+from orders import life
+from orders.acceptance import accept, check
+from orders.models import Order, RefusedOrder
+from orders.paper import take_standing_quotes
+from orders.proposal import Proposal
+from orders.standing import Standing
+from orders.terms import Code, Ending, OrderStatus, OrderType, Ticket
+from oversight.trail import Actor
+
+_KEY = re.compile(r"[^\W_][\w.:-]{0,99}")
+_EARLIER = "SELECT fingerprint FROM orders_order WHERE account_id = %(account)s AND reference = %(key)s"
+
+
+def place(
+    account_id: int, key: str, tickets: Sequence[Ticket], now: datetime, type: str = OrderType.NORMAL
+) -> list[Order]:
+    """A step's parent comes first. The same `key` and tickets again give the same orders, and place nothing."""
+    check_key(key)
+    written = json.dumps([type, *map(_written, tickets)])
+    fingerprint = hashlib.sha256(written.encode()).hexdigest()
+    try:
+        with accounts_locked(account_id):
+            for (earlier,) in fetch_prepared(_EARLIER, {"account": account_id, "key": key}):
+                if earlier != fingerprint:
+                    raise key_reused(key)
+                ours = Q(reference=key) | Q(reference__startswith=f"{key}/")
+                return list(Order.objects.filter(ours, account=account_id, fingerprint=fingerprint).order_by("id"))
+            proposal = propose(account_id, key, tickets, now, type)
+            orders = accept(proposal, fingerprint=fingerprint)
+            take_standing_quotes(orders, now, proposal.standing.market)
+            return orders
+    except RuleRefusal as refusal:
+        shown = written.replace("\\u0000", "")  # JSON in PostgreSQL cannot hold that character
+        RefusedOrder.objects.create(
+            account_id=account_id,
+            reference=key,
+            at=now,
+            tickets=json.loads(shown),
+            code=refusal.code,
+            sentence=str(refusal),
+        )
+        raise
+
+
+def preview(account_id: int, tickets: Sequence[Ticket], now: datetime, type: str = OrderType.NORMAL) -> Proposal:
+    """Makes every check and places nothing. The result's `funds` are as they would be with the order."""
+    check(proposal := propose(account_id, "?", tickets, now, type))
+    return proposal
+
+
+def propose(account_id: int, key: str, tickets: Sequence[Ticket], now: datetime, type: str) -> Proposal:
+    if not tickets or type not in OrderType.values:
+        raise RuleRefusal(Code.BAD_CONDITION, _("A request needs a known type and at least one order."))
+    return Proposal.of(Standing.load(account_id, now), key, type, tickets)
+
+
+def amend(
+    order: Order,
+    actor: Actor,
+    *,
+    quantity: int | None = None,
+    price: Decimal | None = None,
+    trigger: Decimal | None = None,
+) -> Order:
+    """`quantity` is the new total, with what has filled. A mere reduction is always allowed; the rest is checked."""
+    with accounts_locked(order.account_id):
+        _check_changeable(order, [OrderStatus.WORKING], actor.now)
+        quantity = order.quantity if quantity is None else quantity
+        price, trigger = order.price if price is None else price, order.trigger if trigger is None else trigger
+        if (quantity, price, trigger) == (order.quantity, order.price, order.trigger):
+            return order
+        if quantity <= order.filled:
+            sentence = _("%(filled)s have filled, so the quantity must be more; or cancel the rest.")
+            raise RuleRefusal(Code.BAD_QUANTITY, sentence, filled=order.filled)
+        if quantity > order.quantity and (order.lots or order.type not in (OrderType.NORMAL, OrderType.BASKET)):
+            raise RuleRefusal(Code.BAD_QUANTITY, _("A step, a pair or an order for named lots can only be reduced."))
+        if order.triggered_at and trigger != order.trigger:
+            raise RuleRefusal(Code.BAD_CONDITION, _("The stop has been triggered already."))
+        others = Order.objects.filter(account=order.account_id, pair=order.pair, status=OrderStatus.WORKING)
+        sibling = others.exclude(pk=order.pk).first() if order.pair else None
+        standing = Standing.load(order.account_id, actor.now)
+        if quantity > order.quantity or (price, trigger) != (order.price, order.trigger):
+            _check_amended(standing, order, sibling, quantity - order.filled, price, trigger)
+        if sibling and quantity < order.quantity:
+            life.reduce(sibling, order.quantity - quantity, Ending.CUSTOMER, actor.now)
+        life.revise(order, quantity, price, trigger, actor.now)
+        actor.record(
+            "amend order", f"{order.account} {order}", f"quantity {quantity}, price {price}, trigger {trigger}"
+        )
+        take_standing_quotes([order], actor.now, standing.market)
+    return order
+
+
+def cancel(order: Order, actor: Actor) -> Order:
+    """At any hour. Cancelling again changes nothing."""
+    with accounts_locked(order.account_id):
+        order.refresh_from_db()
+        if order.status not in (OrderStatus.CANCELLING, OrderStatus.CANCELLED):
+            _check_changeable(order, [OrderStatus.WORKING, OrderStatus.HELD], actor.now)
+            life.withdraw(order, Ending.CUSTOMER, actor.now)
+            actor.record("cancel order", f"{order.account} {order}")
+    return order
+
+
+def check_key(key: str) -> None:
+    if not _KEY.fullmatch(key):
+        raise RuleRefusal("bad_key", _("A key has up to 100 letters, digits and . : _ - signs."))
+
+
+def key_reused(key: str) -> RuleRefusal:
+    return RuleRefusal("key_reused", _("The key %(key)s has been used for something else."), key=key)
+
+
+def _check_changeable(order: Order, statuses: Sequence[str], now: datetime) -> None:
+    order.refresh_from_db()
+    if order.liquidation_id:
+        raise RuleRefusal("not_working", _("A forced order cannot be changed."))
+    if order.status not in statuses or order.lapses_at <= now:
+        raise RuleRefusal("not_working", _("Order %(order)s is not working."), order=order)
+
+
+def _check_amended(
+    standing: Standing,
+    order: Order,
+    sibling: Order | None,
+    unfilled: int,
+    price: Decimal | None,
+    trigger: Decimal | None,
+) -> None:
+    """As a new request in place of the old, with the other leg if it is one of a pair."""
+    legs = [order, sibling] if sibling else [order]
+    lots = tuple((lot, part) for lot, part in life.first_of(order.lots, unfilled))
+    tickets = [replace(leg.ticket(), quantity=unfilled, lots=lots) for leg in legs]
+    tickets[0] = replace(tickets[0], price=price, trigger=trigger)
+    without = replace(standing, working=[each for each in standing.working if each.id not in [leg.pk for leg in legs]])
+    check(Proposal.of(without, order.reference, OrderType.PAIR if sibling else OrderType.NORMAL, tickets))
+
+
+def _written(ticket: Ticket) -> dict[str, object]:
+    return {
+        name: f"{value.normalize():f}" if isinstance(value, Decimal) else value for name, value in vars(ticket).items()
+    }

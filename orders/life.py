@@ -1,0 +1,94 @@
+"""How an accepted order shrinks and ends. The caller holds the account's lock, or the books'."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+
+from django.db.models import QuerySet, Sum
+
+from ledger.models import Lot
+from ledger.terms import Direction, Effect
+from orders.models import Action, Order
+from orders.terms import UNFINISHED, Ending, OrderStatus
+from orders.venues import venue_named
+
+
+def end(order: Order, status: OrderStatus, ending: str, now: datetime, detail: str = "") -> None:
+    order.status, order.ending, order.ending_detail, order.ended_at = status, ending, detail, now
+    order.save()
+    held = Order.objects.filter(account=order.account_id, parent=order, status=OrderStatus.HELD)
+    held.update(status=OrderStatus.CANCELLED, ending=Ending.PARENT_ENDED, ended_at=now)
+
+
+def withdraw(order: Order, ending: Ending, now: datetime) -> None:
+    """Cancels an order, or asks its venue to."""
+    if order.status == OrderStatus.HELD:
+        end(order, OrderStatus.CANCELLED, ending, now)
+    elif order.status == OrderStatus.WORKING:
+        if venue_named(order.venue).change(order, Action.CANCEL):
+            end(order, OrderStatus.CANCELLED, ending, now)
+        else:
+            order.status, order.ending = OrderStatus.CANCELLING, ending
+            order.save()
+
+
+def withdraw_all(orders: QuerySet[Order], ending: Ending, now: datetime) -> int:
+    # Children first, for ending a parent would end them with another reason.
+    found = list(orders.filter(status__in=[OrderStatus.HELD, OrderStatus.WORKING], liquidation=None).order_by("-id"))
+    for order in found:
+        withdraw(order, ending, now)
+    return len(found)
+
+
+def revise(order: Order, quantity: int, price: Decimal | None, trigger: Decimal | None, now: datetime) -> None:
+    before = [order.quantity, None if order.price is None else str(order.price)]
+    if quantity > order.quantity or (price, trigger) != (order.price, order.trigger):
+        order.ranked_at = now
+    order.quantity, order.price, order.trigger = quantity, price, trigger
+    order.lots = first_of(order.lots, order.unfilled)
+    if not venue_named(order.venue).change(order, Action.AMEND):
+        order.superseded.append(before)
+    order.save()
+
+
+def reduce(order: Order, by: int, ending: Ending, now: datetime) -> None:
+    if by >= order.unfilled:
+        withdraw(order, ending, now)
+    elif order.status == OrderStatus.WORKING:
+        revise(order, order.quantity - by, order.price, order.trigger, now)
+
+
+def first_of(lots: Iterable[Iterable[int]], quantity: int) -> list[list[int]]:
+    """The first `quantity` of some [lot, quantity] pairs."""
+    taken = []
+    for lot, most in lots:
+        if (part := min(most, quantity)) > 0:
+            taken.append([lot, part])
+            quantity -= part
+    return taken
+
+
+def lapse_through(moment: datetime) -> None:
+    """No order outlives its session."""
+    for order in Order.objects.filter(status__in=UNFINISHED, lapses_at__lte=moment).order_by("-id"):
+        asked = order.status == OrderStatus.CANCELLING
+        status, ending = (OrderStatus.CANCELLED, order.ending) if asked else (OrderStatus.LAPSED, Ending.SESSION_ENDED)
+        end(order, status, ending, order.lapses_at)
+
+
+def trim_closes(now: datetime) -> None:
+    """An imported execution may close lots that an order was holding. The newest orders give way."""
+    closes = Order.objects.filter(status=OrderStatus.WORKING, effect=Effect.CLOSE).order_by("id")
+    lots = Lot.objects.filter(remaining__gt=0, account__in=closes.values("account"))
+    positions = lots.values_list("account", "contract", "direction").annotate(Sum("remaining")).order_by()
+    free = Counter({(account, contract, direction): held for account, contract, direction, held in positions})
+    share: dict[tuple[int, str], int] = {}  # the two legs of a pair have one between them
+    for order in closes:
+        key = (order.account_id, order.pair or order.reference)
+        if key not in share:
+            position = (order.account_id, order.contract_id, Direction.of(order.side, order.effect).value)
+            share[key] = min(order.unfilled, free[position])
+            free[position] -= share[key]
+        if order.unfilled > share[key]:
+            reduce(order, order.unfilled - share[key], Ending.POSITION_GONE, now)

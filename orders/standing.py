@@ -1,0 +1,140 @@
+"""Everything about one account that an order or a transfer is judged on, read in one query."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from accounts.models import Restriction
+from accounts.restrictions import InForce
+from basics.database import fetch_prepared
+from ledger.journal import credited
+from ledger.terms import Book, Direction
+from market.models import Halt
+from orders.market_view import EDITION, MarketView
+
+# Prices travel as text, so that JSON never makes a float of them.
+_QUERY = f"""
+    WITH published AS (SELECT coalesce(max(day), '-infinity') AS day FROM margin_publishedday)
+    SELECT {EDITION}, account.status, account.course,
+        (SELECT json_agg(json_build_array(effective_from, course) ORDER BY effective_from, id)
+         FROM accounts_coursechange
+         WHERE account_id = account.id AND effective_from IS NOT NULL AND applied_at >= account.since),
+        (SELECT ARRAY[general_cash, cash + pending, advance] FROM margin_valuation
+         WHERE account_id = account.id AND day = published.day),
+        (SELECT ARRAY[sum({credited(Book.GENERAL)}),
+                      sum({credited(Book.FUTURES)} * (value_date = trading_day)::int),
+                      -sum({credited(Book.ADVANCE)}),
+                      sum({credited(Book.FUTURES)} * (value_date > trading_day)::int)]::bigint[]
+         FROM ledger_entry WHERE account_id = account.id AND trading_day > published.day HAVING count(*) > 0),
+        (SELECT array_agg(kind) FROM margin_call call LEFT JOIN margin_liquidation forced ON call_id = call.id
+         WHERE account_id = account.id AND (call.status = 'open' OR forced.status IN ('pending', 'working'))),
+        (SELECT json_agg(json_build_array(
+                    execution_id, contract_id, direction, remaining, price::text,
+                    opened_at > (published.day + time '16:00') AT TIME ZONE 'Asia/Tokyo'
+                ) ORDER BY opened_at, execution_id)
+         FROM ledger_lot WHERE account_id = account.id AND remaining > 0),
+        (SELECT json_agg(json_build_array(
+                    id, reference, contract_id, side, effect, pair, lots, filled, quantity, price::text, superseded
+                ) ORDER BY id)
+         FROM orders_order
+         WHERE account_id = account.id AND status IN ('working', 'cancelling') AND lapses_at > %(now)s),
+        (SELECT json_agg(json_build_array(kind, products, value::text, deadline, reason))
+         FROM accounts_restriction
+         WHERE (account_id = account.id OR account_id IS NULL) AND since <= %(now)s
+           AND coalesce(least(until, lifted_at), 'infinity') > %(now)s),
+        (SELECT json_agg(halt) FROM market_halt halt WHERE trading_day > published.day AND starts_at <= %(now)s)
+    FROM accounts_account account, published WHERE account.id = %(account)s
+"""
+
+
+class HeldLot(NamedTuple):
+    id: int
+    contract_id: int
+    direction: str
+    remaining: int
+    price: Decimal
+    is_new: bool  # opened since the published day, so it stands at its own price
+
+
+class WorkingOrder(NamedTuple):
+    id: int
+    reference: str
+    contract_id: int
+    side: str
+    effect: str
+    pair: str
+    lots: tuple[tuple[int, int], ...]
+    quantity: int  # that could still fill
+    prices: tuple[Decimal | None, ...]  # more than one while the venue has not confirmed an amendment
+
+    @property
+    def direction(self) -> str:
+        return Direction.of(self.side, self.effect)
+
+
+@dataclass(frozen=True)
+class Standing:
+    account_id: int
+    now: datetime
+    market: MarketView
+    status: str
+    courses: list[tuple[date, str]]
+    general_cash: int
+    cash: int
+    pending: int
+    advance: int
+    unmet: frozenset[str]  # kinds of call
+    lots: list[HeldLot]  # oldest first
+    working: list[WorkingOrder]
+    restrictions: InForce
+    halts: list[Halt]
+
+    @classmethod
+    def load(cls, account_id: int, now: datetime) -> "Standing":
+        (row,) = fetch_prepared(_QUERY, {"account": account_id, "now": now})
+        edition, status, course, changes, brought, since, unmet, lots, working, restrictions, halts = row
+        general, cash, advance = brought or (0, 0, 0)
+        more_general, more_cash, more_advance, pending = since or (0, 0, 0, 0)
+        return cls(
+            account_id=account_id,
+            now=now,
+            market=MarketView.of(edition),
+            status=status,
+            courses=[(date.min, course), *((date.fromisoformat(day), new) for day, new in changes or ())],
+            general_cash=general + more_general,
+            cash=cash + more_cash,
+            pending=pending,
+            advance=advance + more_advance,
+            unmet=frozenset(unmet or ()),
+            lots=[HeldLot(pk, c, d, left, Decimal(price), new) for pk, c, d, left, price, new in lots or ()],
+            working=[_working(order) for order in working or ()],
+            restrictions=InForce([_restriction(*each) for each in restrictions or ()]),
+            halts=[_halt(each) for each in halts or ()],
+        )
+
+    def course_on(self, day: date) -> str:
+        return next(course for since, course in reversed(self.courses) if since <= day)
+
+
+def _working(row: list[Any]) -> WorkingOrder:
+    pk, reference, contract, side, effect, pair, lots, filled, quantity, price, superseded = row
+    versions = [(quantity, price), *superseded]
+    most = max(quantity for quantity, _ in versions) - filled
+    prices = tuple(None if price is None else Decimal(price) for _, price in versions)
+    return WorkingOrder(pk, reference, contract, side, effect, pair, tuple(map(tuple, lots)), max(most, 0), prices)
+
+
+def _restriction(kind: str, products: str, value: str | None, deadline: str | None, reason: str) -> Restriction:
+    return Restriction(
+        kind=kind,
+        products=products,
+        value=Decimal(value) if value else None,
+        deadline=time.fromisoformat(deadline) if deadline else None,
+        reason=reason,
+    )
+
+
+def _halt(columns: dict[str, Any]) -> Halt:
+    times = {name: datetime.fromisoformat(columns[name]) for name in ("starts_at", "ends_at")}
+    return Halt(**columns | times | {"trading_day": date.fromisoformat(columns["trading_day"])})

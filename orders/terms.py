@@ -1,0 +1,102 @@
+"""The words of order entry."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+
+from django.db.models import TextChoices
+from django.utils.translation import gettext_lazy as _
+
+
+class Condition(TextChoices):
+    """執行条件."""
+
+    LIMIT = "limit", _("Limit")
+    MARKET = "market", _("Market")
+    MARKET_ON_OPEN = "market_on_open", _("Market on open")
+    LIMIT_ON_OPEN = "limit_on_open", _("Limit on open")
+    MARKET_ON_CLOSE = "market_on_close", _("Market on close")
+    LIMIT_ON_CLOSE = "limit_on_close", _("Limit on close")
+    LIMIT_TO_MARKET = "limit_to_market", _("Limit, then market on close")
+    STOP = "stop", _("Stop")
+
+
+PRICED = (Condition.LIMIT, Condition.LIMIT_ON_OPEN, Condition.LIMIT_ON_CLOSE, Condition.LIMIT_TO_MARKET)
+ON_OPEN = (Condition.MARKET_ON_OPEN, Condition.LIMIT_ON_OPEN)
+ON_CLOSE = (Condition.MARKET_ON_CLOSE, Condition.LIMIT_ON_CLOSE)
+
+
+class OrderType(TextChoices):
+    """注文の種類."""
+
+    NORMAL = "normal", _("Normal")
+    STEP = "step", _("Step")  # a parent, then a child
+    PAIR = "pair", _("Pair")  # two legs, of which a fill on one reduces the other
+    STEP_PAIR = "step_pair", _("Step pair")  # a parent, then a pair
+    BASKET = "basket", _("Basket")  # any number, accepted together or not at all
+
+
+class OrderStatus(TextChoices):
+    HELD = "held", _("Waiting for its parent")
+    RELEASED = "released", _("Released")  # a held order, all of which has gone out as orders of its own
+    WORKING = "working", _("Working")
+    CANCELLING = "cancelling", _("Cancelling")  # it may still fill, so it still holds margin
+    FILLED = "filled", _("Filled")
+    CANCELLED = "cancelled", _("Cancelled")
+    LAPSED = "lapsed", _("Lapsed")
+    REFUSED = "refused", _("Refused")
+
+
+LIVE = (OrderStatus.WORKING, OrderStatus.CANCELLING)
+UNFINISHED = (OrderStatus.HELD, *LIVE)
+
+
+class Ending(TextChoices):
+    """Why an order ended without filling."""
+
+    CUSTOMER = "customer", _("You cancelled it.")
+    STAFF = "staff", _("We cancelled it.")
+    LIQUIDATION = "liquidation", _("It was cancelled for a forced liquidation.")
+    PAIR_FILLED = "pair_filled", _("The other order of its pair filled.")
+    PARENT_ENDED = "parent_ended", _("Its parent order ended without filling.")
+    POSITION_GONE = "position_gone", _("The position that it would close has been closed.")
+    SESSION_ENDED = "session_ended", _("Its session ended.")
+    OPENING_PASSED = "opening_passed", _("It did not fill at the opening.")
+    CHECK_FAILED = "check_failed", _("It was refused when its parent filled.")
+    VENUE = "venue", _("The exchange ended it.")
+
+
+class Code(StrEnum):
+    """Why an order is refused. When several apply, the first here is given."""
+
+    UNKNOWN_INSTRUMENT = "unknown_instrument"
+    BAD_QUANTITY = "bad_quantity"
+    BAD_STRATEGY = "bad_strategy"
+    OUTSIDE_HOURS = "outside_hours"
+    CONTRACT_NOT_TRADING = "contract_not_trading"
+    HALTED = "halted"
+    BAD_CONDITION = "bad_condition"
+    RESTRICTED = "restricted"
+    COURSE_FORBIDS = "course_forbids"
+    OFF_TICK = "off_tick"
+    OUTSIDE_PRICE_LIMIT = "outside_price_limit"
+    PAIR_TOO_CLOSE = "pair_too_close"
+    NO_POSITION = "no_position"
+    POSITION_LIMIT = "position_limit"
+    ORDER_TOO_LARGE = "order_too_large"
+    NO_RISK_DATA = "no_risk_data"
+    INSUFFICIENT_MARGIN = "insufficient_margin"
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """One order as a customer writes it. A stop has a `trigger`, and a `price` only if it then becomes a limit."""
+
+    instrument: str
+    side: str
+    effect: str
+    quantity: int | Decimal
+    condition: str = Condition.LIMIT
+    price: Decimal | None = None
+    trigger: Decimal | None = None
+    lots: tuple[tuple[int, int], ...] = ()  # (lot id, quantity), to close these rather than the oldest

@@ -1,0 +1,41 @@
+"""Who may call the API. A route that names no scope is closed to everyone."""
+
+from typing import Any
+
+from django.contrib.auth.models import AnonymousUser
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.permissions import SAFE_METHODS, BasePermission
+from rest_framework.request import Request
+
+from portal import tokens
+from portal.models import ApiToken
+
+
+class BearerToken(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[Any, ApiToken] | None:
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            return None
+        if (token := tokens.find(secret.strip())) is None:
+            raise AuthenticationFailed("The token is unknown, expired or revoked.")
+        return token.user or AnonymousUser(), token
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+
+class BearerTokenScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+    target_class, name = BearerToken, "token"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer"}
+
+
+class HasScope(BasePermission):
+    message = "The token does not have the scope for this."
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        scope = getattr(view, "read_scope" if request.method in SAFE_METHODS else "write_scope", None)
+        return isinstance(request.auth, ApiToken) and scope in request.auth.scopes

@@ -1,0 +1,94 @@
+"""The routes of a firm's exchange connection. Its reports carry their own ids, so they need no Idempotency-Key."""
+
+from decimal import Decimal
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from basics import clock
+from basics.database import PRICE
+from basics.refusals import Refusal
+from ledger.execution_file import MOST_LOTS
+from orders import gateway
+from orders.models import Instruction
+from portal.models import Scope
+
+_AT_A_TIME = 500
+_FIELDS_OF = {"acknowledged": ["version"], "fill": ["id", "at", "quantity", "price"], "ended": ["filled"]}
+
+
+class InstructionSerializer(serializers.ModelSerializer[Instruction]):
+    account = serializers.CharField(source="order.account.number")
+    instrument = serializers.CharField(source="order.contract.name")
+    side = serializers.CharField(source="order.side")
+    effect = serializers.CharField(source="order.effect")
+    condition = serializers.CharField(source="order.condition")
+    lapses_at = serializers.DateTimeField(source="order.lapses_at")
+
+    class Meta:
+        model = Instruction
+        fields = [
+            *("order", "version", "action", "account", "instrument", "side", "effect"),
+            *("quantity", "condition", "price", "trigger", "lapses_at"),
+        ]
+
+
+class ReportSerializer(serializers.Serializer[Any]):
+    type = serializers.ChoiceField(list(_FIELDS_OF))
+    order = serializers.IntegerField(min_value=1, max_value=2**62)
+    version = serializers.IntegerField(min_value=1, max_value=2**31 - 1, required=False)
+    id = serializers.CharField(max_length=100, required=False, help_text="The exchange's id of the fill.")
+    at = serializers.DateTimeField(required=False)
+    quantity = serializers.IntegerField(min_value=1, max_value=MOST_LOTS, required=False)
+    price = serializers.DecimalField(**PRICE, min_value=Decimal("0.000001"), required=False)
+    filled = serializers.IntegerField(min_value=0, max_value=MOST_LOTS, required=False)
+    reason = serializers.CharField(max_length=200, default="", allow_blank=True)
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if missing := [name for name in _FIELDS_OF[attrs["type"]] if name not in attrs]:
+            raise serializers.ValidationError(dict.fromkeys(missing, "A report of this type needs it."))
+        return attrs
+
+
+class OutcomeSerializer(serializers.Serializer[Any]):
+    code = serializers.CharField(help_text="`accepted`, or why not.")
+    detail = serializers.CharField()
+
+
+class _GatewayView(APIView):
+    read_scope = write_scope = Scope.GATEWAY
+    throttle_classes = ()  # a fill must never be turned away for coming too fast
+
+
+class Instructions(_GatewayView):
+    @extend_schema(responses=InstructionSerializer(many=True), tags=["gateway"])
+    def get(self, request: Request) -> Response:
+        """The oldest instructions that have not been acknowledged."""
+        return Response(InstructionSerializer(gateway.instructions(clock.now())[:_AT_A_TIME], many=True).data)
+
+
+class Reports(_GatewayView):
+    @extend_schema(request=ReportSerializer(many=True), responses=OutcomeSerializer(many=True), tags=["gateway"])
+    def post(self, request: Request) -> Response:
+        """Each report is taken or refused on its own, and has an outcome in the same place of the answer."""
+        reports = serializers.ListSerializer[Any](child=ReportSerializer(), data=request.data, max_length=_AT_A_TIME)
+        reports.is_valid(raise_exception=True)
+        return Response([_take(report) for report in reports.validated_data])
+
+
+def _take(report: dict[str, Any]) -> dict[str, str]:
+    order, now = report["order"], clock.now()
+    try:
+        if report["type"] == "acknowledged":
+            gateway.acknowledge(order, report["version"], now)
+        elif report["type"] == "fill":
+            gateway.report_fill(order, report["id"], report["at"], report["quantity"], report["price"], now)
+        else:
+            gateway.report_end(order, report["filled"], report["reason"], now)
+    except Refusal as refusal:
+        return {"code": getattr(refusal, "code", "no_position"), "detail": str(refusal)}
+    return {"code": "accepted", "detail": ""}
