@@ -26,7 +26,7 @@ def import_accounts(file: InputFile, now: datetime) -> Imported:
             Column("name"),
             Column("course", cells.one_of(Course.values)),
             Column("status", cells.one_of(AccountStatus.values), optional=True),
-            Column("mrf_balance", _yen_or_zero, optional=True),
+            Column("mrf_balance", cells.whole_number(10**13, least=0), optional=True),
             Column("email", _email, optional=True),
             Column("remitter_code", cells.identifier, optional=True),
             *(Column(name, optional=True) for name in ("kana", "address", "payout_bank")),
@@ -66,7 +66,3 @@ def _email(cell: str) -> str:
     except ValidationError:
         raise ValueError(f"{cell!r} is not an e-mail address") from None
     return address
-
-
-def _yen_or_zero(cell: str) -> int:
-    return cells.whole_number(10**13)(cell) if cells.number(cell) else 0

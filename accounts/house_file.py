@@ -10,9 +10,11 @@ from pydantic import ValidationError
 
 from accounts.house import DEFAULT_PRESET, PRESETS, House, Settings, differences, parse, preset
 from accounts.models import HouseChange
+from accounts.rules import HouseRules
 from basics.files import InputFile
 from basics.imports import Imported
 from basics.refusals import Problems
+from oversight.notices import NoticeKind, notify
 
 
 def import_house(
@@ -41,10 +43,17 @@ def import_house(
     if repriced and fees_charged_through and repriced[0] <= fees_charged_through:
         cause = f"fees have been charged for {fees_charged_through}; new fees need a later effective_from"
         raise problems.fatal(line, None, cause)
-    HouseChange.objects.create(effective_from=effective_from, text=text, file=file.name, imported_at=now)
+    change = HouseChange.objects.create(effective_from=effective_from, text=text, file=file.name, imported_at=now)
+    old, new = (_multipliers(house.on(effective_from)) for house in (before, after))
+    if new != old and effective_from != date.min:
+        notify(NoticeKind.MULTIPLIERS, change.pk, None, "", now, day=effective_from, **new)
     changes = differences(before.on(effective_from), after.on(effective_from))
     since = "the start" if effective_from == date.min else effective_from
     return Imported(1, 0, f"from {since}: {', '.join(changes) or 'no setting differs'}")
+
+
+def _multipliers(rules: HouseRules) -> dict[str, object]:
+    return {name: getattr(rules.margin, f"{name}_multiplier") for name in ("order", "active", "maintenance")}
 
 
 def _read_heading(text: str, problems: Problems) -> date:

@@ -1,19 +1,21 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
+from accounts.search import Searchable
 from basics.database import PRICE, append_only
 
 
 class Course(models.TextChoices):
-    STANDARD = "standard"  # 通常取引コース
-    ACTIVE = "active"  # アクティブ取引コース
+    STANDARD = "standard", _("Standard course")  # 通常取引コース
+    ACTIVE = "active", _("Active course")  # アクティブ取引コース
 
 
 class AccountStatus(models.TextChoices):
-    PROSPECT = "prospect"  # has no general account yet
-    GENERAL = "general"  # has only the general account
-    OPEN = "open"
-    CLOSED = "closed"  # the futures account was dormant
+    PROSPECT = "prospect", _("Prospect")  # has no general account yet
+    GENERAL = "general", _("General account only")  # has only the general account
+    OPEN = "open", _("Futures account open")
+    CLOSED = "closed", _("Futures account closed")  # the futures account was dormant
 
 
 class Account(models.Model):
@@ -30,26 +32,32 @@ class Account(models.Model):
     address = models.CharField(blank=True)
     remitter_code = models.CharField(blank=True)
     payout_bank = models.CharField(blank=True)
+    search_text = models.GeneratedField(
+        expression=Searchable("number", "name", "kana"), output_field=models.TextField(), db_persist=True
+    )
 
     def __str__(self) -> str:
         return self.number
 
 
 class RestrictionKind(models.TextChoices):
-    CLOSING_ONLY = "closing_only"  # a ban on opening positions
-    NARROWER_LIMITS = "narrower_limits"
-    EARLIER_DEADLINE = "earlier_deadline"
-    ORDER_MULTIPLIER = "order_multiplier"
-    MAINTENANCE_MULTIPLIER = "maintenance_multiplier"
-    PREPAYMENT = "prepayment"
-    LARGEST_ORDER = "largest_order"
-    POSITION_LIMIT = "position_limit"
-    NO_EVENING_ORDERS = "no_evening_orders"  # the evening session is delayed, or cancelled, until it ends
+    CLOSING_ONLY = "closing_only", _("Closing only")  # a ban on opening positions
+    NARROWER_LIMITS = "narrower_limits", _("Narrower limits")
+    EARLIER_DEADLINE = "earlier_deadline", _("Earlier deadline")
+    ORDER_MULTIPLIER = "order_multiplier", _("Order multiplier")
+    MAINTENANCE_MULTIPLIER = "maintenance_multiplier", _("Maintenance multiplier")
+    PREPAYMENT = "prepayment", _("Prepayment")
+    LARGEST_ORDER = "largest_order", _("Largest order")
+    POSITION_LIMIT = "position_limit", _("Position limit")
+    NO_EVENING_ORDERS = (
+        "no_evening_orders",
+        _("No evening orders"),
+    )  # the evening session is delayed, or cancelled, until it ends
 
 
 class Authority(models.TextChoices):
-    FIRM = "firm"
-    EXCHANGE = "exchange"
+    FIRM = "firm", _("Firm")
+    EXCHANGE = "exchange", _("Exchange")
 
 
 class Restriction(models.Model):
@@ -75,10 +83,10 @@ class Restriction(models.Model):
 
 
 class Decision(models.TextChoices):
-    PENDING = "pending"
-    INTERVIEW = "interview"  # ヒアリング審査
-    APPROVED = "approved"
-    DECLINED = "declined"
+    PENDING = "pending", _("Under review")
+    INTERVIEW = "interview", _("Interview")  # ヒアリング審査
+    APPROVED = "approved", _("Approved")
+    DECLINED = "declined", _("Declined")
 
 
 class Reviewed(models.Model):

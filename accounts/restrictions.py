@@ -14,8 +14,11 @@ from basics.database import whole_books
 from basics.refusals import Refusal
 from market.products import catalogue
 from market.sessions import CUT_OFF
+from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
 
+MULTIPLIER_KINDS = (RestrictionKind.ORDER_MULTIPLIER, RestrictionKind.MAINTENANCE_MULTIPLIER)
+MARGIN_KINDS = (*MULTIPLIER_KINDS, RestrictionKind.EARLIER_DEADLINE)
 _LEAST_VALUE: dict[str, int] = {
     RestrictionKind.NARROWER_LIMITS: 1,
     RestrictionKind.ORDER_MULTIPLIER: 1,
@@ -65,6 +68,7 @@ def impose(restriction: Restriction, actor: Actor) -> Restriction:
         restriction.save()
         subject = f"{restriction.account or 'everyone'}: {restriction.kind}"
         actor.record_with_reason("impose restriction", subject, restriction.reason)
+        _announce(NoticeKind.MULTIPLIER_RAISED, restriction, actor.now)
     return restriction
 
 
@@ -74,3 +78,12 @@ def lift(restriction: Restriction, reason: str, actor: Actor) -> None:
         if not standing.update(lifted_at=actor.now, lifted_because=reason):
             raise Refusal(_("It has been lifted already."))
         actor.record_with_reason("lift restriction", f"{restriction.account or 'everyone'}: {restriction.kind}", reason)
+        _announce(NoticeKind.MULTIPLIER_RESTORED, restriction, actor.now)
+
+
+def _announce(kind: NoticeKind, restriction: Restriction, now: datetime) -> None:
+    if restriction.kind in MULTIPLIER_KINDS:
+        email = restriction.account.email if restriction.account else ""
+        notify(
+            kind, restriction.pk, restriction.account_id, email, now, since=restriction.since, value=restriction.value
+        )

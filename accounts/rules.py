@@ -72,6 +72,7 @@ class MarginRules(Section):
 
 class CallRules(Section):
     deadline: Annotated[time, Field(ge=EARLIEST_DEADLINE, le=CUT_OFF)]
+    reminder_minutes: Count
     restrict_when_missed: bool
     sweep_deficits: bool
 

@@ -68,15 +68,13 @@ def price(cell: str) -> Decimal:
     return value
 
 
-def whole_number(most: int) -> Callable[[str], int]:
-    """From 1 to `most`."""
-
+def whole_number(most: int, least: int = 1) -> Callable[[str], int]:
     def parse(cell: str) -> int:
         value = number(cell)
         if value.as_tuple().exponent == -3:
             raise ValueError(f"{cell} is ambiguous: write a whole number without a dot")
-        if not 1 <= value <= most or value != int(value):
-            raise ValueError(f"{cell} is not a whole number from 1 to {most:,}")
+        if not least <= value <= most or value != int(value):
+            raise ValueError(f"{cell} is not a whole number from {least} to {most:,}")
         return int(value)
 
     return parse

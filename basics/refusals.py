@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+
+from basics.money import figure
 
 
 class Refusal(Exception):
@@ -14,13 +15,7 @@ class RuleRefusal(Refusal):
 
     def __init__(self, code: str, sentence: str, **figures: object) -> None:
         self.code = str(code)
-        super().__init__(sentence % {name: _figure(value) for name, value in figures.items()})
-
-
-def _figure(value: object) -> str:
-    if isinstance(value, Decimal):
-        return f"{value.normalize():,f}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+        super().__init__(sentence % {name: figure(value) for name, value in figures.items()})
 
 
 @dataclass(frozen=True)

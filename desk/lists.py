@@ -1,21 +1,82 @@
-"""The base of the staff lists. Books change through imports and jobs, never by editing a row."""
+"""The base of the staff lists. Books change through imports, jobs and actions, never by editing a row."""
 
 from collections.abc import Callable
-from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Model
-from django.http import HttpRequest
-from django.utils.html import format_html
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.utils import get_fields_from_path
+from django.core.exceptions import BadRequest, PermissionDenied
+from django.core.paginator import Paginator
+from django.db import models
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest, StreamingHttpResponse
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html, format_html_join
+from django.utils.text import capfirst
+from django.utils.translation import gettext_lazy
 from unfold.admin import ModelAdmin
 
-from basics.money import plain
+from accounts.models import Account
+from accounts.search import folded
+from basics import clock
+from basics.money import figure
+from desk.actions.registry import offered
+from desk.downloads import csv_download
+from oversight.roles import has_role
+from oversight.trail import Actor
+
+MOST_COUNTED = 10_000
+
+
+class CappedPaginator(Paginator[Any]):
+    """Counting millions of rows is most of the cost of a list, and nobody pages that far."""
+
+    @cached_property
+    def count(self) -> int:
+        rows: Any = self.object_list
+        return int(rows.order_by().values("pk")[:MOST_COUNTED].count())
 
 
 class ReadOnlyAdmin(ModelAdmin):
+    """`columns` are paths to fields. A row's actions, a search by customer and a CSV download come with them."""
+
+    columns: tuple[str, ...] = ()
+    account_path = "account"  # blank if its rows belong to no customer
     list_per_page = 50
+    list_max_show_all = 0
     show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
+    paginator = CappedPaginator
+    actions = None
+    ordering = ("-pk",)
+    list_before_template: Any = "desk/offered.html"
+    change_form_before_template: Any = "desk/offered.html"
+
+    def __init__(self, model: type[Model], site: admin.AdminSite) -> None:
+        super().__init__(model, site)
+        # Models name things in plain English; the console looks those names up in its own glossary.
+        for named, attribute in [(model._meta, "verbose_name"), (model._meta, "verbose_name_plural")] + [
+            (field, "verbose_name") for field in model._meta.fields
+        ]:
+            setattr(named, attribute, gettext_lazy(capfirst(str(getattr(named, attribute)))))
+
+    def get_list_select_related(self, request: HttpRequest) -> list[str]:
+        return [
+            "__".join(column.split("__")[: len(fields) - (not fields[-1].is_relation)])
+            for column in self.columns
+            if (fields := self._fields(column))[0].is_relation
+        ]
+
+    def get_search_fields(self, request: HttpRequest) -> Any:
+        return ["pk"] if self.account_path else self.search_fields  # anything at all brings up the search box
+
+    def has_module_permission(self, request: HttpRequest) -> bool:
+        return has_role(request.user)
+
+    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return has_role(request.user)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
@@ -26,16 +87,77 @@ class ReadOnlyAdmin(ModelAdmin):
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
 
+    def get_list_display(self, request: HttpRequest) -> Any:
+        @admin.display(description="")
+        def can_do(row: Model) -> str:
+            links = offered(request.user, self.model, row)
+            return format_html_join(" ", '<a class="desk-button" href="{url}">{label}</a>', links)
 
-def figure(field: str, label: str = "") -> Callable[[Model], str]:
-    """A column of yen or prices, with thousands commas and right-aligned."""
+        shown = [self._column(name) for name in self.columns]
+        return shown if self.model is Account else [*shown, can_do]
 
-    @admin.display(description=label or field.replace("_", " "), ordering=field)
-    def column(row: Model) -> str:
-        value = getattr(row, field)
-        if value is None:
-            return ""
-        shown = f"{value:,}" if isinstance(value, int) else f"{Decimal(plain(value)):,}"
-        return format_html('<span class="figure{}">{}</span>', " negative" if value < 0 else "", shown)
+    def get_search_results(self, request: HttpRequest, queryset: QuerySet[Any], search_term: str) -> Any:
+        if not search_term or not self.account_path:
+            return super().get_search_results(request, queryset, search_term.replace("\0", ""))
+        found = Account.objects.filter(search_text__contains=folded(search_term))
+        return queryset.filter(**{f"{self.account_path}__in": found}), False
 
-    return column
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        download = f"{request.path}csv/?{request.GET.urlencode()}"
+        links = [*offered(request.user, self.model), {"label": gettext_lazy("Download CSV"), "url": download}]
+        context: Any = {"offered": links}
+        return super().changelist_view(request, context)
+
+    def render_change_form(self, request: HttpRequest, context: dict[str, Any], *arguments: Any, **options: Any) -> Any:
+        context["offered"] = offered(request.user, self.model, options["obj"])
+        return super().render_change_form(request, context, *arguments, **options)
+
+    def get_urls(self) -> list[URLPattern]:
+        return [path("csv/", self.admin_site.admin_view(self.download)), *super().get_urls()]
+
+    def download(self, request: HttpRequest) -> StreamingHttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        try:
+            rows = self.get_changelist_instance(request).get_queryset(request)
+        except IncorrectLookupParameters as error:
+            raise BadRequest from error
+        Actor(request.user.get_username(), clock.now()).record("download", self.opts.label, request.GET.urlencode())
+        header = [self._fields(column)[-1].verbose_name for column in self.columns]
+        values = ([_value(row, column) for column in self.columns] for row in rows.iterator())
+        return csv_download(str(self.opts.model_name), header, values)
+
+    def _fields(self, column: str) -> list[Any]:
+        return list(get_fields_from_path(self.model, column))
+
+    def _column(self, name: str) -> Any:
+        field = self._fields(name)[-1]
+        if field.related_model is Account:
+            show: Callable[[Any], str] = _account_link
+        elif isinstance(field, models.IntegerField | models.DecimalField) and not field.choices:
+            show = _figure
+        else:
+            return name
+
+        @admin.display(description=field.verbose_name, ordering=name)
+        def column(row: Model) -> str:
+            return "" if (value := _value(row, name)) is None else show(value)
+
+        column.__name__ = f"figure-{name}" if show is _figure else name
+        return column
+
+
+def _value(row: Any, column: str) -> Any:
+    for name in column.split("__"):
+        row = getattr(row, name)
+    return row
+
+
+def _account_link(account: Account) -> str:
+    return format_html(
+        '<a class="desk-link" href="{}">{}</a>', reverse("admin:accounts_account_change", args=[account.pk]), account
+    )
+
+
+def _figure(value: Any) -> str:
+    return format_html('<span class="figure{}">{}</span>', " negative" if value < 0 else "", figure(value))

@@ -1,10 +1,18 @@
+from urllib.parse import urlsplit
+
+from allauth.account import views as signin
+from allauth.account.decorators import secure_admin_login
+from django.conf import settings
 from django.contrib import admin
 from django.db import DatabaseError
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import include, path
-from django.views.generic import RedirectView
+from django.utils import translation
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
 from basics.database import fetch
+from kakeme.demo.control import advance
 
 
 def health(request: HttpRequest) -> HttpResponse:
@@ -15,10 +23,30 @@ def health(request: HttpRequest) -> HttpResponse:
     return HttpResponse("ok\n", content_type="text/plain")
 
 
+def other_language(request: HttpRequest) -> HttpResponse:
+    came_from = urlsplit(request.headers.get("Referer", ""))
+    response = redirect("/" + came_from.path.lstrip("/\\") + (f"?{came_from.query}" if came_from.query else ""))
+    response.set_cookie(settings.LANGUAGE_COOKIE_NAME, "en" if translation.get_language() == "ja" else "ja", 10**8)
+    return response
+
+
 admin.autodiscover()
+admin.site.login = secure_admin_login(admin.site.login)  # type: ignore[method-assign,no-untyped-call]
 urlpatterns = [
-    path("", RedirectView.as_view(pattern_name="admin:index")),
-    path("healthz", health),
+    path("", include("portal.urls")),
+    path("healthz", health, name="health"),
+    path("language/", other_language, name="language"),
+    # Only these of allauth's pages: there is no signing up, and no reset by an e-mailed link.
+    path("signin/", signin.login, name="account_login"),
+    path("signin/out/", signin.logout, name="account_logout"),
+    path("signin/inactive/", signin.account_inactive, name="account_inactive"),
+    path("signin/again/", signin.reauthenticate, name="account_reauthenticate"),
+    path("signin/password/", signin.password_change, name="account_change_password"),
+    path("signin/passkeys/", include("allauth.mfa.urls")),
     path("api/v1/", include("portal.api.urls")),
+    path("api/schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("api/docs/", SpectacularSwaggerSplitView.as_view(url_name="schema"), name="api_docs"),
+    path("admin/demo/advance/", admin.site.admin_view(advance), name="advance"),
+    path("admin/", include("desk.urls")),
     path("admin/", admin.site.urls),
 ]

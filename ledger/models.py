@@ -1,5 +1,6 @@
 from django.db import models
 from django.db.models import F, Q
+from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account
 from basics.database import PRICE, append_only
@@ -106,14 +107,14 @@ class Entry(models.Model):
 
 
 class Asset(models.TextChoices):
-    CASH = "cash"
-    SECURITIES = "securities"
+    CASH = "cash", _("Cash")
+    SECURITIES = "securities", _("Securities")
 
 
 class WithdrawalStatus(models.TextChoices):
-    PENDING = "pending"
-    PAID = "paid"
-    CANCELLED = "cancelled"
+    PENDING = "pending", _("Not yet paid")
+    PAID = "paid", _("Paid")
+    CANCELLED = "cancelled", _("Cancelled")
 
 
 class Withdrawal(models.Model):

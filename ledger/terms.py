@@ -1,60 +1,63 @@
 """The ledger's words."""
 
 from django.db.models import TextChoices
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 
 class Book(TextChoices):
     """The first three are kept for each customer; the rest are the firm's."""
 
-    GENERAL = "general"  # 証券総合取引口座
-    FUTURES = "futures"  # 先物・オプション取引口座
-    ADVANCE = "advance"  # 立替金: what the customer owes the firm
-    BANK = "bank"
-    CLEARING = "clearing"
-    FEES = "fees"
+    GENERAL = "general", _("General account")  # 証券総合取引口座
+    FUTURES = "futures", _("Futures account")  # 先物・オプション取引口座
+    ADVANCE = "advance", _("Advance")  # 立替金: what the customer owes the firm
+    BANK = "bank", _("Bank")
+    CLEARING = "clearing", _("Clearing house")
+    FEES = "fees", _("Fees")
 
 
 class MovementKind(TextChoices):
-    DEPOSIT = "deposit"
-    WITHDRAWAL = "withdrawal"
-    TRANSFER_IN = "transfer_in"
-    TRANSFER_OUT = "transfer_out"
-    MRF_REDEMPTION = "mrf_redemption", "MRF redemption"
-    SECURITIES_SALE = "securities_sale"
-    RECOVERY = "recovery"  # the firm moves a sale's proceeds against an advance
+    DEPOSIT = "deposit", _("Deposit")
+    WITHDRAWAL = "withdrawal", _("Withdrawal")
+    TRANSFER_IN = "transfer_in", _("Transfer in")
+    TRANSFER_OUT = "transfer_out", _("Transfer out")
+    MRF_REDEMPTION = "mrf_redemption", _("MRF redemption")
+    SECURITIES_SALE = "securities_sale", _("Securities sale")
+    RECOVERY = "recovery", _("Recovery")  # the firm moves a sale's proceeds against an advance
 
 
 IMPORTED_MOVEMENTS = MovementKind.values[:4]
 
 
 class EntryKind(TextChoices):
-    DEPOSIT = "deposit"
-    WITHDRAWAL = "withdrawal"
-    TRANSFER_IN = "transfer_in"
-    TRANSFER_OUT = "transfer_out"
-    MRF_REDEMPTION = "mrf_redemption", "MRF redemption"
-    SECURITIES_SALE = "securities_sale"
-    RECOVERY = "recovery"
-    SWEEP = "sweep"
-    ADVANCE = "advance"
-    REPAYMENT = "repayment"
-    PROCEEDS = "proceeds"  # a premium, a realised gain or loss, or an exercise
-    FEE = "fee"
+    DEPOSIT = "deposit", _("Deposit")
+    WITHDRAWAL = "withdrawal", _("Withdrawal")
+    TRANSFER_IN = "transfer_in", _("Transfer in")
+    TRANSFER_OUT = "transfer_out", _("Transfer out")
+    MRF_REDEMPTION = "mrf_redemption", _("MRF redemption")
+    SECURITIES_SALE = "securities_sale", _("Securities sale")
+    RECOVERY = "recovery", _("Recovery")
+    SWEEP = "sweep", _("Sweep")
+    ADVANCE = "advance", _("Advance")
+    REPAYMENT = "repayment", _("Repayment")
+    PROCEEDS = "proceeds", _("Proceeds")  # a premium, a realised gain or loss, or an exercise
+    ADJUSTMENT = "adjustment", _("Manual entry")
+    FEE = "fee", _("Fee")
 
 
 class Side(TextChoices):
-    BUY = "buy"
-    SELL = "sell"
+    BUY = "buy", _("Buy")
+    SELL = "sell", _("Sell")
 
 
 class Effect(TextChoices):
-    OPEN = "open"  # 新規
-    CLOSE = "close"  # 返済
+    OPEN = "open", pgettext_lazy("effect", "Open")  # 新規
+    CLOSE = "close", pgettext_lazy("effect", "Close")  # 返済
 
 
 class Direction(TextChoices):
-    LONG = "long"  # 買建
-    SHORT = "short"  # 売建
+    LONG = "long", _("Long")  # 買建
+    SHORT = "short", _("Short")  # 売建
 
     @classmethod
     def of(cls, side: str, effect: str) -> "Direction":
@@ -67,18 +70,18 @@ class Direction(TextChoices):
 
 
 class Reason(TextChoices):
-    TRADE = "trade"
-    FORCED = "forced"  # 強制決済
-    SQ = "sq", "SQ"
-    EXERCISE = "exercise"  # 権利行使
-    ASSIGNMENT = "assignment"  # 割当
-    LAPSE = "lapse"  # 権利消滅
+    TRADE = "trade", _("Trade")
+    FORCED = "forced", _("Forced close")  # 強制決済
+    SQ = "sq", _("SQ")
+    EXERCISE = "exercise", _("Exercise")  # 権利行使
+    ASSIGNMENT = "assignment", _("Assignment")  # 割当
+    LAPSE = "lapse", _("Lapse")  # 権利消滅
 
 
 class Origin(TextChoices):
     """Who gave a fact its reference. Each has its own series, so none can collide with another's."""
 
-    FILE = "file"
-    VENUE = "venue"
-    CUSTOMER = "customer"
-    KAKEME = "kakeme"
+    FILE = "file", _("File")
+    VENUE = "venue", _("Venue")
+    CUSTOMER = "customer", _("Customer")
+    KAKEME = "kakeme", _("Kakeme")

@@ -1,15 +1,16 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import F, Q
+from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, Restriction
 from basics.database import append_only
 
 
 class RiskSource(models.TextChoices):
-    SPAN_FILE = "span_file", "SPAN, from the clearing house's file"
-    PRICE_FILE = "price_file", "SPAN, from arrays built on JPX's price file"
-    NONE = "none", "No positions were held"
+    SPAN_FILE = "span_file", _("SPAN, from the clearing house's file")
+    PRICE_FILE = "price_file", _("SPAN, from arrays built on JPX's price file")
+    NONE = "none", _("No positions were held")
 
 
 class SpanFile(models.Model):
@@ -85,16 +86,16 @@ class Valuation(models.Model):
 
 
 class CallKind(models.TextChoices):
-    MARGIN = "margin"  # 追証
-    DEFICIT = "deficit"  # 不足金
+    MARGIN = "margin", _("Margin call")  # 追証
+    DEFICIT = "deficit", _("Deficit")  # 不足金
 
 
 class CallStatus(models.TextChoices):
-    OPEN = "open"
-    MET = "met"
-    MISSED = "missed"
-    SWEPT = "swept"
-    ADVANCED = "advanced"
+    OPEN = "open", _("Unpaid")
+    MET = "met", _("Met")
+    MISSED = "missed", _("Missed")
+    SWEPT = "swept", _("Swept")
+    ADVANCED = "advanced", _("Advanced")
 
 
 class Call(models.Model):
@@ -106,6 +107,7 @@ class Call(models.Model):
     status = models.CharField(choices=CallStatus, default=CallStatus.OPEN)
     swept = models.BigIntegerField(default=0)
     advanced = models.BigIntegerField(default=0)
+    reminded = models.BooleanField(db_default=False)
 
     class Meta:
         constraints = [
@@ -118,11 +120,11 @@ class Call(models.Model):
 
 
 class LiquidationStatus(models.TextChoices):
-    PENDING = "pending"  # until the next open
-    WORKING = "working"  # its orders are with the venue
-    COMPLETE = "complete"
-    WAIVED = "waived"
-    WITHDRAWN = "withdrawn"  # word came late of a transfer made in time
+    PENDING = "pending", _("At the next open")  # until the next open
+    WORKING = "working", _("Under way")  # its orders are with the venue
+    COMPLETE = "complete", _("Complete")
+    WAIVED = "waived", _("Waived")
+    WITHDRAWN = "withdrawn", _("Withdrawn")  # word came late of a transfer made in time
 
 
 class Liquidation(models.Model):

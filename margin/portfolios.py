@@ -45,8 +45,22 @@ class Portfolios:
         return largest(self.net if isinstance(self.net, np.ndarray) else self.net.data) * int(self.net.shape[1])
 
 
+@dataclass(frozen=True)
+class Explanation:
+    """The working of one group of contracts in one portfolio."""
+
+    group: str
+    parts: list[tuple[str, int]]  # each named in the active language
+    risk: int
+    worst_scenario: str
+    losses: dict[int, int]  # what each position loses in it, by column
+
+
 class RiskModel(Protocol):
     """A margin method, loaded with one day's values for the contracts that are the portfolios' columns."""
 
     def risk(self, portfolios: Portfolios) -> NDArray[np.int64]:
         """In whole yen, before the house's multiplier and net option value."""
+
+    def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
+        """For one portfolio. The groups' risks add up to its risk."""

@@ -1,6 +1,7 @@
 from functools import cached_property
 
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 from basics.database import PRICE
 from market.calendar import Calendar, DayKind
@@ -13,7 +14,7 @@ class CalendarOverride(models.Model):
 
     day = models.DateField(unique=True)
     kind = models.CharField(choices=[(kind.value, kind.replace("_", " ").capitalize()) for kind in DayKind])
-    reason = models.CharField(max_length=200)
+    reason = models.CharField()
 
     def __str__(self) -> str:
         return f"{self.day}: {self.kind}"
@@ -87,11 +88,11 @@ class SqValue(models.Model):
 
 
 class QuoteKind(models.TextChoices):
-    BID = "bid"
-    ASK = "ask"
-    TRADE = "trade"
-    OPEN = "open"  # the opening auction (寄付)
-    CLOSE = "close"  # the closing auction (引け)
+    BID = "bid", _("Bid")
+    ASK = "ask", _("Ask")
+    TRADE = "trade", _("Trade")
+    OPEN = "open", _("Opening auction")  # the opening auction (寄付)
+    CLOSE = "close", _("Closing auction")  # the closing auction (引け)
 
 
 class Quote(models.Model):

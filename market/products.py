@@ -7,7 +7,9 @@ from decimal import Decimal
 from enum import StrEnum
 from functools import cache, cached_property, lru_cache
 
-from basics.money import plain
+from django.utils.translation import get_language, pgettext
+
+from basics.money import figure, plain
 from market import rule_data
 from market.calendar import Calendar
 
@@ -35,6 +37,10 @@ class Product:
     hours: str
     expiry: str
     strike_step: int | None = None
+
+    @property
+    def label(self) -> str:
+        return self.japanese_name if get_language() == "ja" else self.name
 
     @property
     def is_option(self) -> bool:
@@ -88,6 +94,13 @@ class Terms:
         symbol = self.product.key.partition("_")[2]
         series = f"{self.kind}_{symbol}_{self.last_trading_day:%y%m%d}"
         return series if self.strike is None else f"{series}_{plain(self.strike)}"
+
+    @property
+    def label(self) -> str:
+        """For people, in the active language."""
+        expiry = f"{self.last_trading_day:%Y-%m-%d}"[: 10 if self.product.expiry == "weekly" else 7]
+        right = {Kind.CALL: pgettext("option", "Call"), Kind.PUT: pgettext("option", "Put")}.get(self.kind)
+        return f"{self.product.label} {expiry}" + (f" {right} {figure(self.strike)}" if right else "")
 
     def sq_day(self, calendar: Calendar) -> date:
         return calendar.next_business_day(self.last_trading_day)

@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from basics.database import accounts_locked, fetch_prepared
 from basics.refusals import RuleRefusal
-from orders import life
+from orders import life, market_checks
 from orders.acceptance import accept, check
 from orders.models import Order, RefusedOrder
 from orders.paper import take_standing_quotes
@@ -60,6 +60,13 @@ def place(
 def preview(account_id: int, tickets: Sequence[Ticket], now: datetime, type: str = OrderType.NORMAL) -> Proposal:
     """Makes every check and places nothing. The result's `funds` are as they would be with the order."""
     check(proposal := propose(account_id, "?", tickets, now, type))
+    return proposal
+
+
+def simulate(account_id: int, tickets: Sequence[Ticket], now: datetime) -> Proposal:
+    """Like `preview`, at any hour and whatever the limits, so that a customer can see what an idea would need."""
+    proposal = propose(account_id, "?", tickets, now, OrderType.BASKET)
+    market_checks.quantities(proposal)
     return proposal
 
 

@@ -11,7 +11,7 @@ from accounts.models import Course, RestrictionKind
 from basics.money import truncate
 from basics.refusals import RuleRefusal, Waiting
 from ledger.proceeds import fee
-from ledger.terms import Direction, Effect, Side
+from ledger.terms import Effect, Side
 from margin.buying_power import BuyingPower, Commitment, Exposure, buying_power, risks_with, withdrawable
 from margin.models import CallKind
 from market.models import Contract
@@ -90,7 +90,7 @@ class Funds:
         positions: Counter[int] = Counter()
         option_value = Decimal(0)
         for lot in self.standing.lots:
-            positions[self.columns[lot.contract_id]] += lot.remaining * _sign(lot.direction)
+            positions[self.columns[lot.contract_id]] += lot.signed
             if self.contract(lot).terms.product.is_option:
                 option_value += self.mark(lot) * self.yen_a_point(lot)
         alternatives: dict[str, list[Commitment]] = defaultdict(list)
@@ -105,7 +105,7 @@ class Funds:
         return lot.price if lot.is_new else self.prices[lot.contract_id]
 
     def yen_a_point(self, lot: HeldLot) -> int:
-        return lot.remaining * _sign(lot.direction) * self.contract(lot).terms.product.multiplier
+        return lot.signed * self.contract(lot).terms.product.multiplier
 
     def _raised(self, kind: RestrictionKind) -> list[Decimal]:
         return self.standing.restrictions.values(kind, self.products)
@@ -145,7 +145,3 @@ class Funds:
         if limits is None:
             raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=self.contract(order))
         return limits.band().upper
-
-
-def _sign(direction: str) -> int:
-    return 1 if direction == Direction.LONG else -1

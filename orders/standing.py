@@ -56,6 +56,10 @@ class HeldLot(NamedTuple):
     price: Decimal
     is_new: bool  # opened since the published day, so it stands at its own price
 
+    @property
+    def signed(self) -> int:
+        return self.remaining if self.direction == Direction.LONG else -self.remaining
+
 
 class WorkingOrder(NamedTuple):
     id: int

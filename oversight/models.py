@@ -23,7 +23,7 @@ class Notice(models.Model):
     """A message to a customer. It is written with the event that it tells of, and e-mailed afterwards."""
 
     key = models.CharField(unique=True, help_text="Names the event, so that nobody is told twice.")
-    account_id = models.BigIntegerField(db_index=True)
+    account_id = models.BigIntegerField(db_index=True, null=True, help_text="Empty for an announcement to everyone.")
     kind = models.CharField()
     figures = models.JSONField(default=dict)
     created_at = models.DateTimeField()
@@ -38,3 +38,27 @@ class Notice(models.Model):
 
     def __str__(self) -> str:
         return self.key
+
+
+class Approval(models.Model):
+    """Something that one member of staff has asked for, and that happens only when another agrees."""
+
+    action = models.CharField()
+    subject_id = models.BigIntegerField(null=True)
+    data = models.JSONField(help_text="The form as it was filled in.")
+    summary = models.TextField()
+    requested_by = models.CharField()
+    requested_at = models.DateTimeField()
+    approved = models.BooleanField(null=True)
+    decided_by = models.CharField(blank=True)
+    decided_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                condition=~models.Q(approved=True, decided_by=models.F("requested_by")), name="a_second_person"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.action} {self.pk}"

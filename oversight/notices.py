@@ -1,10 +1,17 @@
 """What customers are told. No notice has a link in it: a message with a sign-in link teaches people to be phished."""
 
+import json
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from enum import StrEnum
+from typing import NamedTuple
 
+from django.db import connection
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
+from basics import clock
+from basics.money import figure
 from oversight.models import Notice
 
 
@@ -14,6 +21,16 @@ class NoticeKind(StrEnum):
     COURSE_APPROVED = "course_approved"
     COURSE_DECLINED = "course_declined"
     ACCOUNT_CLOSED = "account_closed"
+    BANK_CHANGED = "bank_changed"
+    MARGIN = "margin"
+    DEFICIT = "deficit"
+    REMINDER = "reminder"
+    MISSED = "missed"
+    LIQUIDATED = "liquidated"
+    SQ_WARNING = "sq_warning"
+    MULTIPLIERS = "multipliers"
+    MULTIPLIER_RAISED = "multiplier_raised"
+    MULTIPLIER_RESTORED = "multiplier_restored"
 
 
 def wording(notice: Notice) -> tuple[str, str]:
@@ -39,21 +56,84 @@ def wording(notice: Notice) -> tuple[str, str]:
             _("Your futures account has been closed"),
             _("It had not been used for %(months)s months. Its cash is in your general account. You may apply again."),
         ),
+        NoticeKind.BANK_CHANGED: (
+            _("Your payout bank has been changed"),
+            _("If you did not do this, telephone us at once."),
+        ),
+        NoticeKind.MARGIN: (
+            _("Margin call"),
+            _("Transfer %(amount)s yen into your futures account by %(due)s, or all your positions will be closed."),
+        ),
+        NoticeKind.DEFICIT: (
+            _("Deficit"),
+            _("Your futures account is short. Transfer %(amount)s yen into it by %(due)s."),
+        ),
+        NoticeKind.REMINDER: (
+            _("Your deadline is near"),
+            _("%(amount)s yen is still to be transferred by %(due)s. Closing positions does not count."),
+        ),
+        NoticeKind.MISSED: (
+            _("Your positions will be closed"),
+            _("The margin call of %(day)s was not met. All your positions will be closed at the next open."),
+        ),
+        NoticeKind.LIQUIDATED: (
+            _("Your positions have been closed"),
+            _("The forced liquidation of %(day)s is complete. See your executions for the prices."),
+        ),
+        NoticeKind.SQ_WARNING: (
+            _("SQ is near"),
+            _("You hold contracts that last trade on %(day)s. What is still open then is settled at the SQ value."),
+        ),
+        NoticeKind.MULTIPLIERS: (
+            _("The margin multipliers are changing"),
+            _("From trading day %(day)s: orders %(order)s, active course %(active)s, maintenance %(maintenance)s."),
+        ),
+        NoticeKind.MULTIPLIER_RAISED: (
+            _("A margin multiplier is being raised"),
+            _("From %(since)s, a restriction raises a multiplier to %(value)s."),
+        ),
+        NoticeKind.MULTIPLIER_RESTORED: (
+            _("A raised margin multiplier has ended"),
+            _("The restriction that raised a multiplier to %(value)s has been lifted."),
+        ),
     }[NoticeKind(notice.kind)]
     return subject, text % notice.figures
 
 
-def draft(kind: NoticeKind, event: object, account_id: int, email: str, now: datetime, **figures: object) -> Notice:
-    return Notice(
-        key=f"{kind}:{event}",
-        kind=kind,
-        account_id=account_id,
-        email=email,
-        created_at=now,
-        send_after=now if email else None,
-        figures={name: str(value) for name, value in figures.items()},
-    )
+def notices_for(account_id: int) -> QuerySet[Notice]:
+    return Notice.objects.filter(Q(account_id=account_id) | Q(account_id=None))
 
 
-def notify(kind: NoticeKind, event: object, account_id: int, email: str, now: datetime, **figures: object) -> None:
-    Notice.objects.bulk_create([draft(kind, event, account_id, email, now, **figures)], ignore_conflicts=True)
+class Message(NamedTuple):
+    kind: NoticeKind
+    event: object  # what it tells of; one kind of notice goes out once for it
+    account_id: int | None  # None announces it on every customer's pages
+    email: str
+    figures: Mapping[str, object]
+
+
+def notify(
+    kind: NoticeKind, event: object, account_id: int | None, email: str, now: datetime, **figures: object
+) -> None:
+    notify_all([Message(kind, event, account_id, email, figures)], now)
+
+
+def notify_all(messages: Iterable[Message], now: datetime) -> None:
+    rows = [
+        (f"{kind}:{event}", str(kind), account, email, json.dumps({name: _shown(f) for name, f in figures.items()}))
+        for kind, event, account, email, figures in messages
+    ]
+    statement = """
+        INSERT INTO oversight_notice
+            (key, kind, account_id, email, figures, created_at, send_after, attempts, last_error)
+        SELECT *, %s, CASE WHEN email <> '' THEN %s END, 0, ''
+        FROM unnest(%s::text[], %s::text[], %s::bigint[], %s::text[], %s::jsonb[]) AS new (key, kind, account, email)
+        ON CONFLICT (key) DO NOTHING
+    """
+    if rows:
+        with connection.cursor() as cursor:
+            cursor.execute(statement, [now, now, *map(list, zip(*rows, strict=True))])
+
+
+def _shown(value: object) -> str:
+    return clock.stamp(value) if isinstance(value, datetime) else figure(value)

@@ -21,5 +21,7 @@ class Actor:
             raise Refusal(_("Give a reason."))
         self.record(action, subject, reason)
 
-    def record(self, action: str, subject: object, detail: object = "") -> None:
-        AuditEvent.objects.create(at=self.now, actor=self.name, action=action, subject=str(subject), detail=str(detail))
+    def record(self, action: str, subject: object, detail: object = "") -> AuditEvent:
+        return AuditEvent.objects.create(
+            at=self.now, actor=self.name, action=action, subject=str(subject), detail=str(detail)
+        )

@@ -19,6 +19,7 @@ from margin.book import WholeBook, load_book
 from margin.marks import DayMarks
 from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, Valuation
 from margin.valuation import Valuations, value
+from settlement import notices
 from settlement.days import TradingDay
 
 
@@ -52,6 +53,8 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
             for row in np.flatnonzero(amounts)
         ),
     )
+    notices.of_calls(day, now)
+    notices.of_sq(day, book, now)
     return PublishedDay.objects.create(
         day=day.date,
         published_at=now,

@@ -33,6 +33,10 @@ class TradingDay:
         return day_session(self.date).opens
 
     @property
+    def closes(self) -> datetime:
+        return day_session(self.date).closes
+
+    @property
     def liquidation(self) -> datetime:
         """Forced orders for a real exchange must leave in time for its opening auction."""
         rules = self.house.on(self.date).orders

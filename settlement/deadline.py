@@ -13,6 +13,7 @@ from ledger.journal import Posting
 from ledger.terms import EntryKind
 from margin.calls import judge, transferred_toward
 from margin.models import Call, CallKind, CallStatus, Liquidation
+from settlement import notices
 from settlement.days import TradingDay
 
 
@@ -38,7 +39,7 @@ def judge_calls(day: TradingDay, due_at: datetime) -> None:
         for call in calls
         for kind, amount in ((EntryKind.SWEEP, call.swept), (EntryKind.ADVANCE, call.advanced))
     )
-    _order_liquidations([call for call in calls if call.status == CallStatus.MISSED], day)
+    _order_liquidations([call for call in calls if call.status == CallStatus.MISSED], day, due_at)
 
 
 def summary(day: TradingDay) -> str:
@@ -47,7 +48,7 @@ def summary(day: TradingDay) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in sorted(outcomes.items())) or "nothing was due"
 
 
-def _order_liquidations(missed: Sequence[Call], day: TradingDay) -> None:
+def _order_liquidations(missed: Sequence[Call], day: TradingDay, due_at: datetime) -> None:
     liquidations = [Liquidation(call=call) for call in missed]
     if day.house.on(day.date).calls.restrict_when_missed:
         restrictions = Restriction.objects.bulk_create(
@@ -56,6 +57,7 @@ def _order_liquidations(missed: Sequence[Call], day: TradingDay) -> None:
         for liquidation, restriction in zip(liquidations, restrictions, strict=True):
             liquidation.restriction = restriction
     Liquidation.objects.bulk_create(liquidations)
+    notices.of_missed_calls([call.pk for call in missed], due_at)
 
 
 def coming_sweeps(day: date | None, house: House) -> dict[int, ComingSweep]:

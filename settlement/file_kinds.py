@@ -1,17 +1,18 @@
 """The kinds of file that can be imported."""
 
 from django.db.models import TextChoices
+from django.utils.translation import gettext_lazy as _
 
 
 class FileKind(TextChoices):
     """In the order in which files depend on each other."""
 
-    HOUSE = "house"
-    ACCOUNTS = "accounts"
-    PRICES = "prices"
-    RISK = "risk"
-    SQ = "sq", "SQ"
-    OPENING_PRICES = "opening-prices"
-    QUOTES = "quotes"
-    CASH = "cash"
-    EXECUTIONS = "executions"
+    HOUSE = "house", _("House rules")
+    ACCOUNTS = "accounts", _("Accounts")
+    PRICES = "prices", _("Prices")
+    RISK = "risk", _("Risk file")
+    SQ = "sq", _("SQ")
+    OPENING_PRICES = "opening-prices", _("Opening prices")
+    QUOTES = "quotes", _("Quotes")
+    CASH = "cash", _("Cash movements")
+    EXECUTIONS = "executions", _("Executions")

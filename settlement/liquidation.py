@@ -20,6 +20,7 @@ from orders.models import Order
 from orders.terms import LIVE, Condition, Ending, OrderStatus
 from orders.venues import PAPER, venue_named
 from oversight.trail import Actor
+from settlement import notices
 from settlement.days import TradingDay
 
 _UNFINISHED = (LiquidationStatus.PENDING, LiquidationStatus.WORKING)
@@ -52,6 +53,7 @@ def follow_up(day: TradingDay, now: datetime) -> None:
         list(live.filter(venue=PAPER).exclude(liquidation=None).order_by("id")), MarketView.current()
     )
     flat = working.exclude(call__account__in=lots.values("account")).exclude(call__account__in=live.values("account"))
+    notices.of_liquidations(flat, day, now)
     flat.update(status=LiquidationStatus.COMPLETE, ended_at=now)
 
 

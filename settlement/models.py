@@ -1,20 +1,21 @@
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 from settlement.file_kinds import FileKind
 
 
 class StepName(models.TextChoices):
-    LIQUIDATION = "liquidation"
-    SQ = "sq", "SQ"
-    DORMANCY = "dormancy"
-    DEADLINE = "deadline"
-    CLOSE = "close"
+    LIQUIDATION = "liquidation", _("Liquidation")
+    SQ = "sq", _("SQ")
+    DORMANCY = "dormancy", _("Dormancy")
+    DEADLINE = "deadline", _("Deadline")
+    CLOSE = "close", _("Close")
 
 
 class StepState(models.TextChoices):
-    WAITING = "waiting"  # for a file or a price
-    STOPPED = "stopped"  # by a fact that cannot be booked
-    DONE = "done"
+    WAITING = "waiting", _("Waiting")  # for a file or a price
+    STOPPED = "stopped", _("Stopped")  # by a fact that cannot be booked
+    DONE = "done", _("Done")
 
 
 class Step(models.Model):

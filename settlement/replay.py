@@ -18,13 +18,14 @@ from market.price_file import day_in_name
 from market.sessions import day_session
 from orders.entry import place
 from orders.order_file import Submission, read_orders
+from oversight.models import Notice
 from oversight.trail import Actor
 from settlement.days import TradingDay, next_to_close
 from settlement.file_kinds import FileKind
 from settlement.imports import import_file, kind_of
 from settlement.models import ReceivedFile
 from settlement.reports import OrderOutcome
-from settlement.schedule import Report, close_day, due_times, run_due
+from settlement.schedule import Report, close_day, run_due, timetable
 
 _CASE_FILES = {
     FileKind.HOUSE: "house.toml",
@@ -72,7 +73,7 @@ def replay(
     waiting = deque(each for each in submissions if not bounded or each.at.date() <= last)
     outcomes: list[OrderOutcome] = []
     for day in calendar.business_days(min(first, next_to_close(calendar) or first), last):
-        *during, cut_off = due_times(TradingDay.load(day))
+        *during, cut_off = sorted({due_at for _, due_at in timetable(TradingDay.load(day))})
         for now in (*during, cut_off):
             while waiting and waiting[0].at < now:
                 outcomes.append(_submit(waiting.popleft(), report))
@@ -80,6 +81,7 @@ def replay(
                 run_due(now, report)
         close_day(day, cut_off, report)
     outcomes += [_submit(submission, report) for submission in waiting]
+    Notice.objects.update(send_after=None)  # these things are past; nobody is to be e-mailed about them
     days = list(PublishedDay.objects.filter(day__range=(first, last)).order_by("day"))
     return Replayed(days, outcomes if (case / _ORDERS).exists() else None)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 
@@ -67,7 +68,8 @@ def export(out: Path, first: date = date.min, last: date = date.max) -> list[dat
     with tempfile.TemporaryDirectory(dir=out, prefix=".") as drafts, snapshot():
         days = sorted(PublishedDay.objects.filter(day__range=(first, last)).values_list("day", flat=True))
         for report in REPORTS:
-            _write(report, days, Path(drafts, report.name))
+            with Path(drafts, report.name).open("w", encoding="utf-8", newline="") as stream:
+                write(report, days, stream)
         for draft in Path(drafts).iterdir():
             draft.replace(out / draft.name)
     return days
@@ -86,11 +88,10 @@ def check_writable(out: Path) -> None:
         raise Refusal(f"Cannot write reports to {out}: {error.strerror}.") from error
 
 
-def _write(report: DailyReport, days: Sequence[date], path: Path) -> None:
+def write(report: DailyReport, days: Sequence[date], stream: TextIO) -> None:
     columns = report.columns.split(",")
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(report.columns + "\n")
-        for day in days:
-            table = pd.DataFrame(fetch(report.query, [day]), columns=columns, dtype=object)
-            table = table.sort_values(columns[: report.sorted_by], kind="stable")
-            table.to_csv(stream, header=False, index=False, lineterminator="\n")
+    stream.write(report.columns + "\n")
+    for day in days:
+        table = pd.DataFrame(fetch(report.query, [day]), columns=columns, dtype=object)
+        table = table.sort_values(columns[: report.sorted_by], kind="stable")
+        table.to_csv(stream, header=False, index=False, lineterminator="\n")

@@ -17,7 +17,7 @@ from margin.models import PublishedDay
 from market.models import load_calendar
 from orders import life, paper
 from orders.models import Order
-from settlement import close, deadline
+from settlement import close, deadline, notices
 from settlement.days import TradingDay, check_is_next, next_to_close
 from settlement.deadline import deadlines_through, judge_calls
 from settlement.dormancy import close_dormant
@@ -42,8 +42,8 @@ class _Task:
     needs: Sequence[str]  # kinds of file that it must not run ahead of
 
 
-def due_times(day: TradingDay) -> list[datetime]:
-    return sorted({task.due_at for task in _tasks(day)})
+def timetable(day: TradingDay) -> list[tuple[StepName, datetime]]:
+    return [(task.name, task.due_at) for task in _tasks(day)]
 
 
 def run_due(now: datetime, report: Report, held: HeldFiles | None = None) -> list[Step]:
@@ -131,6 +131,7 @@ def _keep_up(day: date, coming: _Task, now: datetime, report: Report, held: Held
                 else:
                     _advance_to(trading_day, now)
                 follow_up(trading_day, now)
+                notices.of_near_deadlines(trading_day, now)
         except BadInput as error:
             return [_note(day, coming, (StepState.STOPPED, str(error)), now, report)]
         Step.objects.filter(day=day, name=coming.name, state=StepState.STOPPED).delete()

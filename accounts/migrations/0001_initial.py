@@ -4,6 +4,8 @@ import pgtrigger.compiler
 import pgtrigger.migrations
 from django.db import migrations, models
 
+import accounts.search
+
 
 class Migration(migrations.Migration):
     initial = True
@@ -22,9 +24,9 @@ class Migration(migrations.Migration):
                     models.CharField(
                         choices=[
                             ("prospect", "Prospect"),
-                            ("general", "General"),
-                            ("open", "Open"),
-                            ("closed", "Closed"),
+                            ("general", "General account only"),
+                            ("open", "Futures account open"),
+                            ("closed", "Futures account closed"),
                         ],
                         default="open",
                     ),
@@ -33,7 +35,7 @@ class Migration(migrations.Migration):
                 (
                     "course",
                     models.CharField(
-                        choices=[("standard", "Standard"), ("active", "Active")],
+                        choices=[("standard", "Standard course"), ("active", "Active course")],
                         help_text="Course changes take over from it.",
                         verbose_name="first course",
                     ),
@@ -49,6 +51,14 @@ class Migration(migrations.Migration):
                 ("address", models.CharField(blank=True)),
                 ("remitter_code", models.CharField(blank=True)),
                 ("payout_bank", models.CharField(blank=True)),
+                (
+                    "search_text",
+                    models.GeneratedField(
+                        db_persist=True,
+                        expression=accounts.search.Searchable("number", "name", "kana"),
+                        output_field=models.TextField(),
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -69,15 +79,15 @@ class Migration(migrations.Migration):
                     "kind",
                     models.CharField(
                         choices=[
-                            ("closing_only", "Closing Only"),
-                            ("narrower_limits", "Narrower Limits"),
-                            ("earlier_deadline", "Earlier Deadline"),
-                            ("order_multiplier", "Order Multiplier"),
-                            ("maintenance_multiplier", "Maintenance Multiplier"),
+                            ("closing_only", "Closing only"),
+                            ("narrower_limits", "Narrower limits"),
+                            ("earlier_deadline", "Earlier deadline"),
+                            ("order_multiplier", "Order multiplier"),
+                            ("maintenance_multiplier", "Maintenance multiplier"),
                             ("prepayment", "Prepayment"),
-                            ("largest_order", "Largest Order"),
-                            ("position_limit", "Position Limit"),
-                            ("no_evening_orders", "No Evening Orders"),
+                            ("largest_order", "Largest order"),
+                            ("position_limit", "Position limit"),
+                            ("no_evening_orders", "No evening orders"),
                         ],
                         default="closing_only",
                     ),
@@ -111,7 +121,7 @@ class Migration(migrations.Migration):
                     "status",
                     models.CharField(
                         choices=[
-                            ("pending", "Pending"),
+                            ("pending", "Under review"),
                             ("interview", "Interview"),
                             ("approved", "Approved"),
                             ("declined", "Declined"),
@@ -168,7 +178,7 @@ class Migration(migrations.Migration):
                     "status",
                     models.CharField(
                         choices=[
-                            ("pending", "Pending"),
+                            ("pending", "Under review"),
                             ("interview", "Interview"),
                             ("approved", "Approved"),
                             ("declined", "Declined"),
@@ -179,7 +189,7 @@ class Migration(migrations.Migration):
                 ("decided_at", models.DateTimeField(null=True)),
                 ("decided_by", models.CharField(blank=True)),
                 ("reason", models.TextField(blank=True)),
-                ("course", models.CharField(choices=[("standard", "Standard"), ("active", "Active")])),
+                ("course", models.CharField(choices=[("standard", "Standard course"), ("active", "Active course")])),
                 (
                     "effective_from",
                     models.DateField(help_text="A trading day. Empty unless it is approved.", null=True),

@@ -1,6 +1,8 @@
 """The commands that run until they are stopped."""
 
 import os
+import tempfile
+from functools import partial
 
 import click
 
@@ -8,6 +10,15 @@ from kakeme import home
 from kakeme.commands.shared import operator, progress
 from kakeme.servers import processes
 from kakeme.startup import started
+
+# Two host names, so that one browser can be signed in on both sides at once.
+_WELCOME = """
+The demo is ready at {staff}/admin/
+Every sign-in has the password {password}
+  staff      {staff}/admin/  as admin, operations, risk, compliance or read-only
+  customers  {customers}/  as customer, applicant or D0001
+Its clock stands still until staff advance it on the Today page. E-mails go to {mail}.
+Press Ctrl-C to stop it and discard its data."""
 
 _host = click.option("--host", default="127.0.0.1", show_default=True)
 _port = click.option(
@@ -22,11 +33,12 @@ _workers = click.option("--workers", default=2, show_default=True, type=click.In
 @_workers
 def serve(host: str, port: int, workers: int) -> None:
     """Run the web server, a worker and beat together."""
+    _allow_plain_http_on_loopback()
     with processes.listen(host, port) as listener, started(broker=True):
         home.inbox().mkdir(parents=True, exist_ok=True)
         address = processes.address_of(listener)
         services = [processes.web(listener, workers), processes.worker(workers), processes.beat()]
-        processes.supervise(services, lambda: click.echo(f"Serving {address}/admin/\nInbox: {home.inbox()}"), address)
+        processes.supervise(services, partial(click.echo, f"{_welcome(address)}\nInbox: {home.inbox()}"), address)
 
 
 @click.command()
@@ -35,11 +47,10 @@ def serve(host: str, port: int, workers: int) -> None:
 @_workers
 def web(host: str, port: int, workers: int) -> None:
     """Run the web server alone."""
+    _allow_plain_http_on_loopback()
     with processes.listen(host, port) as listener, started():
         address = processes.address_of(listener)
-        processes.supervise(
-            [processes.web(listener, workers)], lambda: click.echo(f"Serving {address}/admin/"), address
-        )
+        processes.supervise([processes.web(listener, workers)], partial(click.echo, _welcome(address)), address)
 
 
 @click.command()
@@ -63,13 +74,38 @@ def beat() -> None:
 @click.option("--seed", default=1, show_default=True, type=click.IntRange(0), help="Another gives another brokerage.")
 def demo(port: int, seed: int) -> None:
     """Run a brokerage on made-up data, in a scratch database."""
-    os.environ["KAKEME_DEMO"] = "1"
-    with processes.listen("127.0.0.1", port) as listener, started(scratch=True):
-        from kakeme.demo.brokerage import build
+    with processes.listen("127.0.0.1", port) as listener, tempfile.TemporaryDirectory(prefix="kakeme-demo-") as folder:
+        os.environ.pop("KAKEME_SMTP_URL", None)
+        os.environ.pop("KAKEME_ALLOWED_HOSTS", None)
+        os.environ |= {
+            "KAKEME_DEMO": "1",
+            "KAKEME_DEMO_SEED": str(seed),
+            "KAKEME_TLS": "0",
+            "KAKEME_CLOCK_FILE": f"{folder}/clock",
+            "KAKEME_INBOX": f"{folder}/inbox",
+            "KAKEME_MAIL_FOLDER": f"{folder}/mail",
+        }
+        with started(scratch=True):
+            from kakeme.demo.brokerage import build
 
-        welcome, address = build(seed, progress), processes.address_of(listener)
-        ready = f"\nThe demo is ready at {address}/admin/\n{welcome}\nPress Ctrl-C to stop it and discard its data."
-        processes.supervise([processes.web(listener, workers=1)], lambda: click.echo(ready), address)
+            address = processes.address_of(listener)
+            ready = _WELCOME.format(
+                password=build(seed, progress),
+                staff=address,
+                customers=address.replace("127.0.0.1", "localhost"),
+                mail=f"{folder}/mail",
+            )
+            processes.supervise([processes.web(listener, workers=1)], lambda: click.echo(ready), address)
+
+
+def _allow_plain_http_on_loopback() -> None:
+    if "KAKEME_ALLOWED_HOSTS" not in os.environ:
+        os.environ.setdefault("KAKEME_TLS", "0")
+
+
+def _welcome(address: str) -> str:
+    """Without TLS, passkeys work for the name localhost, and not for an address."""
+    return f"Serving {address.replace('127.0.0.1', 'localhost')}/admin/"
 
 
 @click.command("gateway-token")

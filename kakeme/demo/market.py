@@ -17,7 +17,7 @@ FIRST_DAY, LAST_DAY = date(2026, 3, 2), date(2026, 3, 27)
 CRASH = {date(2026, 3, 17): -0.065, date(2026, 3, 18): -0.09, date(2026, 3, 19): 0.035}
 AFTERSHOCK = {LAST_DAY: -0.045}  # so that some calls are open at the end
 _RATE = 0.005
-_STRIKES = range(30_000, 47_000, 1_000)
+_STRIKES = range(28_000, 45_000, 1_000)
 
 
 @dataclass(frozen=True)
@@ -74,35 +74,29 @@ class MarketDay:
 
 
 def market_days(rng: random.Random, calendar: Calendar) -> list[MarketDay]:
-    listed, days = _contracts(calendar), []
-    index, volatility = 40_000.0, 0.19
+    index, volatility, days = 40_000.0, 0.19, []
     for day in calendar.business_days(FIRST_DAY, LAST_DAY):
         move = (CRASH | AFTERSHOCK).get(day, rng.gauss(0, volatility / 24))
         at_open = Moment(day, index * (1 + move / 2), volatility)
         index *= 1 + move
         volatility = 0.19 + 0.85 * (volatility - 0.19) + 2 * max(-move - 0.01, 0)
-        alive = [terms for terms in listed if terms.last_trading_day >= day]
-        expiring = any(terms.sq_day(calendar) == day for terms in listed)
-        days.append(MarketDay(day, at_open, Moment(day, index, volatility), alive, expiring))
+        days.append(market_day(at_open, Moment(day, index, volatility), calendar))
     return days
 
 
-def _contracts(calendar: Calendar) -> list[Terms]:
-    march, april, may, june = (calendar.monthly_last_trading_day(2026, month) for month in (3, 4, 5, 6))
-    expiries = {
-        "FUT_225": [march, june],
-        "FUT_225M": [march, april, june],
-        "FUT_225MC": [march, april, june],
-        "OPT_225": [march, april, may],
-        "OPT_225M": [date(2026, 3, 5), date(2026, 3, 26), april],
-    }
+def market_day(at_open: Moment, at_close: Moment, calendar: Calendar) -> MarketDay:
+    """The nearest months are listed, so a contract stays from its first day until it expires."""
+    day = at_open.day
+    months = ((day.year + (day.month + n - 1) // 12, (day.month + n - 1) % 12 + 1) for n in range(7))
+    monthly = [last for month in months if (last := calendar.monthly_last_trading_day(*month)) >= day]
+    quarterly = [last for last in monthly if last.month % 3 == 0]
     contracts = []
-    for key, days in expiries.items():
-        product = catalogue()[key]
-        for last in days:
+    for key, product in catalogue().items():
+        for last in (quarterly if key == "FUT_225" else monthly)[:2]:
             if product.is_option:
-                kinds = (Kind.CALL, Kind.PUT)
-                contracts += [Terms(product, kind, last, Decimal(strike)) for kind in kinds for strike in _STRIKES]
+                contracts += [
+                    Terms(product, kind, last, Decimal(k)) for kind in (Kind.CALL, Kind.PUT) for k in _STRIKES
+                ]
             else:
                 contracts.append(Terms(product, Kind.FUTURE, last))
-    return contracts
+    return MarketDay(day, at_open, at_close, contracts, day == calendar.monthly_sq_day(day.year, day.month))

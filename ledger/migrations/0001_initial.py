@@ -41,7 +41,7 @@ class Migration(migrations.Migration):
                     models.CharField(
                         choices=[
                             ("trade", "Trade"),
-                            ("forced", "Forced"),
+                            ("forced", "Forced close"),
                             ("sq", "SQ"),
                             ("exercise", "Exercise"),
                             ("assignment", "Assignment"),
@@ -94,10 +94,10 @@ class Migration(migrations.Migration):
                         choices=[
                             ("deposit", "Deposit"),
                             ("withdrawal", "Withdrawal"),
-                            ("transfer_in", "Transfer In"),
-                            ("transfer_out", "Transfer Out"),
+                            ("transfer_in", "Transfer in"),
+                            ("transfer_out", "Transfer out"),
                             ("mrf_redemption", "MRF redemption"),
-                            ("securities_sale", "Securities Sale"),
+                            ("securities_sale", "Securities sale"),
                             ("recovery", "Recovery"),
                         ]
                     ),
@@ -137,15 +137,16 @@ class Migration(migrations.Migration):
                         choices=[
                             ("deposit", "Deposit"),
                             ("withdrawal", "Withdrawal"),
-                            ("transfer_in", "Transfer In"),
-                            ("transfer_out", "Transfer Out"),
+                            ("transfer_in", "Transfer in"),
+                            ("transfer_out", "Transfer out"),
                             ("mrf_redemption", "MRF redemption"),
-                            ("securities_sale", "Securities Sale"),
+                            ("securities_sale", "Securities sale"),
                             ("recovery", "Recovery"),
                             ("sweep", "Sweep"),
                             ("advance", "Advance"),
                             ("repayment", "Repayment"),
                             ("proceeds", "Proceeds"),
+                            ("adjustment", "Manual entry"),
                             ("fee", "Fee"),
                         ]
                     ),
@@ -154,11 +155,11 @@ class Migration(migrations.Migration):
                     "debit",
                     models.CharField(
                         choices=[
-                            ("general", "General"),
-                            ("futures", "Futures"),
+                            ("general", "General account"),
+                            ("futures", "Futures account"),
                             ("advance", "Advance"),
                             ("bank", "Bank"),
-                            ("clearing", "Clearing"),
+                            ("clearing", "Clearing house"),
                             ("fees", "Fees"),
                         ]
                     ),
@@ -167,11 +168,11 @@ class Migration(migrations.Migration):
                     "credit",
                     models.CharField(
                         choices=[
-                            ("general", "General"),
-                            ("futures", "Futures"),
+                            ("general", "General account"),
+                            ("futures", "Futures account"),
                             ("advance", "Advance"),
                             ("bank", "Bank"),
-                            ("clearing", "Clearing"),
+                            ("clearing", "Clearing house"),
                             ("fees", "Fees"),
                         ]
                     ),
@@ -224,7 +225,7 @@ class Migration(migrations.Migration):
                 (
                     "status",
                     models.CharField(
-                        choices=[("pending", "Pending"), ("paid", "Paid"), ("cancelled", "Cancelled")],
+                        choices=[("pending", "Not yet paid"), ("paid", "Paid"), ("cancelled", "Cancelled")],
                         default="pending",
                     ),
                 ),

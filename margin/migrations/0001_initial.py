@@ -19,14 +19,14 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("day", models.DateField()),
-                ("kind", models.CharField(choices=[("margin", "Margin"), ("deficit", "Deficit")])),
+                ("kind", models.CharField(choices=[("margin", "Margin call"), ("deficit", "Deficit")])),
                 ("amount", models.BigIntegerField()),
                 ("due_at", models.DateTimeField()),
                 (
                     "status",
                     models.CharField(
                         choices=[
-                            ("open", "Open"),
+                            ("open", "Unpaid"),
                             ("met", "Met"),
                             ("missed", "Missed"),
                             ("swept", "Swept"),
@@ -37,6 +37,7 @@ class Migration(migrations.Migration):
                 ),
                 ("swept", models.BigIntegerField(default=0)),
                 ("advanced", models.BigIntegerField(default=0)),
+                ("reminded", models.BooleanField(db_default=False)),
                 ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
             ],
         ),
@@ -118,8 +119,8 @@ class Migration(migrations.Migration):
                     "status",
                     models.CharField(
                         choices=[
-                            ("pending", "Pending"),
-                            ("working", "Working"),
+                            ("pending", "At the next open"),
+                            ("working", "Under way"),
                             ("complete", "Complete"),
                             ("waived", "Waived"),
                             ("withdrawn", "Withdrawn"),

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from django.utils.translation import gettext as _
 from numpy.typing import NDArray
 
 from basics.exact import Exact
-from margin.portfolios import Portfolios
+from margin.portfolios import Explanation, Portfolios
 from margin.span.parameters import SCENARIOS, Commodity, RiskArray
 from margin.span.spreads import intra_commodity_charge
 from market.products import Kind
@@ -48,6 +49,21 @@ class SpanModel:
             total += part.risk
         return total
 
+    def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
+        explanations = []
+        for code, part in self.parts(Portfolios(quantities.reshape(1, -1))).items():
+            worst = int(part.totals.numerators[0].argmax())
+            held = Exact(quantities) * self.members[code].reshape(-1)
+            losses = (self.losses[:, worst] * held).round_half_up()
+            parts = [
+                (_("Scan risk"), int(part.scan[0])),
+                (_("Intra-commodity spread charge"), int(part.intra[0])),
+                (_("Short option minimum (applies if larger)"), int(part.short_option_minimum[0])),
+            ]
+            by_column = {int(column): int(losses[column]) for column in np.flatnonzero(held.numerators)}
+            explanations.append(Explanation(code, parts, int(part.risk[0]), _scenario(worst), by_column))
+        return explanations
+
     def parts(self, portfolios: Portfolios) -> dict[str, CommodityRisk]:
         shorts, parts = portfolios.shorts(), {}
         for code, members in self.members.items():
@@ -67,3 +83,12 @@ class SpanModel:
 
 def _mask(condition: NDArray[np.bool_]) -> Exact:
     return Exact(condition.astype(np.int64))
+
+
+def _scenario(index: int) -> str:
+    if index >= SCENARIOS - 2:
+        return _("an extreme rise") if index % 2 == 0 else _("an extreme fall")
+    move = {"move": ["0", "+1/3", "-1/3", "+2/3", "-2/3", "+3/3", "-3/3"][index // 2]}
+    if index % 2:
+        return _("price %(move)s of the scan range, volatility down") % move
+    return _("price %(move)s of the scan range, volatility up") % move

@@ -19,7 +19,7 @@ class Migration(migrations.Migration):
                         choices=[("business", "Business"), ("holiday_trading", "Holiday trading"), ("closed", "Closed")]
                     ),
                 ),
-                ("reason", models.CharField(max_length=200)),
+                ("reason", models.CharField()),
             ],
         ),
         migrations.CreateModel(
@@ -107,8 +107,8 @@ class Migration(migrations.Migration):
                             ("bid", "Bid"),
                             ("ask", "Ask"),
                             ("trade", "Trade"),
-                            ("open", "Open"),
-                            ("close", "Close"),
+                            ("open", "Opening auction"),
+                            ("close", "Closing auction"),
                         ]
                     ),
                 ),

@@ -25,7 +25,12 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("key", models.CharField(help_text="Names the event, so that nobody is told twice.", unique=True)),
-                ("account_id", models.BigIntegerField(db_index=True)),
+                (
+                    "account_id",
+                    models.BigIntegerField(
+                        db_index=True, help_text="Empty for an announcement to everyone.", null=True
+                    ),
+                ),
                 ("kind", models.CharField()),
                 ("figures", models.JSONField(default=dict)),
                 ("created_at", models.DateTimeField()),
@@ -38,6 +43,29 @@ class Migration(migrations.Migration):
                 ("last_error", models.CharField(blank=True)),
                 ("sent_at", models.DateTimeField(null=True)),
             ],
+        ),
+        migrations.CreateModel(
+            name="Approval",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("action", models.CharField()),
+                ("subject_id", models.BigIntegerField(null=True)),
+                ("data", models.JSONField(help_text="The form as it was filled in.")),
+                ("summary", models.TextField()),
+                ("requested_by", models.CharField()),
+                ("requested_at", models.DateTimeField()),
+                ("approved", models.BooleanField(null=True)),
+                ("decided_by", models.CharField(blank=True)),
+                ("decided_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "constraints": [
+                    models.CheckConstraint(
+                        condition=models.Q(("approved", True), ("decided_by", models.F("requested_by")), _negated=True),
+                        name="a_second_person",
+                    )
+                ],
+            },
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="auditevent",

@@ -18,14 +18,14 @@ class Migration(migrations.Migration):
                     models.CharField(
                         blank=True,
                         choices=[
-                            ("house", "House"),
+                            ("house", "House rules"),
                             ("accounts", "Accounts"),
                             ("prices", "Prices"),
-                            ("risk", "Risk"),
+                            ("risk", "Risk file"),
                             ("sq", "SQ"),
-                            ("opening-prices", "Opening Prices"),
+                            ("opening-prices", "Opening prices"),
                             ("quotes", "Quotes"),
-                            ("cash", "Cash"),
+                            ("cash", "Cash movements"),
                             ("executions", "Executions"),
                         ],
                     ),

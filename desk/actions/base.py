@@ -1,0 +1,77 @@
+"""What a staff action is, and how it is carried out."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from django import forms
+from django.db import transaction
+from django.db.models import Model
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django_stubs_ext import StrOrPromise
+
+from basics.money import figure
+from basics.refusals import Refusal
+from desk.actions.forms import ReasonForm
+from oversight import approvals
+from oversight.models import Approval
+from oversight.roles import Role, has_role
+from oversight.trail import Actor
+
+# Given the row that it acts on, the form's cleaned data and the actor. A string that it returns is shown.
+Perform = Callable[[Any, dict[str, Any], Actor], object]
+
+
+def _always(subject: Any) -> bool:
+    return True
+
+
+def _never(subject: Any, data: Mapping[str, Any]) -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Action:
+    slug: str
+    label: StrOrPromise
+    roles: Collection[Role]
+    model: type[Model]  # whose pages offer it
+    perform: Perform
+    form: type[forms.Form] = ReasonForm
+    on_row: bool = True
+    applies: Callable[[Any], bool] = _always
+    needs_approval: Callable[[Any, Mapping[str, Any]], bool] = _never
+    gives_secret: bool = False
+
+    def allows(self, user: Any) -> bool:
+        return has_role(user, self.roles)
+
+    def url(self, subject: Model | None = None) -> str:
+        return reverse("desk:act", args=[self.slug, subject.pk] if subject else [self.slug])
+
+    def rehearse(self, subject: Any, form: forms.Form, actor: Actor) -> object:
+        """Does it and undoes it, to learn whether it would be refused."""
+        with transaction.atomic():
+            said = self.perform(subject, form.cleaned_data, actor)
+            transaction.set_rollback(True)
+        return said
+
+    def carry_out(self, subject: Any, form: forms.Form, actor: Actor) -> str:
+        if not self.needs_approval(subject, form.cleaned_data):
+            said = self.perform(subject, form.cleaned_data, actor)
+            return said if isinstance(said, str) else _("Done.")
+        effect = self.rehearse(subject, form, actor)
+        lines = [f"{self.label} {getattr(subject, 'account', '') or ''} {subject or ''}".strip()]
+        lines += [f"{form[name].label}: {figure(value)}" for name, value in form.cleaned_data.items() if value]
+        lines += [effect] if isinstance(effect, str) else []
+        typed = {name: str(form.data[name]) for name in form.fields if name in form.data}
+        approvals.request(self.slug, subject and subject.pk, typed, "\n".join(lines), actor)
+        return _("It is waiting for a second person's approval.")
+
+    def perform_approved(self, approval: Approval, actor: Actor) -> None:
+        form = self.form(approval.data)
+        if not form.is_valid():
+            raise Refusal(form.errors.as_text())
+        subject = self.model._default_manager.get(pk=approval.subject_id) if self.on_row else None
+        self.perform(subject, form.cleaned_data, Actor(f"{approval.requested_by} + {actor.name}", actor.now))

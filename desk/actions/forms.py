@@ -1,0 +1,116 @@
+"""The forms of staff actions."""
+
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from accounts.models import Account, Authority, RestrictionKind
+from basics import cells, fields
+from ledger.terms import Book
+from market.calendar import DayKind
+from market.products import catalogue, underlyings
+from settlement.file_kinds import FileKind
+
+
+class AccountField(forms.CharField):
+    def clean(self, value: Any) -> Account | None:
+        if not (number := super().clean(value)):
+            return None
+        if (account := Account.objects.filter(number=cells.narrow(number)).first()) is None:
+            raise forms.ValidationError(_("There is no such account."))
+        return account
+
+
+class EmptyForm(forms.Form):
+    pass
+
+
+class ReasonForm(forms.Form):
+    reason = forms.CharField(
+        label=_("Reason"), max_length=1000, help_text=_("For the audit trail. Customers never see it.")
+    )
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.order_fields([name for name in self.fields if name != "reason"])
+
+
+class RestrictionForm(ReasonForm):
+    kind = forms.ChoiceField(label=_("Kind"), choices=RestrictionKind.choices)
+    imposed_by = forms.ChoiceField(label=_("Imposed by"), choices=Authority.choices)
+    account = AccountField(label=_("Account"), required=False, help_text=_("Blank for everyone."))
+    products = forms.ChoiceField(
+        label=_("Products"),
+        required=False,
+        choices=[("", _("All")), ("FUT", _("Futures")), ("OPT", _("Options")), *((key, key) for key in catalogue())],
+    )
+    value = fields.ParsedField(
+        cells.decimal,
+        _("Enter a number."),
+        label=_("Value"),
+        required=False,
+        help_text=_("A width, a multiplier or a number of lots."),
+    )
+    deadline = forms.TimeField(label=_("Deadline"), required=False)
+    since = fields.instant_field(_("From"), required=False, help_text=_("Blank for now."))
+    until = fields.instant_field(_("Until"), required=False)
+
+
+class HaltForm(ReasonForm):
+    underlying = forms.ChoiceField(label=_("Underlying"), choices=[(name, name) for name in underlyings()])
+    futures_month = forms.CharField(label=_("Futures month"), required=False, help_text=_("YYYYMM. Blank for all."))
+    starts_at = fields.instant_field(_("From"))
+    ends_at = fields.instant_field(_("Until"))
+
+
+class DayForm(ReasonForm):
+    day = fields.day_field(_("Day"))
+    kind = forms.ChoiceField(
+        label=_("Kind"),
+        choices=[
+            (DayKind.CLOSED, _("Closed")),
+            (DayKind.HOLIDAY_TRADING, _("Holiday trading")),
+            (DayKind.BUSINESS, _("Business day")),
+        ],
+    )
+
+
+class HouseForm(ReasonForm):
+    effective_from = fields.day_field(_("From trading day"))
+    settings = forms.CharField(
+        label=_("Settings"),
+        widget=forms.Textarea(attrs={"placeholder": "[margin]\nmaintenance_multiplier = 1.2"}),
+        max_length=20_000,
+        help_text=_("As in house.toml. What is left out stays as it is."),
+    )
+
+
+class EntryForm(ReasonForm):
+    account = AccountField(label=_("Account"))
+    debit = forms.ChoiceField(label=_("Debit"), choices=Book.choices)
+    credit = forms.ChoiceField(
+        label=_("Credit"), choices=Book.choices, help_text=_("A credit raises a customer's cash.")
+    )
+    amount = fields.whole_field(_("Amount"))
+
+
+class PriceForm(ReasonForm):
+    day = fields.day_field(_("Day"))
+    instrument = forms.CharField(label=_("Contract"), max_length=100)
+    price = fields.price_field(_("Settlement price"))
+
+
+class SaleForm(ReasonForm):
+    key = fields.key_field()
+    proceeds = fields.whole_field(_("Proceeds"))
+
+
+class UploadForm(forms.Form):
+    # House rules have their own form, because they need approval.
+    kind = forms.ChoiceField(label=_("Kind"), choices=[each for each in FileKind.choices if each[0] != FileKind.HOUSE])
+    file = forms.FileField(label=_("File"), allow_empty_file=True)
+
+
+class NameForm(forms.Form):
+    name = forms.CharField(label=_("Name"), max_length=100)

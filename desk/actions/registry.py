@@ -1,0 +1,59 @@
+"""All the actions, with the two that decide on others."""
+
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.db.models import Model
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from basics.refusals import Refusal
+from desk.actions import for_customers, for_the_books
+from desk.actions.base import Action
+from oversight import approvals
+from oversight.models import Approval
+from oversight.roles import Role
+from oversight.trail import Actor
+
+_DECIDERS = [Role.OPERATIONS, Role.RISK, Role.COMPLIANCE]
+
+
+def _asked_for(approval: Approval, actor: Actor) -> Action:
+    action = ACTIONS[approval.action]
+    if not action.allows(User.objects.get(username=actor.name)):
+        raise Refusal(gettext("Only someone whose role could have asked for it can decide on it."))
+    return action
+
+
+def _approve(approval: Approval, data: dict[str, Any], actor: Actor) -> None:
+    action = _asked_for(approval, actor)
+    approvals.decide(approval, data["reason"], actor, lambda: action.perform_approved(approval, actor))
+
+
+def _reject(approval: Approval, data: dict[str, Any], actor: Actor) -> None:
+    _asked_for(approval, actor)
+    approvals.decide(approval, data["reason"], actor, None)
+
+
+def _undecided(approval: Approval) -> bool:
+    return approval.approved is None
+
+
+ACTIONS = {
+    action.slug: action
+    for action in (
+        *for_customers.ACTIONS,
+        *for_the_books.ACTIONS,
+        Action("approve", _("Approve"), _DECIDERS, Approval, _approve, applies=_undecided),
+        Action("reject", _("Reject"), _DECIDERS, Approval, _reject, applies=_undecided),
+    )
+}
+
+
+def offered(user: Any, model: type[Model], row: Model | None = None) -> list[dict[str, Any]]:
+    """Links to what this user can do to a row, or with no row from the model's list."""
+    return [
+        {"label": action.label, "url": action.url(row)}
+        for action in ACTIONS.values()
+        if action.model is model and action.on_row == (row is not None) and action.allows(user) and action.applies(row)
+    ]

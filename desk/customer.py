@@ -1,0 +1,73 @@
+"""The page that shows all of one customer, and the page of an application."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils.html import format_html_join
+from django.utils.http import urlencode
+from django.utils.translation import gettext_lazy as _
+
+from accounts.criteria import Criterion
+from accounts.models import Account, Application
+from accounts.restrictions import in_force_at
+from basics import clock
+from desk.actions.registry import ACTIONS, offered
+from desk.lists import ReadOnlyAdmin
+from orders.figures import Figures
+from oversight.models import Notice
+
+_ROWS = 10
+
+
+class Accounts(ReadOnlyAdmin):
+    columns = ("number", "name", "kana", "status")
+    account_path = "pk"
+    list_filter = ("status",)
+    ordering = ("number",)
+
+    def change_view(self, request: HttpRequest, object_id: str, *arguments: Any, **options: Any) -> HttpResponse:
+        if not self.has_view_permission(request) or request.method != "GET":
+            raise PermissionDenied
+        if (account := self.get_object(request, object_id)) is None:
+            raise Http404
+        now, links = clock.now(), offered(request.user, Account, account)
+        links += [
+            {"label": action.label, "url": f"{action.url()}?{urlencode({'account': account.number})}"}
+            for action in (ACTIONS["restrict"], ACTIONS["entry"])
+            if action.allows(request.user)
+        ]
+        restrictions = in_force_at(now)
+        context = {
+            "title": f"{account} {account.name}",
+            "account": account,
+            "offered": links,
+            "figures": Figures(account.pk, now),
+            "restrictions": restrictions.filter(account=account) | restrictions.filter(account=None),
+            "orders": account.order_set.select_related("contract").order_by("-pk")[:_ROWS],
+            "executions": account.execution_set.select_related("contract").order_by("-pk")[:_ROWS],
+            "entries": account.entry_set.order_by("-pk")[:_ROWS],
+            "calls": account.call_set.order_by("-pk")[:_ROWS],
+            "withdrawals": account.withdrawal_set.order_by("-pk")[:_ROWS],
+            "requests": [*account.application_set.order_by("-pk"), *account.coursechange_set.order_by("-pk")],
+            "notices": Notice.objects.filter(account_id=account.pk).order_by("-pk")[:_ROWS],
+        }
+        return render(request, "desk/customer.html", self.admin_site.each_context(request) | context)
+
+
+class Applications(ReadOnlyAdmin):
+    columns = ("applied_at", "account", "account__name", "status", "unmet_criteria", "reason")
+    list_filter = ("status",)
+    exclude = ("unmet_criteria",)
+    readonly_fields = ("unmet", "agreed")
+
+    @admin.display(description=_("Unmet criteria"))
+    def unmet(self, application: Application) -> str:
+        return format_html_join("", "<p>{}</p>", ((Criterion(code).label,) for code in application.unmet_criteria))
+
+    @admin.display(description=_("Documents"))
+    def agreed(self, application: Application) -> str:
+        rows = ((each.document, each.version, clock.stamp(each.agreed_at)) for each in application.agreements.all())
+        return format_html_join("", "<p>{} {} ({})</p>", rows)

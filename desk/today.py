@@ -1,0 +1,119 @@
+"""The console's front page, and its menu."""
+
+from datetime import date
+from typing import Any
+
+from django.conf import settings
+from django.contrib import admin
+from django.db.models import Count, F, Sum
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from accounts.models import Application, CourseChange
+from basics import clock
+from desk.actions.registry import ACTIONS
+from ledger.models import Withdrawal, WithdrawalStatus
+from margin.models import Call, CallStatus, Liquidation, PublishedDay, Valuation
+from market.models import load_calendar
+from oversight.models import Approval
+from oversight.roles import has_role
+from settlement.days import TradingDay, next_to_close
+from settlement.models import ReceivedFile, Step
+from settlement.schedule import timetable
+
+_ROWS = 8
+_MENU = (
+    "settlement.step settlement.receivedfile margin.publishedday margin.valuation margin.call margin.liquidation",
+    "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction",
+    "orders.order orders.refusedorder ledger.execution ledger.lot ledger.cashmovement ledger.entry",
+    "market.settlementprice market.sqvalue market.halt market.calendaroverride accounts.housechange",
+    "oversight.approval oversight.auditevent oversight.notice portal.apitoken auth.user",
+)
+
+
+def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
+    if not has_role(request.user):
+        return context
+    days = list(PublishedDay.objects.order_by("-day")[:_ROWS])
+    valuations = Valuation.objects.filter(day=days[0].day if days else date.min).select_related("account")
+    unpaid = Call.objects.filter(status=CallStatus.OPEN)
+    liquidations = Liquidation.objects.filter(ended_at=None)
+    return context | {
+        "may_see_books": True,
+        "now": clock.now(),
+        "demo": settings.KAKEME_DEMO,
+        "offered": [
+            {"label": a.label, "url": a.url()} for a in (ACTIONS["upload"], ACTIONS["run"]) if a.allows(request.user)
+        ],
+        "queues": _queues(),
+        "days": days,
+        "source": first.get_source_display() if (first := valuations.order_by("account").first()) else "",
+        "files": ReceivedFile.objects.order_by("-pk")[:_ROWS],
+        "deadlines": unpaid.values("due_at", "kind")
+        .annotate(count=Count("pk"), yen=Sum("amount"))
+        .order_by("due_at", "-kind"),
+        "calls": unpaid.select_related("account").order_by("due_at", "-amount")[:_ROWS],
+        "liquidations": liquidations.select_related("call__account").order_by("-call__amount")[:_ROWS],
+        "advances": valuations.filter(advance__gt=0).order_by("-advance")[:_ROWS],
+        "exposures": valuations.filter(risk__gt=0)
+        .annotate(spare=F("margin_received") - F("requirement"))
+        .order_by("-risk")[:_ROWS],
+        **_steps(),
+    }
+
+
+def _steps() -> dict[str, Any]:
+    if (day := next_to_close(load_calendar())) is None:
+        return {}
+    noted = {step.name: step for step in Step.objects.filter(day=day)}
+    steps = [
+        {"name": name.label, "due_at": due_at, "noted": noted.get(name)}
+        for name, due_at in timetable(TradingDay.load(day))
+    ]
+    return {"day": day, "steps": steps}
+
+
+def _queues() -> list[tuple[str, int, str]]:
+    waiting = (
+        (_("Approvals"), Approval.objects.filter(approved=None), "approved__isnull=True"),
+        (_("Applications"), Application.objects.filter(decided_at=None), "decided_at__isnull=True"),
+        (_("Course changes"), CourseChange.objects.filter(decided_at=None), "decided_at__isnull=True"),
+        (_("Withdrawals"), Withdrawal.objects.filter(status=WithdrawalStatus.PENDING), "status__exact=pending"),
+        (_("Liquidations"), Liquidation.objects.filter(ended_at=None), "ended_at__isnull=True"),
+    )
+    return [
+        (label, rows.count(), f"{_list_url(rows.model._meta.label_lower)}?{query}") for label, rows, query in waiting
+    ]
+
+
+def menu(request: HttpRequest) -> list[dict[str, Any]]:
+    lists = {
+        model._meta.label_lower: each
+        for model, each in admin.site._registry.items()
+        if each.has_view_permission(request)
+    }
+    titles = (_("The close"), _("Customers"), _("Books"), _("Market and rules"), _("Oversight"))
+    groups = [
+        {
+            "title": title,
+            "items": [
+                {"title": lists[name].opts.verbose_name_plural, "link": _list_url(name)}
+                for name in names.split()
+                if name in lists
+            ],
+        }
+        for title, names in zip(titles, _MENU, strict=True)
+    ]
+    other = "English" if getattr(request, "LANGUAGE_CODE", "") == "ja" else "日本語"
+    first = [{"title": _("Today"), "link": reverse("admin:index")}]
+    last = [{"title": _("Passkeys"), "link": reverse("mfa_index")}, {"title": other, "link": reverse("language")}]
+    return [{"items": first}, *groups, {"separator": True, "items": last}]
+
+
+def environment(request: HttpRequest) -> list[str] | None:
+    return [_("Demo: made-up data, and passwords alone"), "warning"] if settings.KAKEME_DEMO else None
+
+
+def _list_url(model: str) -> str:
+    return reverse(f"admin:{model.replace('.', '_')}_changelist")

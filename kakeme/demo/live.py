@@ -1,0 +1,56 @@
+"""The demo after its history: the clock moves from event to event, and the market is made up as it goes."""
+
+import os
+import random
+import threading
+from datetime import date, datetime, time
+from pathlib import Path
+
+from django.conf import settings
+
+from basics import clock
+from kakeme.demo.customers import make_customers
+from kakeme.demo.firm import Firm
+from kakeme.demo.market import MarketDay, Moment, market_day
+from margin.book import last_published
+from market.models import SettlementPrice
+from oversight import mail
+from settlement.days import TradingDay
+
+CUSTOMERS = 300
+ONE_AT_A_TIME = threading.Lock()
+_MORNING, _EVENING = time(9), time(17)
+_VOLATILITY = 0.3
+
+
+def make_firm(seed: int, rng: random.Random) -> Firm:
+    return Firm(settings.KAKEME_INBOX, make_customers(CUSTOMERS, random.Random(seed)), rng)
+
+
+def advance(move: float) -> list[str]:
+    """To the next of: trading in the morning, the deadline, and the evening after the close. Gives what happened."""
+    now, closed = clock.now(), last_published() or date.min
+    day = TradingDay.load(closed).following
+    firm = make_firm(int(os.environ["KAKEME_DEMO_SEED"]), random.Random(now.isoformat()))
+    index = float(SettlementPrice.objects.filter(day=closed).values_list("underlying_price", flat=True)[0] or 0)
+    opening, closing = (Moment(day.date, level, _VOLATILITY) for level in (index, index * (1 + move)))
+    market = market_day(opening, closing, day.calendar)
+    if now < day.opens:
+        firm.open(market)
+        firm.quote(market, opening, day.opens, "open")
+        _arrive(firm, market, opening, clock.at(day.date, _MORNING))
+    elif now < day.deadline:
+        firm.trade(market)
+        _arrive(firm, market, opening, day.deadline)
+    else:
+        firm.quote(market, closing, day.closes, "close")
+        firm.close(market)
+        _arrive(firm, market, closing, clock.at(day.date, _EVENING))
+    return firm.log
+
+
+def _arrive(firm: Firm, market: MarketDay, prices: Moment, moment: datetime) -> None:
+    firm.quote(market, prices, moment, "trade", "bid", "ask")
+    clock.set_simulated(Path(os.environ["KAKEME_CLOCK_FILE"]), moment)
+    firm.tick(moment)
+    mail.send_due(moment)

@@ -1,0 +1,172 @@
+"""A customer's figures, history, money and applications."""
+
+from datetime import date
+from typing import Any
+
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import applications
+from accounts.details import change_payout_bank
+from accounts.house import House
+from accounts.models import Application
+from basics import clock
+from margin.book import last_published
+from margin.models import PublishedDay
+from market.models import SettlementPrice
+from orders import courses, transfers
+from orders.figures import Figures
+from oversight.models import Notice
+from oversight.notices import notices_for
+from portal.api import serializers as shapes
+from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
+from portal.models import Scope
+
+
+class Summary(CustomerRoute):
+    @extend_schema(responses={200: shapes.AccountSerializer, **ERRORS})
+    def get(self, request: Request) -> Response:
+        """Every part of the margin, as of now."""
+        return Response(shapes.AccountSerializer(Figures(self.account.pk, clock.now())).data)
+
+
+class Positions(CustomerRoute):
+    pagination_class = None
+
+    @extend_schema(responses={200: shapes.PositionSerializer(many=True), **ERRORS})
+    def get(self, request: Request) -> Response:
+        return Response(shapes.PositionSerializer(Figures(self.account.pk, clock.now()).positions, many=True).data)
+
+
+class Valuations(OwnRows):
+    serializer_class = shapes.ValuationSerializer
+
+    def get_queryset(self) -> QuerySet[Any]:
+        return super().get_queryset().filter(day__in=PublishedDay.objects.values("day"))  # the index is by day
+
+
+class Calls(OwnRows):
+    serializer_class = shapes.CallSerializer
+
+
+class Executions(OwnRows):
+    serializer_class, related = shapes.ExecutionSerializer, ["contract"]
+
+
+class Journal(OwnRows):
+    serializer_class = shapes.EntrySerializer
+
+
+class Notices(OwnRows):
+    serializer_class = shapes.NoticeSerializer
+
+    def get_queryset(self) -> QuerySet[Notice]:
+        return notices_for(self.account.pk) if hasattr(self, "account") else Notice.objects.none()
+
+
+class Prices(OwnRows):
+    """The settlement prices of the last closed day."""
+
+    serializer_class, queryset = shapes.PriceSerializer, SettlementPrice.objects.none()
+
+    def get_queryset(self) -> QuerySet[SettlementPrice]:
+        day = last_published() if hasattr(self, "account") else None
+        return SettlementPrice.objects.filter(day=day or date.min).select_related("contract")
+
+
+class Transfers(OwnRows):
+    serializer_class, write_scope = shapes.MovementSerializer, Scope.MANAGE
+
+    @writes(shapes.TransferRequestSerializer, shapes.MovementSerializer, 201)
+    def post(self, request: Request) -> Response:
+        given = self.given(shapes.TransferRequestSerializer)
+
+        def transfer(key: str) -> Any:
+            return shapes.MovementSerializer(transfers.transfer(self.account.pk, key, now=clock.now(), **given)).data
+
+        return self.once(given, transfer, 201)
+
+
+class Withdrawals(OwnRows):
+    serializer_class, write_scope = shapes.WithdrawalSerializer, Scope.WITHDRAW
+
+    @writes(shapes.WithdrawalRequestSerializer, shapes.WithdrawalSerializer, 201)
+    def post(self, request: Request) -> Response:
+        given = self.given(shapes.WithdrawalRequestSerializer)
+
+        def withdraw(key: str) -> Any:
+            withdrawal = transfers.request_withdrawal(self.account.pk, key, now=clock.now(), **given)
+            return shapes.WithdrawalSerializer(withdrawal).data
+
+        return self.once(given, withdraw, 201)
+
+
+class WithdrawalCancellation(CustomerRoute):
+    write_scope = Scope.MANAGE
+
+    @writes(None, shapes.WithdrawalSerializer)
+    def post(self, request: Request, pk: int) -> Response:
+        withdrawal = get_object_or_404(self.account.withdrawal_set, pk=pk)
+
+        def cancel(key: str) -> Any:
+            transfers.cancel_withdrawal(withdrawal, "At the customer's request", self.actor)
+            return shapes.WithdrawalSerializer(self.account.withdrawal_set.get(pk=pk)).data
+
+        return self.once(None, cancel)
+
+
+class PayoutBank(CustomerRoute):
+    write_scope = Scope.WITHDRAW
+
+    @extend_schema(responses={200: shapes.BankSerializer, **ERRORS})
+    def get(self, request: Request) -> Response:
+        return Response({"bank": self.account.payout_bank})
+
+    @writes(shapes.BankSerializer, shapes.BankSerializer)
+    def put(self, request: Request) -> Response:
+        given = self.given(shapes.BankSerializer)
+
+        def change(key: str) -> Any:
+            change_payout_bank(self.account, given["bank"], self.actor)
+            return given
+
+        return self.once(given, change)
+
+
+class Documents(CustomerRoute):
+    @extend_schema(responses={200: {"type": "object", "additionalProperties": {"type": "string"}}, **ERRORS})
+    def get(self, request: Request) -> Response:
+        """The version of each document that an applicant must agree to."""
+        return Response(House.rules_on(clock.now().date()).opening.documents)
+
+
+class Applications(OwnRows):
+    serializer_class, write_scope = shapes.ApplicationSerializer, Scope.MANAGE
+
+    @writes(shapes.ApplicationRequestSerializer, shapes.ApplicationSerializer, 201)
+    def post(self, request: Request) -> Response:
+        given = self.given(shapes.ApplicationRequestSerializer)
+
+        def apply(key: str) -> Any:
+            answers = Application(account=self.account, **{name: v for name, v in given.items() if name != "agreed"})
+            return shapes.ApplicationSerializer(applications.apply(answers, given["agreed"], clock.now())).data
+
+        return self.once(given, apply, 201)
+
+
+class CourseChanges(OwnRows):
+    serializer_class, write_scope = shapes.CourseChangeSerializer, Scope.MANAGE
+
+    @writes(shapes.CourseRequestSerializer, shapes.CourseChangeSerializer, 201)
+    def post(self, request: Request) -> Response:
+        given = self.given(shapes.CourseRequestSerializer)
+
+        def change(key: str) -> Any:
+            return shapes.CourseChangeSerializer(
+                courses.request_course(self.account.pk, given["course"], clock.now())
+            ).data
+
+        return self.once(given, change, 201)

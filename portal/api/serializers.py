@@ -1,0 +1,254 @@
+"""The API's shapes. Yen are integers; prices and multipliers are decimal strings."""
+
+from typing import Any
+
+from rest_framework.serializers import (
+    CharField,
+    ChoiceField,
+    DateField,
+    DecimalField,
+    DictField,
+    IntegerField,
+    ListField,
+    ModelSerializer,
+    Serializer,
+    SerializerMethodField,
+)
+
+from accounts.models import AccountStatus, Application, Course, CourseChange
+from basics.database import PRICE
+from ledger.models import Asset, CashMovement, Entry, Execution, Withdrawal
+from ledger.terms import Direction, Effect, MovementKind, Side
+from margin.models import Call, Valuation
+from market.models import SettlementPrice
+from orders.market_checks import MOST_IN_A_BASKET
+from orders.models import Order
+from orders.terms import Condition, OrderType, Ticket
+from oversight.models import Notice
+from oversight.notices import wording
+
+_BIG: dict[str, Any] = {"min_value": -(2**62), "max_value": 2**62}
+
+
+def _price(**options: Any) -> DecimalField:
+    return DecimalField(**PRICE, normalize_output=True, **options)
+
+
+class NamedLotSerializer(Serializer[Any]):
+    lot = IntegerField(**_BIG)
+    quantity = IntegerField(**_BIG)
+
+
+class TicketSerializer(Serializer[Any]):
+    instrument = CharField(max_length=60)
+    side = ChoiceField(Side.choices)
+    effect = ChoiceField(Effect.choices)
+    quantity = IntegerField(**_BIG)
+    condition = ChoiceField(Condition.choices, default=Condition.LIMIT)
+    price = _price(default=None, allow_null=True)
+    trigger = _price(default=None, allow_null=True)
+    lots = ListField(child=NamedLotSerializer(), default=list, max_length=1000)
+
+
+class OrderRequestSerializer(Serializer[Any]):
+    type = ChoiceField(OrderType.choices, default=OrderType.NORMAL)
+    orders = ListField(child=TicketSerializer(), min_length=1, max_length=MOST_IN_A_BASKET, help_text="A parent first.")
+
+
+def tickets_of(request: dict[str, Any]) -> list[Ticket]:
+    return [
+        Ticket(**order | {"lots": tuple((each["lot"], each["quantity"]) for each in order["lots"])})
+        for order in request["orders"]
+    ]
+
+
+class AmendmentSerializer(Serializer[Any]):
+    quantity = IntegerField(**_BIG, required=False, help_text="The new total, with what has filled.")
+    price = _price(required=False)
+    trigger = _price(required=False)
+
+
+class OrderSerializer(ModelSerializer[Order]):
+    instrument = CharField(source="contract.name")
+    price, trigger = _price(allow_null=True), _price(allow_null=True)
+
+    class Meta:
+        model = Order
+        fields = [
+            *("id", "reference", "type", "parent", "instrument", "side", "effect", "quantity", "filled", "condition"),
+            *("price", "trigger", "status", "ending", "ending_detail", "placed_at", "trading_day", "lapses_at"),
+        ]
+
+
+class PlacedSerializer(Serializer[Any]):
+    orders = OrderSerializer(many=True)
+
+
+class BuyingPowerSerializer(Serializer[Any]):
+    margin_received = IntegerField(source="funds.margin_received")
+    multiplier = _price(source="funds.multiplier")
+    order_requirement = IntegerField(source="power.requirement")
+    premiums_received = IntegerField(source="power.premiums_received")
+    premiums_paid = IntegerField(source="power.premiums_paid")
+    fees = IntegerField(source="power.fees")
+    buying_power = IntegerField(source="power.amount")
+
+
+class WorkingSerializer(Serializer[Any]):
+    group = CharField()
+    risk = IntegerField()
+    parts = ListField(child=ListField(), help_text="Pairs of a name and yen.")
+    worst_scenario = CharField()
+    losses = SerializerMethodField(help_text="What each contract loses in that scenario.")
+
+    def get_losses(self, working: Any) -> dict[str, int]:
+        return {contract.name: loss for contract, loss in working.losses}
+
+
+class MarginSerializer(BuyingPowerSerializer):
+    futures_pnl = IntegerField(source="funds.futures_pnl")
+    risk = IntegerField()
+    net_option_value = IntegerField()
+    maintenance_requirement = IntegerField()
+    distance_to_call = IntegerField()
+    call_levels = ListField(child=IntegerField(allow_null=True), help_text="Estimated index levels, below and above.")
+    working = WorkingSerializer(many=True)
+
+
+class CallSerializer(ModelSerializer[Call]):
+    class Meta:
+        model = Call
+        fields = ["id", "day", "kind", "amount", "due_at", "status", "swept", "advanced"]
+
+
+class OpenCallSerializer(Serializer[Any]):
+    call = CallSerializer()
+    unpaid = IntegerField()
+
+
+class AccountSerializer(Serializer[Any]):
+    status = ChoiceField(AccountStatus.choices, source="standing.status")
+    course = ChoiceField(Course.choices)
+    trading_day = DateField()
+    general_cash = IntegerField(source="standing.general_cash")
+    cash = IntegerField(source="standing.cash")
+    pending = IntegerField(source="standing.pending")
+    advance = IntegerField(source="standing.advance")
+    withdrawable = IntegerField()
+    open_calls = OpenCallSerializer(many=True)
+    margin = MarginSerializer(allow_null=True)
+    unavailable = CharField(allow_blank=True, help_text="Why `margin` is null.")
+
+
+class PositionSerializer(Serializer[Any]):
+    lot = IntegerField(source="lot.id")
+    instrument = CharField(source="contract.name")
+    direction = ChoiceField(Direction.choices, source="lot.direction")
+    quantity = IntegerField(source="lot.remaining")
+    price = _price(source="lot.price")
+    mark = _price(allow_null=True)
+    pnl = IntegerField(allow_null=True)
+    sq_day = DateField()
+    days_to_sq = IntegerField()
+
+
+class ValuationSerializer(ModelSerializer[Valuation]):
+    class Meta:
+        model = Valuation
+        exclude = ["id", "account"]
+
+
+class ExecutionSerializer(ModelSerializer[Execution]):
+    instrument = CharField(source="contract.name")
+    price = _price()
+
+    class Meta:
+        model = Execution
+        fields = [
+            *("id", "order_id", "at", "trading_day", "instrument", "side", "effect", "quantity", "price"),
+            *("reason", "simulated", "amount", "fee"),
+        ]
+
+
+class EntrySerializer(ModelSerializer[Entry]):
+    class Meta:
+        model = Entry
+        fields = ["id", "at", "kind", "debit", "credit", "amount", "trading_day", "value_date"]
+
+
+class NoticeSerializer(ModelSerializer[Notice]):
+    subject, text = SerializerMethodField(), SerializerMethodField()
+
+    class Meta:
+        model = Notice
+        fields = ["id", "created_at", "kind", "subject", "text"]
+
+    def get_subject(self, notice: Notice) -> str:
+        return wording(notice)[0]
+
+    def get_text(self, notice: Notice) -> str:
+        return wording(notice)[1]
+
+
+class PriceSerializer(ModelSerializer[SettlementPrice]):
+    instrument = CharField(source="contract.name")
+    last_trading_day = DateField(source="contract.last_trading_day")
+    price = _price()
+
+    class Meta:
+        model = SettlementPrice
+        fields = ["instrument", "code", "last_trading_day", "day", "price"]
+
+
+class TransferRequestSerializer(Serializer[Any]):
+    kind = ChoiceField([MovementKind.TRANSFER_IN.value, MovementKind.TRANSFER_OUT.value])
+    amount = IntegerField(**_BIG)
+    asset = ChoiceField(Asset.choices, default=Asset.CASH)
+
+
+class MovementSerializer(ModelSerializer[CashMovement]):
+    class Meta:
+        model = CashMovement
+        fields = ["id", "at", "trading_day", "kind", "amount"]
+
+
+class WithdrawalRequestSerializer(Serializer[Any]):
+    amount = IntegerField(**_BIG, help_text="Yen, or with `security` a number of shares.")
+    security = CharField(max_length=200, default="", allow_blank=True)
+
+
+class WithdrawalSerializer(ModelSerializer[Withdrawal]):
+    class Meta:
+        model = Withdrawal
+        fields = ["id", "requested_at", "asset", "amount", "security", "status"]
+
+
+class BankSerializer(Serializer[Any]):
+    bank = CharField(max_length=200)
+
+
+class ApplicationRequestSerializer(ModelSerializer[Application]):
+    agreed = DictField(child=CharField(max_length=100), help_text="The version agreed to, by document.")
+
+    class Meta:
+        model = Application
+        fields = [
+            *("birth_date", "email", "phone", "financial_assets", "stock_months", "understands_securities"),
+            *("trades_online", "email_is_own", "always_reachable", "agreed"),
+        ]
+
+
+class ApplicationSerializer(ModelSerializer[Application]):
+    class Meta:
+        model = Application
+        fields = ["id", "applied_at", "status", "decided_at"]  # never the reason, or the criteria that were not met
+
+
+class CourseRequestSerializer(Serializer[Any]):
+    course = ChoiceField(Course.choices)
+
+
+class CourseChangeSerializer(ModelSerializer[CourseChange]):
+    class Meta:
+        model = CourseChange
+        fields = ["id", "applied_at", "course", "status", "effective_from"]

@@ -1,0 +1,20 @@
+"""The content security policy: nothing loads from anywhere else, and no inline script runs."""
+
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.deprecation import MiddlewareMixin
+
+_POLICY = (
+    "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; form-action 'self'; "
+    "frame-ancestors 'none'"
+)
+_LOOSER = {
+    "/admin/": "; style-src 'self' 'unsafe-inline'; script-src 'self' 'unsafe-eval'",  # Unfold runs on Alpine.js
+    "/api/docs/": "; style-src 'self' 'unsafe-inline'",
+}
+
+
+class ContentSecurityPolicy(MiddlewareMixin):
+    def process_response(self, request: HttpRequest, response: HttpResponseBase) -> HttpResponseBase:
+        extra = "".join(more for prefix, more in _LOOSER.items() if request.path.startswith(prefix))
+        response.headers.setdefault("Content-Security-Policy", _POLICY + extra)
+        return response

@@ -1,0 +1,35 @@
+"""Giving someone a way in."""
+
+import secrets
+
+from allauth.mfa.models import Authenticator
+from django.contrib.auth.models import User
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from accounts.models import Account
+from basics.refusals import Refusal
+from oversight.trail import Actor
+from portal.models import ApiToken, CustomerLogin
+
+
+@transaction.atomic
+def issue_password(account: Account, reason: str, actor: Actor) -> str:
+    """The customer signs in with the account's number. It is also the way back for one who has lost a passkey."""
+    if (login := CustomerLogin.objects.filter(account=account).first()) is None:
+        if User.objects.filter(username__iexact=account.number).exists() or len(account.number) > 150:
+            raise Refusal(_("The account's number cannot be used as a user name."))
+        login = CustomerLogin.objects.create(account=account, user=User.objects.create_user(account.number))
+    return reset_credentials(login.user, reason, actor)
+
+
+@transaction.atomic
+def reset_credentials(user: User, reason: str, actor: Actor) -> str:
+    """A new password, which ends every session. Passkeys and tokens go too."""
+    actor.record_with_reason("reset sign-in", user, reason)
+    user.set_password(password := secrets.token_urlsafe(12))
+    user.save()
+    Authenticator.objects.filter(user=user).delete()
+    ApiToken.objects.filter(user=user, revoked_at=None).update(revoked_at=timezone.now())
+    return password

@@ -1,0 +1,41 @@
+from typing import Any
+
+from django import template
+from django.conf import settings
+from django.utils.html import format_html
+from django.utils.module_loading import import_string
+
+from basics import clock, money
+from oversight import notices
+from portal.working import working
+
+register = template.Library()
+register.filter("wording", notices.wording)
+register.filter("working", working)
+
+
+@register.filter
+def figure(value: Any) -> str:
+    return "" if value is None else money.figure(value)
+
+
+@register.filter
+def signed(value: Any) -> str:
+    """Red when it is below zero."""
+    return format_html('<span class="negative">{}</span>', figure(value)) if value and value < 0 else figure(value)
+
+
+@register.filter
+def word(value: str, choices: str) -> str:
+    """The label of a value, by the dotted path of its choices."""
+    return str(import_string(choices)(value).label)
+
+
+@register.filter
+def change_in(entry: Any, book: str) -> int | None:
+    return {entry.credit: entry.amount, entry.debit: -entry.amount}.get(book)
+
+
+@register.simple_tag
+def demo_time() -> str:
+    return clock.stamp(clock.now()) if settings.KAKEME_DEMO else ""

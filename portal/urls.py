@@ -1,0 +1,26 @@
+from django.urls import path
+
+from portal.pages import account, money, overview, trading
+
+app_name = "portal"
+urlpatterns = [
+    path("", overview.home, name="home"),
+    path("why/", overview.why, name="why"),
+    path("positions/", overview.positions, name="positions"),
+    path("executions/", overview.executions, name="executions"),
+    path("notices/", overview.notices, name="notices"),
+    path("simulator/", trading.simulator, name="simulator"),
+    path("chain/", trading.chain, name="chain"),
+    path("orders/", trading.orders, name="orders"),
+    path("orders/new/", trading.ticket, name="ticket"),
+    path("orders/<int:pk>/amend/", trading.amend, name="amend"),
+    path("orders/<int:pk>/cancel/", trading.cancel, name="cancel"),
+    path("cash/", money.cash, name="cash"),
+    path("withdrawals/new/", money.withdraw, name="withdraw"),
+    path("withdrawals/<int:pk>/cancel/", money.cancel_withdrawal, name="cancel_withdrawal"),
+    path("account/", account.overview, name="account"),
+    path("account/bank/", money.bank, name="bank"),
+    path("account/apply/", account.apply, name="apply"),
+    path("account/tokens/new/", account.new_token, name="new_token"),
+    path("account/tokens/<int:pk>/revoke/", account.revoke_token, name="revoke_token"),
+]

@@ -1,0 +1,99 @@
+"""Why this number: each figure as a tree of its parts."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.utils.translation import gettext as _
+
+from orders.figures import Figures, Margin, Position
+
+
+class Node(NamedTuple):
+    label: str
+    value: int | Decimal
+    parts: Sequence[Any] = ()
+    rule: str = ""
+    anchor: str = ""
+
+
+def working(figures: Figures) -> list[Node]:
+    if (margin := figures.margin) is None:
+        return []
+    standing, funds, power = figures.standing, margin.funds, margin.power
+    cash, pending = Node(_("Cash"), standing.cash), Node(_("Not yet settled"), standing.pending)
+    futures = [_lot(each, each.pnl) for each in figures.positions if each.option_value is None]
+    options = [_lot(each, each.option_value) for each in figures.positions if each.option_value is not None]
+    pnl = Node(_("Futures P&L"), funds.futures_pnl, futures)
+    formula = _("Risk × multiplier, rounded up, less net option value; never below zero.")
+    received, required, amount = _("Margin received"), _("Order requirement"), _("Buying power")
+    return [
+        Node(
+            received, funds.margin_received, [cash, pending, pnl, Node(_("Advance"), -standing.advance)], "", "received"
+        ),
+        Node(
+            _("Maintenance requirement"),
+            margin.maintenance_requirement,
+            [
+                _risk(margin),
+                Node(_("Multiplier"), funds.maintenance_multiplier),
+                Node(_("Net option value"), margin.net_option_value, options),
+            ],
+            formula,
+            "maintenance",
+        ),
+        Node(
+            required,
+            power.requirement,
+            [
+                Node(_("Risk"), power.risk),
+                Node(_("Multiplier"), funds.multiplier),
+                Node(_("Net option value"), power.net_option_value),
+            ],
+            formula + " " + _("Of the worst case: no working order fills, the bullish ones, the bearish ones, or all."),
+            "order",
+        ),
+        Node(
+            amount,
+            power.amount,
+            [
+                Node(received, funds.margin_received),
+                Node(required, -power.requirement),
+                Node(_("Premiums to receive"), power.premiums_received),
+                Node(_("Premiums to pay"), -power.premiums_paid),
+                Node(_("Fees"), -power.fees),
+            ],
+            "",
+            "power",
+        ),
+        Node(
+            _("Withdrawable"),
+            figures.withdrawable,
+            [
+                Node(_("Settled cash, less payments still due"), standing.cash + min(standing.pending, 0)),
+                Node(
+                    _("Standard-course buying power, less unrealised gains"),
+                    funds.buying_power(funds.standard_multiplier).amount - max(funds.futures_pnl, 0),
+                ),
+            ],
+            _("The smaller of the two. It is zero under a call, a deficit or an advance."),
+            "withdrawable",
+        ),
+    ]
+
+
+def _risk(margin: Margin) -> Node:
+    groups = []
+    for group in margin.working:
+        losses = [Node(contract.terms.label, loss) for contract, loss in group.losses]
+        scenario = _("Each position's loss in the worst scenario: %(scenario)s.") % {"scenario": group.worst_scenario}
+        (first, total), *others = group.parts
+        groups.append(
+            Node(group.group, group.risk, [Node(first, total, losses, scenario), *(Node(*each) for each in others)])
+        )
+    parts = groups[0].parts if len(groups) == 1 else groups
+    return Node(_("Risk"), margin.risk, parts, str(margin.funds.marks.source.label))
+
+
+def _lot(position: Position, value: int | None) -> Node:
+    return Node(f"{position.contract.terms.label} × {position.lot.signed:+}", value or 0)
