@@ -1,7 +1,18 @@
 """The names of models and fields, and the few of Unfold's own phrases that show, for the translation catalogue."""
 
+from django.utils.translation import gettext_lazy as _
 from django.utils.translation import gettext_noop
 
+APPS = {
+    "accounts": _("Customers"),
+    "ledger": _("Books"),
+    "margin": _("The close"),
+    "market": _("Market and rules"),
+    "orders": _("Books"),
+    "oversight": _("Oversight"),
+    "portal": _("Oversight"),
+    "settlement": _("The close"),
+}
 NAMES = (
     gettext_noop("Accepted"),
     gettext_noop("Account"),

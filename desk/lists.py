@@ -24,6 +24,7 @@ from basics import clock
 from basics.money import figure
 from desk.actions.registry import offered
 from desk.downloads import csv_download
+from desk.glossary import APPS
 from oversight.roles import has_role
 from oversight.trail import Actor
 
@@ -61,6 +62,7 @@ class ReadOnlyAdmin(ModelAdmin):
             (field, "verbose_name") for field in model._meta.fields
         ]:
             setattr(named, attribute, gettext_lazy(capfirst(str(getattr(named, attribute)))))
+        model._meta.app_config.verbose_name = APPS[model._meta.app_label]
 
     def get_list_select_related(self, request: HttpRequest) -> list[str]:
         return [

@@ -168,11 +168,13 @@ REST_FRAMEWORK = {
     "DEFAULT_PAGINATION_CLASS": "portal.api.paging.NewestFirst",
     "DEFAULT_THROTTLE_CLASSES": ["rest_framework.throttling.UserRateThrottle"],
     "DEFAULT_THROTTLE_RATES": {"user": os.environ.get("KAKEME_API_RATE", "300/minute")},
+    "DEFAULT_METADATA_CLASS": None,  # the schema describes the routes
     "EXCEPTION_HANDLER": "portal.api.base.handle_exception",
 }
-SPECTACULAR_SETTINGS = {
+SPECTACULAR_SETTINGS: dict[str, object] = {
     "TITLE": "Kakeme",
     "VERSION": "1",
+    "DESCRIPTION": "Demo: made-up data, and passwords alone." if KAKEME_DEMO else "",
     "SERVE_INCLUDE_SCHEMA": False,
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
@@ -186,7 +188,7 @@ UNFOLD = {
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": "/static/portal/icon.svg"}],
     "STYLES": ["/static/desk/desk.css"],
-    "SITE_SYMBOL": "close",
+    "SITE_SYMBOL": "account_balance",
     "SHOW_HISTORY": False,
     "SIDEBAR": {"navigation": "desk.today.menu"},
     "ENVIRONMENT": "desk.today.environment",

@@ -42,6 +42,7 @@ urlpatterns = [
     path("signin/inactive/", signin.account_inactive, name="account_inactive"),
     path("signin/again/", signin.reauthenticate, name="account_reauthenticate"),
     path("signin/password/", signin.password_change, name="account_change_password"),
+    path("signin/password/set/", signin.password_set, name="account_set_password"),
     path("signin/passkeys/", include("allauth.mfa.urls")),
     path("api/v1/", include("portal.api.urls")),
     path("api/schema/", SpectacularAPIView.as_view(), name="schema"),

@@ -8,17 +8,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from accounts.models import Course, RestrictionKind
 from basics import clock
 from basics.exact import Exact
 from basics.money import truncate
 from basics.refusals import RuleRefusal
-from ledger.terms import Side
 from margin.buying_power import BuyingPower
 from margin.calls import transferred_toward
 from margin.models import Call, CallStatus, Liquidation, LiquidationStatus
 from margin.outlook import Holding, Outlook
+from margin.portfolios import Portfolios
 from margin.valuation import requirement
 from market.models import Contract
 from market.sessions import session_for
@@ -65,8 +66,6 @@ class Margin:
 
     @cached_property
     def working(self) -> list[Working]:
-        quantities = np.zeros(len(self.funds.contracts), dtype=np.int64)
-        quantities[list(self.funds.exposure.positions)] = list(self.funds.exposure.positions.values())
         contracts = self.funds.contracts
         return [
             Working(
@@ -76,7 +75,7 @@ class Margin:
                 each.worst_scenario,
                 [(contracts[c], yen) for c, yen in each.losses.items()],
             )
-            for each in self.funds.marks.model.explain(quantities)
+            for each in self.funds.marks.model.explain(self._quantities())
         ]
 
     @property
@@ -87,10 +86,9 @@ class Margin:
     def net_option_value(self) -> int:
         return truncate(self.funds.exposure.net_option_value)
 
-    @property
+    @cached_property
     def maintenance_requirement(self) -> int:
-        risk, value = np.array([self.risk]), np.array([self.net_option_value])
-        return int(requirement(risk, self.funds.maintenance_multiplier, value)[0])
+        return self.requirement_once_filled([])
 
     @property
     def distance_to_call(self) -> int:
@@ -114,6 +112,22 @@ class Margin:
         charged = int((Exact(np.array([self.risk])) * self.funds.maintenance_multiplier).ceil()[0])
         return outlook.call_levels(self.funds.margin_received - self.funds.futures_pnl, charged)
 
+    def requirement_once_filled(self, orders: Sequence[WorkingOrder]) -> int:
+        """What a close at the same prices would ask, when purchases of options have come to count."""
+        funds, quantities = self.funds, self._quantities()
+        value = funds.exposure.net_option_value
+        for order in orders:
+            quantities[funds.columns[order.contract_id]] += order.signed
+            if (product := funds.contract(order).terms.product).is_option:
+                value += funds.prices[order.contract_id] * order.signed * product.multiplier
+        risk = funds.marks.model.risk(Portfolios(quantities.reshape(1, -1)))
+        return int(requirement(risk, funds.maintenance_multiplier, np.array([truncate(value)]))[0])
+
+    def _quantities(self) -> NDArray[np.int64]:
+        quantities = np.zeros(len(self.funds.contracts), dtype=np.int64)
+        quantities[list(self.funds.exposure.positions)] = list(self.funds.exposure.positions.values())
+        return quantities
+
     def outlook(self, filled: Sequence[WorkingOrder] = ()) -> Outlook | None:
         """Of the positions, with some orders taken as filled. None if there is nothing to draw."""
         funds, market, prices = self.funds, self.funds.market, self.funds.prices
@@ -121,8 +135,8 @@ class Margin:
             Holding(funds.contract(lot), lot.signed, lot.price, prices[lot.contract_id]) for lot in funds.standing.lots
         ]
         for order in filled:
-            settlement, quantity = prices[order.contract_id], order.quantity * (1 if order.side == Side.BUY else -1)
-            holdings.append(Holding(funds.contract(order), quantity, order.prices[0] or settlement, settlement))
+            settlement = prices[order.contract_id]
+            holdings.append(Holding(funds.contract(order), order.signed, order.prices[0] or settlement, settlement))
         if not (holdings and self.index and market.published):
             return None
         return Outlook(holdings, self.index, market.published, market.calendar)

@@ -113,7 +113,7 @@ class Funds:
     def _commitments(self, order: WorkingOrder) -> list[Commitment]:
         terms, settlement = self.contract(order).terms, self.prices[order.contract_id]
         buys, is_option = order.side == Side.BUY, terms.product.is_option
-        signed = 0 if buys and is_option and order.effect == Effect.OPEN else order.quantity * (1 if buys else -1)
+        signed = 0 if buys and is_option and order.effect == Effect.OPEN else order.signed
         option_value = self._option_mark(order) * signed * terms.product.multiplier if is_option else Decimal(0)
         commitments = []
         for limit in order.prices:

@@ -9,7 +9,7 @@ from accounts.models import Restriction
 from accounts.restrictions import InForce
 from basics.database import fetch_prepared
 from ledger.journal import credited
-from ledger.terms import Book, Direction
+from ledger.terms import Book, Direction, Side
 from market.models import Halt
 from orders.market_view import EDITION, MarketView
 
@@ -71,6 +71,10 @@ class WorkingOrder(NamedTuple):
     lots: tuple[tuple[int, int], ...]
     quantity: int  # that could still fill
     prices: tuple[Decimal | None, ...]  # more than one while the venue has not confirmed an amendment
+
+    @property
+    def signed(self) -> int:
+        return self.quantity if self.side == Side.BUY else -self.quantity
 
     @property
     def direction(self) -> str:

@@ -29,7 +29,8 @@ class Adapter(DefaultAccountAdapter):
 
 
 def seconds_since_passkey(request: HttpRequest) -> float | None:
-    used = [record["at"] for record in get_authentication_records(request) if record.get("type") == "webauthn"]
+    records = get_authentication_records(request, request.user if request.user.is_authenticated else None)
+    used = [record["at"] for record in records if record.get("type") == "webauthn"]
     return time.time() - max(used) if used else None
 
 

@@ -9,9 +9,10 @@ import pytest
 from django.conf import settings
 from django.db import connection
 
+from basics import clock
 from kakeme.servers.embedded import embedded
 from tests.support.commands import ROOT, Installation
-from tests.support.firm import Firm
+from tests.support.firm import Firm, moment
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
 hypothesis.settings.load_profile("quick")
@@ -75,17 +76,35 @@ def installation(tmp_path):
 
 
 @pytest.fixture
-def page():
+def market_time(tmp_path, monkeypatch):
+    """Sets the clock that pages and the API read."""
+    monkeypatch.setenv("KAKEME_CLOCK_FILE", str(tmp_path / "clock"))
+
+    def set_to(text):
+        clock.set_simulated(tmp_path / "clock", moment(text))
+
+    set_to("2026-06-02 10:00")
+    return set_to
+
+
+@pytest.fixture
+def new_page():
+    """Opens a page in a browser profile of its own. The test fails if any page logs an error."""
     from playwright.sync_api import sync_playwright
 
     chromium = os.environ.get("KAKEME_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     needed(chromium, "Chromium is not on PATH, and KAKEME_CHROMIUM is not set")
+    errors = []
     with sync_playwright() as playwright:
         offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         browser = playwright.chromium.launch(executable_path=chromium, args=offline)
-        page, errors = browser.new_page(viewport={"width": 1400, "height": 950}), []
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(str(error)))
-        yield page
+
+        def open_page(width=1400, locale="en"):
+            page = browser.new_page(viewport={"width": width, "height": 900}, locale=locale)
+            page.on("console", lambda message: message.type == "error" and errors.append(f"{page.url}: {message.text}"))
+            page.on("pageerror", lambda error: errors.append(f"{page.url}: {error}"))
+            return page
+
+        yield open_page
         browser.close()
     assert errors == []

@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
+from unfold.widgets import UnfoldAdminFileFieldWidget
 
 from accounts.models import Account, Authority, RestrictionKind
 from basics import cells, fields
@@ -109,7 +110,7 @@ class SaleForm(ReasonForm):
 class UploadForm(forms.Form):
     # House rules have their own form, because they need approval.
     kind = forms.ChoiceField(label=_("Kind"), choices=[each for each in FileKind.choices if each[0] != FileKind.HOUSE])
-    file = forms.FileField(label=_("File"), allow_empty_file=True)
+    file = forms.FileField(label=_("File"), allow_empty_file=True, widget=UnfoldAdminFileFieldWidget)
 
 
 class NameForm(forms.Form):

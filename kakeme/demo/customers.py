@@ -13,7 +13,7 @@ _STYLES = {
     "bull": [(Kind.FUTURE, Side.BUY, 0.0)],
     "bear": [(Kind.FUTURE, Side.SELL, 0.0)],
     "put seller": [(Kind.PUT, Side.SELL, 0.95)],
-    "strangle seller": [(Kind.PUT, Side.SELL, 0.93), (Kind.CALL, Side.SELL, 1.05)],
+    "straddle seller": [(Kind.PUT, Side.SELL, 1.0), (Kind.CALL, Side.SELL, 1.0)],
     "call spread": [(Kind.CALL, Side.BUY, 1.0), (Kind.CALL, Side.SELL, 1.05)],
     "hedger": [(Kind.FUTURE, Side.BUY, 0.0), (Kind.PUT, Side.BUY, 0.97)],
 }

@@ -85,6 +85,7 @@ def _simulated(account: Account, tickets: Sequence[Ticket]) -> dict[str, Any]:
     return {
         "after": after,
         "before": Figures(account.pk, now).margin,
+        "once_filled": after.requirement_once_filled(proposal.working),
         "payoff": charts.payoff(after.outlook(proposal.working)),
     }
 

@@ -68,3 +68,7 @@ def test_failures_are_plain_messages(installation, tmp_path):
     assert "The database failed" in installation.run("audit", status=1).stderr
     assert "not a date" in installation.run("close-day", "tomorrow", status=2).stderr
     assert "No such command" in installation.run("clsoe-day", status=2).stderr
+
+
+def test_the_default_settings_pass_the_deployment_check(installation):
+    assert "no issues" in installation.run("check", "--deploy", "--fail-level", "WARNING").stdout

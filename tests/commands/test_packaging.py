@@ -3,7 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
-from urllib.request import urlopen
+from urllib.request import Request, urlopen
 
 import pytest
 
@@ -27,5 +27,7 @@ def test_an_installed_copy_replays_and_serves_the_demo(installation, tmp_path, s
     installation.run("replay", write_case(tmp_path / "case"), "--out", "out")
     assert rows(tmp_path / "out", "closures") == CLOSURES
     address = installation.wait_for(installation.start("demo", "--port", 0), r"ready at (\S+)/admin/")[1]
-    assert b"Kakeme" in urlopen(f"{address}/admin/").read()
+    assert (
+        "パスキーでログイン" in urlopen(Request(f"{address}/admin/", headers={"Accept-Language": "ja"})).read().decode()
+    )
     assert b".figure" in urlopen(f"{address}/static/desk/desk.css").read()

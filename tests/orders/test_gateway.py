@@ -7,7 +7,6 @@ from urllib.request import Request, urlopen
 import pytest
 from django.db import transaction
 
-from basics import clock
 from basics.refusals import RuleRefusal
 from ledger.models import Entry, Execution, Lot
 from margin.models import Liquidation
@@ -32,9 +31,7 @@ def outbox(at=NOW):
     return [(i.action, i.order.side, i.quantity) for i in gateway.instructions(at)]
 
 
-def test_an_order_goes_out_and_fills_over_http(transactional_db, broker, live_server, tmp_path, monkeypatch):
-    clock.set_simulated(tmp_path / "clock", NOW)
-    monkeypatch.setenv("KAKEME_CLOCK_FILE", str(tmp_path / "clock"))
+def test_an_order_goes_out_and_fills_over_http(transactional_db, broker, live_server, market_time):
     secret = tokens.issue(None, "exchange link", ["gateway"], STAFF)
 
     def call(route, body=None, token=secret):

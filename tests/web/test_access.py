@@ -1,0 +1,182 @@
+"""Every route, as each kind of user. A new route is walked without anyone having to list it."""
+
+import re
+
+import pytest
+from django.apps import apps
+from django.contrib import admin
+from django.db import transaction
+from django.test import Client
+from django.urls import URLResolver, get_resolver
+
+from accounts import applications
+from accounts.models import Account, Application, CourseChange, Restriction
+from desk.actions.registry import ACTIONS
+from ledger.models import Execution, Withdrawal
+from orders import transfers
+from oversight import approvals
+from oversight.roles import Role
+from portal.models import ApiToken
+from tests.accounts.test_opening import ANSWERS
+from tests.support.firm import LARGE, MON, STAFF, TUE, moment, ticket
+from tests.support.web import Api, customer, employee, signed_in, text_of
+
+AT = f"{TUE} 15:30"
+# What only A's rows have.
+SECRETS = ("Sample A", "private-order", "7,654,321", "7654321", "59,123", "59123", "private-token")
+PUBLIC = ("/healthz", "/language/", "/api/schema/", "/api/docs/", "/signin/")
+_BOOKKEEPING = ("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent")
+MAY = {
+    "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
+    "discard-execution halt calendar entry price approve reject",
+    "risk": "approve-course decline-course restrict lift waive halt house price approve reject",
+    "compliance": "approve-application decline-application call-for-interview record-interview approve-course "
+    "decline-course restrict lift approve reject",
+    "read-only": "",
+}
+
+
+@pytest.fixture
+def books(firm, market_time):
+    """A has a row of nearly everything."""
+    firm.trade("A", f"{MON} 09:00:00", LARGE, "buy", "open", 1, 59123)
+    firm.trade("C", f"{MON} 09:00:00", LARGE, "buy", "open", 1, 60000)
+    firm.cash("A", f"{MON} 08:00:00", "deposit", 7_654_321)
+    firm.ready_for_orders().load("accounts", "account,name,course,status", "N,Sample N,standard,general")
+    firm.place(AT, ticket("buy open 1", 59000), key="private-order")
+    transfers.request_withdrawal(firm.id_of("A"), "w", 7_654_321, moment(AT))
+    applications.apply(Application(account_id=firm.id_of("N"), **ANSWERS), {}, moment(AT))
+    CourseChange.objects.create(account_id=firm.id_of("A"), course="active", applied_at=moment(AT))
+    approvals.request("entry", None, {}, "A sample", STAFF)
+    Api(customer("A"))
+    ApiToken.objects.update(name="private-token")
+    market_time(AT)
+    return firm
+
+
+def routes(patterns=None, prefix="/"):
+    for each in get_resolver().url_patterns if patterns is None else patterns:
+        path = prefix + str(each.pattern).lstrip("^").removesuffix("$")
+        yield from routes(each.url_patterns, path) if isinstance(each, URLResolver) else [path]
+
+
+def addresses():
+    """Each route, pointed at one of A's rows where it takes an id."""
+    account = Account.objects.get(number="A")
+    owned = {
+        "orders": account.order_set.get(),
+        "withdrawals": Withdrawal.objects.get(),
+        "tokens": ApiToken.objects.earliest("pk"),
+    }
+    rows = {
+        f"/admin/{m._meta.app_label}/{m._meta.model_name}/": m.objects.order_by("pk").first()
+        for m in admin.site._registry
+    }
+    for route in routes():
+        if "<slug:slug>" in route:
+            for action in ACTIONS.values():
+                if action.on_row == ("<int:pk>" in route):
+                    yield action.url(action.model.objects.order_by("pk").last() if action.on_row else None)
+            continue
+        row = next((row for word, row in (rows | owned).items() if word in route and row), account)
+        yield re.sub(r"\(\?P<\w+>[^)]*\)|<[^>]*>", str(row.pk), route)
+
+
+def everything():
+    models = [model for model in apps.get_models() if model._meta.label_lower not in _BOOKKEEPING]
+    return {model._meta.label: list(model._base_manager.order_by("pk").values_list()) for model in models}
+
+
+def walk(client, methods=("get", "post")):
+    """The paths that answered with a page, after showing that nothing was changed."""
+    before, seen = everything(), {}
+    body = {"reason": "x", "post": "yes", "quantity": 1, "price": 59010}
+    for path in list(addresses()):
+        for method in methods:
+            if method != "get" and path.endswith(("/out/", "/logout/", "/remove/")):
+                continue  # these end the user's own session or passkey
+            json = {"content_type": "application/json"} if path.startswith("/api/") and method != "get" else {}
+            response = getattr(client, method)(
+                path, body if method != "get" else None, headers={"Idempotency-Key": "k"}, **json
+            )
+            assert response.status_code < 500, path
+            if response.status_code == 200:
+                seen[path] = seen.get(path, "") + text_of(response)
+    assert everything() == before
+    return seen
+
+
+def leaks(seen):
+    return [(path, secret) for path, text in seen.items() for secret in SECRETS if secret in text]
+
+
+def test_an_anonymous_user_sees_only_the_public_pages(books):
+    seen = walk(Client(), ("get", "post", "patch", "put", "delete"))
+    assert len(list(addresses())) > 250
+    assert [path for path in seen if not path.startswith(PUBLIC)] == []
+    assert leaks(seen) == []
+
+
+def test_the_owner_sees_the_secrets_so_the_walk_can_find_a_leak(books):
+    user = Account.objects.get(number="A").customerlogin.user
+    assert {secret for _, secret in leaks(walk(signed_in(user), ["get"]) | walk(Api(user).client, ["get"]))} == set(
+        SECRETS
+    )
+
+
+def test_another_customer_neither_reads_nor_changes_them(books):
+    user = customer("B")
+    seen = walk(signed_in(user)) | walk(Api(user).client, ("get", "post", "patch", "put", "delete"))
+    assert {"/", "/api/v1/account/"} <= set(seen)
+    assert [path for path in seen if path.startswith(("/admin/", "/api/v1/staff", "/api/v1/gateway"))] == []
+    assert leaks(seen) == []
+
+
+@pytest.mark.parametrize("role", [None, *Role.values])
+def test_staff_read_the_books_and_are_offered_just_their_roles_actions(books, role):
+    user = employee(role)
+    client = signed_in(user)
+    seen = walk(client, ["get"]) | walk(Api(user).client, ["get"])
+    offered = {path.split("/")[3] for path in seen if path.startswith("/admin/do/")}
+    expected = set(ACTIONS) if role == "administrator" else {*MAY[role].split(), "token", "revoke"} if role else set()
+    assert offered == expected
+    assert bool(leaks(seen)) == bool(role)
+    assert ("/admin/auth/user/" in seen) == (role == "administrator")
+    assert [path for path in seen if not path.startswith(("/admin/", *PUBLIC))] == []
+
+    before = everything()
+    for path in list(addresses()):
+        allowed = path.startswith("/admin/do/") and path.split("/")[3] in expected - {"revoke"}
+        if path.startswith("/admin/") and not allowed and not path.endswith("/logout/") and role != "administrator":
+            client.post(path, {"reason": "x", "post": "yes", "amount": 1})
+    assert everything() == before
+
+
+def test_not_even_an_administrator_can_edit_add_or_delete_a_row_of_the_books(books):
+    client, before = signed_in(employee("administrator")), everything()
+    edits = [
+        p
+        for p in addresses()
+        if p.endswith(("/add/", "/change/", "/delete/")) and p.startswith("/admin/") and "/auth/" not in p
+    ]
+    assert {client.post(path, {"post": "yes"}).status_code for path in edits} <= {302, 403}
+    assert everything() == before
+
+
+def test_a_token_opens_only_its_scopes_and_a_staff_token_needs_the_role_too(books):
+    user = Account.objects.get(number="A").customerlogin.user
+    order = {"orders": [{"instrument": LARGE, "side": "buy", "effect": "open", "quantity": 1, "price": 59000}]}
+    writes = {
+        "trade": ("orders/", order),
+        "manage": ("transfers/", {"kind": "transfer_out", "amount": 1}),
+        "withdraw": ("withdrawals/", {"amount": 1, "security": "x"}),
+    }
+    for scope in ("read", *writes):
+        api = Api(user, [scope])
+        assert (api.get("account/").status_code == 200) == (scope == "read")
+        for needed, (path, body) in writes.items():
+            with transaction.atomic():
+                assert api.send(path, body).status_code == (201 if scope == needed else 403)
+                transaction.set_rollback(True)
+    assert Api(employee("risk")).client.post("/api/v1/staff/imports/").status_code == 403
+    assert (Execution.objects.count(), Restriction.objects.count()) == (2, 1)
