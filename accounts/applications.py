@@ -9,7 +9,7 @@ from accounts.criteria import unmet_for_opening
 from accounts.house import House
 from accounts.models import Account, AccountStatus, Agreement, Application, Decision, Reviewed
 from basics import clock
-from basics.database import accounts_locked
+from basics.locks import accounts_locked
 from basics.refusals import Refusal, RuleRefusal
 from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor

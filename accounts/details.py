@@ -1,7 +1,7 @@
 """Changing a customer's details."""
 
 from accounts.models import Account
-from basics.database import accounts_locked
+from basics.locks import accounts_locked
 from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
 

@@ -3,7 +3,8 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from accounts.search import Searchable
-from basics.database import PRICE, append_only
+from basics.database import PRICE
+from basics.guards import append_only, kept
 
 
 class Course(models.TextChoices):
@@ -35,6 +36,9 @@ class Account(models.Model):
     search_text = models.GeneratedField(
         expression=Searchable("number", "name", "kana"), output_field=models.TextField(), db_persist=True
     )
+
+    class Meta:
+        triggers = [kept()]
 
     def __str__(self) -> str:
         return self.number

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 
 from accounts.models import Restriction, RestrictionKind
 from accounts.rules import EARLIEST_DEADLINE
-from basics.database import whole_books
+from basics.locks import whole_books
 from basics.refusals import Refusal
 from market.products import catalogue
 from market.sessions import CUT_OFF

@@ -1,6 +1,6 @@
 """House rules: what the firm chooses. docs/settings.md explains each key."""
 
-from datetime import datetime, time
+from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
@@ -54,14 +54,52 @@ class HouseSpan(Section):
     look_ahead_days: Annotated[int, Field(ge=0, le=10)] = 1
 
 
+class HouseVar(Section):
+    """For the house's estimate. JSCC's own values of the last four are unconfirmed."""
+
+    days: Annotated[int, Field(ge=2, le=5000)] = 1250
+    confidence: Annotated[Number, Field(ge=50, lt=100)] = Decimal("97.5")
+    volatility_response: Annotated[Number, Field(le=10)] = Decimal(1)
+    decay: Annotated[Number, Field(gt=0, lt=1)] = Decimal("0.94")
+    scaled_share: Annotated[Number, Field(le=1)] = Decimal("0.5")
+    stress_count: Annotated[int, Field(ge=0, le=6)] = 2
+    stress_since: date = date(2008, 1, 1)
+
+
+class AddOnRules(Section):
+    """Yen for one large lot."""
+
+    hedged_per_lot: Number = Decimal(0)
+    short_option_per_lot: Number = Decimal(0)
+    short_option_free_lots: Number = Decimal(0)
+
+
+class IntradayRules(Section):
+    every_minutes: Count
+    fresh_minutes: Count
+    warning_level: Annotated[Number, Field(le=10)]
+    loss_cut_level: Annotated[Number, Field(gt=0, le=1)] | None = None
+
+
 class MarginRules(Section):
     method: Literal["span", "var"]
     span_source: Literal["clearing_house", "price_file"]
     house_span: HouseSpan | None = None
+    var_source: Literal["clearing_house", "estimate"]
+    house_var: HouseVar = HouseVar()
+    one_lot_tolerance: Annotated[int, Field(ge=0)]
+    add_ons: AddOnRules = AddOnRules()
     # The rulebook lets the firm raise these two above the clearing house's figure, never lower them.
     maintenance_multiplier: Annotated[Number, Field(ge=1, le=100)]
     order_multiplier: Annotated[Number, Field(ge=1, le=100)]
     active_multiplier: Annotated[Number, Field(gt=0, le=100)]
+
+    @property
+    def source(self) -> str:
+        """As a valuation records it."""
+        if self.method == "var":
+            return "var_estimate" if self.var_source == "estimate" else "var_file"
+        return "price_file" if self.span_source == "price_file" else "span_file"
 
     @model_validator(mode="after")
     def _has_parameters_for_its_source(self) -> Self:
@@ -129,3 +167,4 @@ class HouseRules(Section):
     orders: OrderRules
     opening: OpeningRules
     courses: CourseRules
+    intraday: IntradayRules

@@ -1,60 +1,25 @@
 """What the apps ask of PostgreSQL beyond the ORM."""
 
+import struct
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pgtrigger
+import psycopg
 from django.db import connection, models, transaction
 from numpy.typing import NDArray
 
 from basics.money import PRICE_DIGITS, PRICE_PLACES
 
-_BOOKS_LOCK = 0x6B616B65
-_COPY_HEADER_BYTES, _COPY_TRAILER_BYTES = 19, 2
+_COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n" + bytes(9), b"\xff\xff"
+_EPOCH = date(2000, 1, 1)
 _prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 
 PRICE: dict[str, Any] = {"max_digits": PRICE_DIGITS, "decimal_places": PRICE_PLACES}
-
-
-def append_only() -> pgtrigger.Trigger:
-    return pgtrigger.Trigger(
-        name="append_only",
-        when=pgtrigger.Before,
-        level=pgtrigger.Statement,
-        operation=pgtrigger.Update | pgtrigger.Delete | pgtrigger.Truncate,
-        func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
-    )
-
-
-@contextmanager
-def whole_books() -> Iterator[None]:
-    """A transaction that has the books to itself. Imports and the steps of the day take turns through it."""
-    with transaction.atomic(), connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_BOOKS_LOCK])
-        yield
-
-
-@contextmanager
-def accounts_locked(*account_ids: int) -> Iterator[None]:
-    """A transaction that has some accounts to itself. Whatever spends buying power or cash goes through it."""
-    with transaction.atomic():
-        _lock_accounts(account_ids)
-        yield
-
-
-def _lock_accounts(account_ids: Sequence[int]) -> None:
-    # The books first, then the accounts in order, so that no two transactions wait for each other.
-    fetch(
-        """
-        SELECT id FROM accounts_account WHERE (SELECT pg_advisory_xact_lock_shared(%s)) IS NOT NULL AND id = ANY(%s)
-        ORDER BY id FOR NO KEY UPDATE
-        """,
-        [_BOOKS_LOCK, list(account_ids)],
-    )
 
 
 @contextmanager
@@ -111,19 +76,42 @@ def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterabl
         cursor.execute(statement, arrays)
 
 
-def copy_out(query: str, parameters: Sequence[Any] | dict[str, Any], width: int) -> NDArray[np.int64]:
-    """The result of a query whose `width` columns are all bigint and never null, one array to a column."""
-    statement = f"COPY ({query}) TO STDOUT (FORMAT binary)"
-    data = bytearray()
-    with (
-        connection.cursor() as cursor,
-        connection.wrap_database_errors,
-        cursor.copy(statement, parameters) as copy,
-    ):
-        for block in copy:
-            data += block
-    layout = np.dtype([("count", ">i2"), ("fields", [("size", ">i4"), ("value", ">i8")], (width,))])
-    rows = np.frombuffer(memoryview(data)[_COPY_HEADER_BYTES:-_COPY_TRAILER_BYTES], dtype=layout)
-    if (rows["count"] != width).any() or (rows["fields"]["size"] != 8).any():
-        raise TypeError(f"not {width} bigint columns: {query}")
-    return rows["fields"]["value"].T.astype(np.int64, order="C")
+def fetch_binary(query: str, parameters: Sequence[Any] | dict[str, Any]) -> list[tuple[Any, ...]]:
+    """For large byte strings, which Django's own cursor would have sent as hexadecimal text."""
+    connection.ensure_connection()
+    with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as cursor:
+        return cursor.execute(query, parameters, binary=True).fetchall()
+
+
+def fetch_columns(query: str, parameters: dict[str, Any], width: int) -> NDArray[np.int64]:
+    """A query's `width` whole-number columns, none null, one array to a column.
+
+    Each column comes as one packed value: COPY would send a message for each row, and cost twice as much.
+    """
+    names = [f"c{n}" for n in range(width)]
+    packed = ", ".join(f"string_agg(int8send({name}::bigint), '')" for name in names)
+    (columns,) = fetch_binary(f"SELECT {packed} FROM ({query}) AS found ({', '.join(names)})", parameters)
+    return np.stack([np.frombuffer(column or b"", dtype=">i8") for column in columns]).astype(np.int64)
+
+
+def copy_columns_in(
+    model: type[models.Model], columns: Mapping[str, NDArray[np.int64]], **constants: date | str
+) -> None:
+    """Insert bigint columns by binary COPY, with no Python object for a row."""
+    fixed = [
+        value.encode() if isinstance(value, str) else struct.pack(">i", (value - _EPOCH).days)
+        for value in constants.values()
+    ]
+    start = struct.pack(">h", len(fixed) + len(columns)) + b"".join(
+        struct.pack(">i", len(each)) + each for each in fixed
+    )
+    layout = np.dtype([("start", f"V{len(start)}"), ("fields", [("size", ">i4"), ("value", ">i8")], (len(columns),))])
+    rows = np.empty(len(next(iter(columns.values()))), dtype=layout)
+    rows["start"], rows["fields"]["size"], rows["fields"]["value"] = (
+        np.void(start),
+        8,
+        np.column_stack(list(columns.values())),
+    )
+    statement = f"COPY {model._meta.db_table} ({', '.join([*constants, *columns])}) FROM STDIN (FORMAT binary)"
+    with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
+        copy.write(_COPY_HEADER + rows.tobytes() + _COPY_TRAILER)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -28,6 +28,8 @@ def holding(bound: int, values: Integers) -> Integers:
 
 
 def product(left: Integers, right: Integers | int) -> Integers:
+    if isinstance(right, int) and right == 1:
+        return left
     right = np.array([right], dtype=object) if isinstance(right, int) else right
     bound = max(largest(left), 1) * max(largest(right), 1)
     result: Integers = holding(bound, left) * holding(bound, right)
@@ -49,6 +51,12 @@ class Exact:
         return cls(holding(largest(numerators), numerators), common)
 
     @classmethod
+    def stack(cls, rows: Sequence[Exact], width: int) -> Exact:
+        common = math.lcm(*{row.denominator for row in rows})
+        scaled = [product(row.numerators, common // row.denominator) for row in rows]
+        return cls(np.stack(scaled) if rows else np.zeros((0, width), dtype=np.int64), common)
+
+    @classmethod
     def zeros(cls, length: int) -> Exact:
         return cls(np.zeros(length, dtype=np.int64))
 
@@ -60,6 +68,9 @@ class Exact:
 
     def __neg__(self) -> Exact:
         return Exact(-self.numerators, self.denominator)
+
+    def __abs__(self) -> Exact:
+        return Exact(np.abs(self.numerators), self.denominator)
 
     def __add__(self, other: Exact) -> Exact:
         return self._pairwise(np.add, other)
@@ -106,6 +117,12 @@ class Exact:
 
     def round_half_up(self) -> NDArray[np.int64]:
         return (self + Exact(np.array([1]), 2)).floor()
+
+    def over(self, divisor: Exact) -> NDArray[np.int64]:
+        """The quotients, rounded half up; 0 where the divisor, which is never negative, is 0."""
+        above, below = product(self.numerators, 2 * divisor.denominator), product(divisor.numerators, self.denominator)
+        halves = (Exact(above) + Exact(below)).numerators
+        return np.where(below == 0, 0, halves // np.maximum(product(below, 2), 1)).astype(np.int64)
 
     def _pairwise(self, operation: Callable[[Integers, Integers], Integers], other: Exact) -> Exact:
         common = math.lcm(self.denominator, other.denominator)

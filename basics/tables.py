@@ -24,6 +24,7 @@ class Column:
     parse: Callable[[str], Any] = cells.text
     blank: bool = False  # an empty cell is allowed, and reads as None
     optional: bool = False  # so is leaving out the column
+    aliases: tuple[str, ...] = ()
 
 
 @dataclass(slots=True)
@@ -49,7 +50,7 @@ class Table:
         self.columns = columns
         self.text = file.text()
         self.delimiter, self.header_line, self.header = self._find_header()
-        folded = [_fold(name) for name in self.header]
+        folded = [self._meant(name) for name in self.header]
         self.position = {c.name: folded.index(_fold(c.name)) for c in columns if _fold(c.name) in folded}
         for column in columns:
             if folded.count(_fold(column.name)) > 1:
@@ -102,6 +103,9 @@ class Table:
         row.sound = False
         self.problems.add(row.line, column, cause)
 
+    def _meant(self, name: str) -> str:
+        return next((_fold(c.name) for c in self.columns if _fold(name) in map(_fold, c.aliases)), _fold(name))
+
     def _find_header(self) -> tuple[str, int, list[str]]:
         """The line, and the delimiter, that give the most of the expected column names."""
         wanted = {_fold(column.name) for column in self.columns}
@@ -112,7 +116,7 @@ class Table:
                 names = next(csv.reader([line[:10_000]], delimiter=delimiter), [])
                 while names and not names[-1].strip():
                     names.pop()
-                if (matches := len(wanted & set(map(_fold, names)))) > most:
+                if (matches := len(wanted & set(map(self._meant, names)))) > most:
                     best, most = (delimiter, number, names), matches
         if best is None:
             expected = ",".join(column.name for column in self.columns if not column.optional)

@@ -1,9 +1,11 @@
 """The staff lists."""
 
+from datetime import date
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Model
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, Application, CourseChange, HouseChange, Restriction
@@ -11,7 +13,8 @@ from desk import staff  # noqa: F401 (it registers the users)
 from desk.customer import Accounts, Applications
 from desk.lists import ReadOnlyAdmin
 from ledger.models import CashMovement, Entry, Execution, Lot, Withdrawal
-from margin.models import Call, Liquidation, PublishedDay, Valuation
+from margin.book import last_published
+from margin.models import Call, Liquidation, PublishedDay, Revaluation, Valuation
 from market.models import CalendarOverride, Halt, SettlementPrice, SqValue
 from orders.models import Order, RefusedOrder
 from oversight.models import Approval, AuditEvent, Notice
@@ -22,6 +25,26 @@ admin.site.index_template = "desk/today.html"
 admin.site.index_title = _("Today")
 admin.site.register(Account, Accounts)
 admin.site.register(Application, Applications)
+
+
+@admin.register(Valuation)
+class Valuations(ReadOnlyAdmin):
+    columns = (
+        "day",
+        "account",
+        "cash",
+        "pending",
+        "futures_pnl",
+        "advance",
+        "margin_received",
+        "risk",
+        "requirement",
+        "source",
+    )
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Valuation]:
+        """Not those of a close that is under way."""
+        return Valuation.objects.filter(day__lte=last_published() or date.min)
 
 
 def _list(model: type[Model], columns: str, filters: str = "", **options: Any) -> None:
@@ -43,8 +66,8 @@ _list(Entry, "at account kind debit credit amount value_date", "kind")
 
 _list(Step, "day name state since detail", "state")
 _list(ReceivedFile, "at name kind accepted detail", "accepted kind")
-_list(PublishedDay, "day accounts margin_calls deficits requirement shortfall")
-_list(Valuation, "day account cash pending futures_pnl advance margin_received risk net_option_value requirement")
+_list(PublishedDay, "day accounts margin_calls deficits requirement shortfall source")
+_list(Revaluation, "at index_move accounts warned unvalued shortfall", exclude=["trades"])
 _list(Call, "day account kind amount due_at status swept advanced", "kind status")
 _list(Liquidation, "call__due_at call__account call__amount status ended_at", "status", account_path="call__account")
 

@@ -14,6 +14,13 @@ APPS = {
     "settlement": _("The close"),
 }
 NAMES = (
+    gettext_noop("Add on"),
+    gettext_noop("Forced"),
+    gettext_noop("Index move"),
+    gettext_noop("Revaluation"),
+    gettext_noop("Revaluations"),
+    gettext_noop("Unvalued"),
+    gettext_noop("Warned"),
     gettext_noop("Accepted"),
     gettext_noop("Account"),
     gettext_noop("Account id"),

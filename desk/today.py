@@ -24,7 +24,8 @@ from settlement.schedule import timetable
 
 _ROWS = 8
 _MENU = (
-    "settlement.step settlement.receivedfile margin.publishedday margin.valuation margin.call margin.liquidation",
+    "settlement.step settlement.receivedfile margin.publishedday margin.valuation margin.revaluation "
+    "margin.call margin.liquidation",
     "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction",
     "orders.order orders.refusedorder ledger.execution ledger.lot ledger.cashmovement ledger.entry",
     "market.settlementprice market.sqvalue market.halt market.calendaroverride accounts.housechange",
@@ -48,7 +49,7 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         ],
         "queues": _queues(),
         "days": days,
-        "source": first.get_source_display() if (first := valuations.order_by("account").first()) else "",
+        "source": days[0].get_source_display() if days else "",
         "files": ReceivedFile.objects.order_by("-pk")[:_ROWS],
         "deadlines": unpaid.values("due_at", "kind")
         .annotate(count=Count("pk"), yen=Sum("amount"))
@@ -106,7 +107,10 @@ def menu(request: HttpRequest) -> list[dict[str, Any]]:
         for title, names in zip(titles, _MENU, strict=True)
     ]
     other = "English" if getattr(request, "LANGUAGE_CODE", "") == "ja" else "日本語"
-    first = [{"title": _("Today"), "link": reverse("admin:index")}]
+    first = [
+        {"title": _("Today"), "link": reverse("admin:index")},
+        {"title": _("Stress test"), "link": reverse("desk:stress")},
+    ]
     last = [{"title": _("Passkeys"), "link": reverse("mfa_index")}, {"title": other, "link": reverse("language")}]
     return [{"items": first}, *groups, {"separator": True, "items": last}]
 

@@ -134,7 +134,7 @@ _TICK_SECONDS = float(os.environ.get("KAKEME_TICK_SECONDS", "5"))
 CELERY_BEAT_SCHEDULE = {
     # A message that has waited long is dropped: a newer one is behind it, and asks the same question.
     task: {"task": task, "schedule": _TICK_SECONDS, "options": {"expires": _TICK_SECONDS + 60}}
-    for task in ("settlement.tasks.tick", "oversight.tasks.send_notices")
+    for task in ("settlement.tasks.tick", "settlement.tasks.revalue", "oversight.tasks.send_notices")
 }
 
 DEFAULT_FROM_EMAIL = os.environ.get("KAKEME_MAIL_FROM", "kakeme@localhost")

@@ -3,9 +3,13 @@ from django.db.models import F, Q
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account
-from basics.database import PRICE, append_only
+from basics.database import PRICE
+from basics.guards import append_only, kept, refers
 from ledger.terms import Book, Direction, Effect, EntryKind, MovementKind, Origin, Reason, Side
 from market.models import Contract
+
+_ACCOUNT, _CONTRACT, _EXECUTION = "accounts_account.id", "market_contract.id", "ledger_execution.id"
+_UNBOOKED = "OLD.batch IS NULL"
 
 
 class Fact(models.Model):
@@ -13,7 +17,7 @@ class Fact(models.Model):
 
     origin = models.CharField(choices=Origin)
     reference = models.CharField(db_collation="C")
-    account = models.ForeignKey(Account, models.PROTECT)
+    account = models.ForeignKey(Account, models.PROTECT, db_constraint=False)
     at = models.DateTimeField()
     trading_day = models.DateField(db_index=True)
     file = models.CharField(blank=True)
@@ -33,11 +37,14 @@ class CashMovement(Fact):
     kind = models.CharField(choices=MovementKind)
     amount = models.BigIntegerField()
 
+    class Meta(Fact.Meta):
+        triggers = [refers(account_id=_ACCOUNT), kept(unless=_UNBOOKED)]
+
 
 class Execution(Fact):
     """A fill (約定). A settlement at SQ is one too, so that it shows wherever trades do."""
 
-    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    contract = models.ForeignKey(Contract, models.PROTECT, db_constraint=False, db_index=False)
     side = models.CharField(choices=Side)
     effect = models.CharField(choices=Effect)
     quantity = models.IntegerField()
@@ -49,53 +56,70 @@ class Execution(Fact):
     amount = models.BigIntegerField(null=True, help_text="To the customer, before the fee.")
     fee = models.BigIntegerField(null=True)
 
+    class Meta(Fact.Meta):
+        triggers = [refers(account_id=_ACCOUNT, contract_id=_CONTRACT), kept(unless=_UNBOOKED)]
+
 
 class Lot(models.Model):
     """What one opening execution added to a position (建玉)."""
 
-    execution = models.OneToOneField(Execution, models.PROTECT, primary_key=True)
-    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
-    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    execution = models.OneToOneField(Execution, models.PROTECT, db_constraint=False, primary_key=True)
+    account = models.ForeignKey(Account, models.PROTECT, db_constraint=False, db_index=False)
+    contract = models.ForeignKey(Contract, models.PROTECT, db_constraint=False, db_index=False)
     direction = models.CharField(choices=Direction)
     opened_at = models.DateTimeField()
     price = models.DecimalField(**PRICE)
     remaining = models.IntegerField()
 
     class Meta:
+        triggers = [refers(execution_id=_EXECUTION), kept()]
         constraints = [models.CheckConstraint(condition=Q(remaining__gte=0), name="lot_never_below_zero")]
-        indexes = [models.Index(fields=["account", "contract"], condition=Q(remaining__gt=0), name="open_lots")]
+        indexes = [
+            models.Index(
+                fields=["account"],
+                include=["contract", "direction", "remaining", "price"],
+                condition=Q(remaining__gt=0),
+                name="open_lots",
+            )
+        ]
 
 
 class LotClosing(models.Model):
     """How much of which lot a closing execution used up."""
 
-    execution = models.ForeignKey(Execution, models.PROTECT)
-    lot = models.ForeignKey(Lot, models.PROTECT, db_index=False)
+    execution = models.ForeignKey(Execution, models.PROTECT, db_constraint=False)
+    lot = models.ForeignKey(Lot, models.PROTECT, db_constraint=False, db_index=False)
     quantity = models.IntegerField()
 
     class Meta:
-        triggers = [append_only()]
+        triggers = [append_only(), refers(execution_id=_EXECUTION, lot_id="ledger_lot.execution_id")]
 
 
 class Entry(models.Model):
     """One journal entry. Its debit and its credit share one amount, so no entry can fail to balance."""
 
-    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    account = models.ForeignKey(Account, models.PROTECT, db_constraint=False, db_index=False)
     kind = models.CharField(choices=EntryKind)
     debit = models.CharField(choices=Book)
     credit = models.CharField(choices=Book)
     amount = models.BigIntegerField()
     at = models.DateTimeField()
-    trading_day = models.DateField(db_index=True)
+    trading_day = models.DateField()
     value_date = models.DateField()
-    execution = models.ForeignKey(Execution, models.PROTECT, null=True, db_index=False)
-    movement = models.ForeignKey(CashMovement, models.PROTECT, null=True, db_index=False)
+    execution = models.ForeignKey(Execution, models.PROTECT, db_constraint=False, null=True, db_index=False)
+    movement = models.ForeignKey(CashMovement, models.PROTECT, db_constraint=False, null=True, db_index=False)
 
     class Meta:
         verbose_name = "journal entry"
         verbose_name_plural = "journal"
-        triggers = [append_only()]
-        indexes = [models.Index(fields=["account", "trading_day"], name="entries_of_account")]
+        triggers = [
+            append_only(),
+            refers(account_id=_ACCOUNT, execution_id=_EXECUTION, movement_id="ledger_cashmovement.id"),
+        ]
+        indexes = [
+            models.Index(fields=["account", "trading_day"], name="entries_of_account"),
+            models.Index(fields=["trading_day", "account"], name="entries_of_day"),
+        ]
         constraints = [
             models.CheckConstraint(condition=Q(amount__gt=0), name="entry_amount_positive"),
             models.CheckConstraint(

@@ -5,7 +5,7 @@ from django.utils.translation import gettext as _
 from accounts.applications import decide
 from accounts.criteria import Criterion
 from accounts.models import Account, AccountStatus, Application, Course, Decision
-from basics.database import accounts_locked
+from basics.locks import accounts_locked
 from basics.refusals import Refusal
 from ledger import cash
 from ledger.terms import MovementKind, Origin

@@ -1,13 +1,14 @@
-"""The whole book as arrays, read by COPY."""
+"""A range of accounts as arrays, read in bulk."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 from django.db.models import Max
 from numpy.typing import NDArray
 
-from basics.database import copy_out
+from basics.database import fetch, fetch_columns
 from basics.exact import Exact
 from basics.money import PRICE_SCALE
 from ledger.journal import credited
@@ -16,31 +17,51 @@ from margin.models import PublishedDay
 from margin.valuation import Balances, Lots
 from market.models import Contract
 
+ACCOUNTS_AT_A_TIME = 25_000
+_IN_RANGE = "account_id BETWEEN %(first)s AND %(last)s"
 _LOTS = f"""
-    SELECT account_id, contract_id, (CASE direction WHEN 'long' THEN remaining ELSE -remaining END)::bigint,
-           (price * {PRICE_SCALE})::bigint
-    FROM ledger_lot WHERE remaining > 0
+    SELECT account_id, contract_id, CASE direction WHEN 'long' THEN remaining ELSE -remaining END, price * {PRICE_SCALE}
+    FROM ledger_lot WHERE remaining > 0 AND {_IN_RANGE}
 """
 # Starting from the last valuation keeps the thousandth close as quick as the first; `kakeme audit` starts from nothing.
-_BROUGHT_FORWARD = """
-    SELECT account_id, general_cash, cash + pending, 0::bigint, advance FROM margin_valuation WHERE day = %(after)s
+_BROUGHT_FORWARD = f"""
+    SELECT account_id, general_cash, cash + pending, 0, advance FROM margin_valuation
+    WHERE day = %(after)s AND {_IN_RANGE}
 """
 _ENTRIES = f"""
     SELECT account_id,
-           sum({credited(Book.GENERAL)})::bigint,
-           sum({credited(Book.FUTURES)} * (value_date <= %(day)s)::int)::bigint,
-           sum({credited(Book.FUTURES)} * (value_date > %(day)s)::int)::bigint,
-           -sum({credited(Book.ADVANCE)})::bigint
-    FROM ledger_entry WHERE trading_day > %(after)s AND trading_day <= %(day)s GROUP BY account_id
+           sum({credited(Book.GENERAL)}),
+           sum({credited(Book.FUTURES)} * (value_date <= %(day)s)::int),
+           sum({credited(Book.FUTURES)} * (value_date > %(day)s)::int),
+           -sum({credited(Book.ADVANCE)})
+    FROM ledger_entry WHERE trading_day > %(after)s AND trading_day <= %(day)s AND {_IN_RANGE} GROUP BY account_id
 """
+_ACCOUNTS = "SELECT id FROM accounts_account WHERE id BETWEEN %(first)s AND %(last)s"
 
 
 @dataclass(frozen=True)
-class WholeBook:
+class Accounts:
     account_ids: NDArray[np.int64]
-    contracts: list[Contract]
     balances: Balances
-    lots: Lots
+    lots: Lots  # whose columns are those of the Contracts that loaded it
+
+    def only(self, kept: NDArray[np.bool_]) -> "Accounts":
+        its_lots, new_rows = kept[self.lots.rows], np.cumsum(kept) - 1
+        lots = Lots(*(column[its_lots] for column in vars(self.lots).values()))
+        balances = Balances(*(column[kept] for column in vars(self.balances).values()))
+        return Accounts(self.account_ids[kept], balances, replace(lots, rows=new_rows[lots.rows]))
+
+
+class Contracts(list[Contract]):
+    """The columns of a book. It grows as ranges of accounts turn out to hold more."""
+
+    def columns_of(self, ids: NDArray[np.int64]) -> NDArray[np.intp]:
+        held = np.flatnonzero(np.bincount(ids))
+        if new := set(held.tolist()) - {contract.pk for contract in self}:
+            self.extend(Contract.objects.filter(pk__in=new).order_by("pk"))
+        column = np.zeros(max((contract.pk for contract in self), default=0) + 1, dtype=np.intp)
+        column[[contract.pk for contract in self]] = np.arange(len(self))
+        return column[ids]
 
 
 def last_published() -> date | None:
@@ -48,21 +69,27 @@ def last_published() -> date | None:
     return latest
 
 
-def load_book(day: date) -> WholeBook:
-    """The open lots, and the balances of `day`, which is the first day that has not been published."""
-    (account_ids,) = copy_out("SELECT id FROM accounts_account ORDER BY id", (), 1)
+def account_ranges() -> Iterator[tuple[int, int]]:
+    """The first and last id of each."""
+    ((lowest, highest),) = fetch("SELECT coalesce(min(id), 1), coalesce(max(id), 0) FROM accounts_account")
+    return ((first, first + ACCOUNTS_AT_A_TIME - 1) for first in range(lowest, highest + 1, ACCOUNTS_AT_A_TIME))
+
+
+def load_accounts(day: date, first: int, last: int, contracts: Contracts) -> Accounts:
+    """Their open lots, and their balances on `day`, which is the first day that has not been published."""
+    wanted = {"after": last_published() or date.min, "day": day, "first": first, "last": last}
+    account_ids = np.sort(fetch_columns(_ACCOUNTS, wanted, 1)[0])
+    row_of = np.zeros(last - first + 1, dtype=np.intp)
+    row_of[account_ids - first] = np.arange(len(account_ids))
     totals = np.zeros((4, len(account_ids)), dtype=np.int64)
     for query in (_BROUGHT_FORWARD, _ENTRIES):
-        columns = copy_out(query, {"after": last_published() or date.min, "day": day}, 5)
-        totals[:, np.searchsorted(account_ids, columns[0])] += columns[1:]
+        columns = fetch_columns(query, wanted, 5)
+        totals[:, row_of[columns[0] - first]] += columns[1:]
+    owners, held, quantities, prices = fetch_columns(_LOTS, wanted, 4)
+    lots = Lots(row_of[owners - first], contracts.columns_of(held), quantities, Exact(prices, PRICE_SCALE))
+    return Accounts(account_ids, Balances(*totals), lots)
 
-    owners, held, quantities, prices = copy_out(_LOTS, (), 4)
-    contract_ids = np.flatnonzero(np.bincount(held))
-    lots = Lots(
-        rows=np.searchsorted(account_ids, owners),
-        columns=np.searchsorted(contract_ids, held),
-        quantities=quantities,
-        prices=Exact(prices, PRICE_SCALE),
-    )
-    contracts = list(Contract.objects.filter(pk__in=contract_ids.tolist()).order_by("pk"))
-    return WholeBook(account_ids, contracts, Balances(*totals), lots)
+
+def held_contracts() -> list[Contract]:
+    ids = fetch("SELECT DISTINCT contract_id FROM ledger_lot WHERE remaining > 0")
+    return list(Contract.objects.filter(pk__in=[pk for (pk,) in ids]).order_by("pk"))

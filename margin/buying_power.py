@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from accounts.rules import AddOnRules
 from basics.money import truncate
-from margin.portfolios import Portfolios, RiskModel
+from margin.add_ons import add_ons
+from margin.marks import Marks
+from margin.portfolios import Portfolios
 from margin.valuation import requirement
 
 _MOST_CHOICES = 6  # of pairs with a leg each way; past it both legs count, which asks no less
@@ -21,6 +24,7 @@ class Commitment:
 
     column: int
     quantity: int  # signed; 0 for a purchase that opens an option, which gets no credit until it fills
+    short: int  # its effect on the lots held short
     gains_on_a_rise: bool
     option_value: Decimal  # its effect on net option value
     premium_received: int
@@ -34,6 +38,7 @@ class Exposure:
 
     margin_received: int
     positions: Mapping[int, int]  # net quantity by column
+    short: Mapping[int, int]  # without netting
     net_option_value: Decimal
     orders: Sequence[Sequence[Commitment]]
 
@@ -46,9 +51,10 @@ class BuyingPower(NamedTuple):
     fees: int
     risk: int  # of that portfolio
     net_option_value: int
+    add_on: int
 
 
-def buying_power(exposure: Exposure, model: RiskModel, columns: int, multiplier: Decimal) -> BuyingPower:
+def buying_power(exposure: Exposure, marks: Marks, multiplier: Decimal, house: AddOnRules) -> BuyingPower:
     """The least that is left among four portfolios: with no order filled, the bullish ones, the bearish ones, all."""
     cases = [
         (working, filled)
@@ -60,26 +66,33 @@ def buying_power(exposure: Exposure, model: RiskModel, columns: int, multiplier:
             working,
         )
     ]
-    risks = risks_with(exposure, [filled for _, filled in cases], model, columns)
+    net, short = portfolios_with(exposure, [filled for _, filled in cases], marks)
+    risks, extras = marks.model.risk(net), add_ons(net, short, marks, house).total
     values = [truncate(exposure.net_option_value + sum(o.option_value for o in filled)) for _, filled in cases]
-    needs = requirement(np.array(risks), multiplier, np.array(values)).tolist()
+    needs = requirement(risks, multiplier, np.array(values), extras).tolist()
     outcomes = []
-    for (working, filled), need, risk, value in zip(cases, needs, risks, values, strict=True):
+    for (working, filled), need, risk, value, extra in zip(
+        cases, needs, risks.tolist(), values, extras.tolist(), strict=True
+    ):
         received = sum(order.premium_received for order in filled)
         paid, fees = sum(order.premium_paid for order in working), sum(order.fee for order in working)
         left = exposure.margin_received + received - need - paid - fees
-        outcomes.append(BuyingPower(left, need, received, paid, fees, risk, value))
+        outcomes.append(BuyingPower(left, need, received, paid, fees, risk, value, extra))
     return min(outcomes)
 
 
-def risks_with(exposure: Exposure, fills: Sequence[Iterable[Commitment]], model: RiskModel, columns: int) -> list[int]:
-    """The risk of the positions after each set of fills."""
-    net = np.zeros((len(fills), columns), dtype=np.int64)
-    net[:, list(exposure.positions)] = list(exposure.positions.values())
+def portfolios_with(
+    exposure: Exposure, fills: Sequence[Iterable[Commitment]], marks: Marks
+) -> tuple[Portfolios, Portfolios]:
+    """The net positions and the short lots, with a row for each set of fills."""
+    net, short = np.zeros((2, len(fills), len(marks.prices.numerators)), dtype=np.int64)
+    for matrix, held in ((net, exposure.positions), (short, exposure.short)):
+        matrix[:, list(held)] = list(held.values())
     for row, filled in enumerate(fills):
         for order in filled:
             net[row, order.column] += order.quantity
-    return list(model.risk(Portfolios(net)).tolist())
+            short[row, order.column] += order.short
+    return Portfolios(net), Portfolios(short)
 
 
 def withdrawable(cash: int, pending: int, futures_pnl: int, power: int) -> int:

@@ -1,22 +1,28 @@
-from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import F, Q
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, Restriction
-from basics.database import append_only
+from basics.database import PRICE
+from basics.guards import append_only, kept, refers
 
 
 class RiskSource(models.TextChoices):
     SPAN_FILE = "span_file", _("SPAN, from the clearing house's file")
     PRICE_FILE = "price_file", _("SPAN, from arrays built on JPX's price file")
+    VAR_FILE = "var_file", _("VaR, from the clearing house's files")
+    VAR_ESTIMATE = "var_estimate", _("VaR, the house's own estimate")
     NONE = "none", _("No positions were held")
+
+    @property
+    def is_estimate(self) -> bool:
+        return self in (RiskSource.PRICE_FILE, RiskSource.VAR_ESTIMATE)
 
 
 class SpanFile(models.Model):
     day = models.DateField(primary_key=True)
     name = models.CharField()
-    commodities = models.JSONField()
+    definitions = models.JSONField()
 
     class Meta:
         verbose_name = "SPAN file"
@@ -34,17 +40,65 @@ class SpanArray(models.Model):
     period = models.CharField()
     scale = models.CharField()
     delta = models.CharField()
-    losses = ArrayField(models.CharField())
+    losses = models.CharField(help_text="Sixteen, with spaces between.")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["file", "key"], name="one_span_array")]
 
 
+class VarPart(models.TextChoices):
+    SCENARIOS = "scenarios"
+    PARAMETERS = "parameters"
+    ONE_LOT = "one_lot", "One-lot margins"
+
+
+class VarFile(models.Model):
+    day = models.DateField()
+    part = models.CharField(choices=VarPart)
+    name = models.CharField()
+    content = models.JSONField()
+    digest = models.CharField(help_text="Of its VarValues.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["day", "part"], name="one_var_file")]
+
+
+class VarValues(models.Model):
+    """One contract's value in every scenario, as little-endian integers of `width` bytes."""
+
+    file = models.ForeignKey(VarFile, models.CASCADE, db_index=False)
+    code = models.CharField()
+    group = models.CharField()
+    method = models.CharField()
+    product_group = models.CharField()
+    period = models.CharField()
+    delta = models.DecimalField(**PRICE)
+    width = models.IntegerField()
+    values = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["file", "code"], name="one_var_row")]
+
+
+class Revaluation(models.Model):
+    """The whole book at newer prices, between closes. The latest one's prices also serve the order check."""
+
+    at = models.DateTimeField()
+    trading_day = models.DateField(db_index=True)
+    index_move = models.DecimalField(**PRICE, help_text="Points since the last close, as the futures imply.")
+    trades = models.JSONField(help_text="Recent prices, by contract id.")
+    accounts = models.IntegerField()
+    unvalued = models.IntegerField(help_text="Accounts that hold a contract with no price or risk values.")
+    warned = models.IntegerField()
+    shortfall = models.BigIntegerField()
+
+
 class PublishedDay(models.Model):
-    """A closed day. It is written in the same commit as its valuations and calls."""
+    """A closed day. It is written in the same commit as its calls, and makes its valuations visible."""
 
     day = models.DateField(unique=True)
     published_at = models.DateTimeField()
+    source = models.CharField(choices=RiskSource)
     accounts = models.IntegerField()
     margin_calls = models.IntegerField()
     deficits = models.IntegerField()
@@ -62,7 +116,7 @@ class Valuation(models.Model):
     """One account at one day's close (値洗い)."""
 
     day = models.DateField()
-    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False, db_constraint=False)
     general_cash = models.BigIntegerField()
     cash = models.BigIntegerField()
     pending = models.BigIntegerField()
@@ -71,11 +125,16 @@ class Valuation(models.Model):
     margin_received = models.BigIntegerField()
     risk = models.BigIntegerField()
     net_option_value = models.BigIntegerField()
+    add_on = models.BigIntegerField()
     requirement = models.BigIntegerField()
     source = models.CharField(choices=RiskSource)
 
     class Meta:
-        triggers = [append_only()]
+        triggers = [
+            append_only(deletable=True),
+            kept(unless="NOT EXISTS (SELECT FROM margin_publishedday WHERE day = OLD.day)"),
+            refers(account_id="accounts_account.id"),
+        ]
         constraints = [
             models.UniqueConstraint(fields=["day", "account"], name="one_valuation"),
             models.CheckConstraint(

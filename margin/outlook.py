@@ -1,7 +1,6 @@
 """What a portfolio would be worth at other levels of the index. For charts and warnings, never for the books."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -10,9 +9,8 @@ import numpy as np
 
 from market.calendar import Calendar
 from market.models import Contract
-from market.option_chain import OptionChain
 from market.pricing import Floats
-from market.products import Kind
+from market.repricing import Repricer, value_at_sq
 
 _FARTHEST = 0.5
 _STEP = 10
@@ -22,7 +20,6 @@ class Holding(NamedTuple):
     contract: Contract
     quantity: int  # negative if short
     price: Decimal  # paid or received
-    settlement: Decimal
 
     @property
     def yen_a_point(self) -> int:
@@ -30,21 +27,20 @@ class Holding(NamedTuple):
 
 
 class Outlook:
-    """Futures move point for point with the index. Options are repriced at their own volatility."""
-
-    def __init__(self, holdings: Sequence[Holding], index: Decimal, day: date, calendar: Calendar) -> None:
-        self.index = float(index)
+    def __init__(self, holdings: Sequence[Holding], day: date, calendar: Calendar) -> None:
+        self.repricer = Repricer(day, [each.contract for each in holdings], calendar)
+        self.index = self.repricer.index
         self.futures = [each for each in holdings if not each.contract.terms.product.is_option]
         self.options = [each for each in holdings if each.contract.terms.product.is_option]
-        self.chains = OptionChain.load(day, [each.contract for each in self.options], calendar)
 
     def futures_pnl(self, levels: Floats) -> Floats:
-        gains = ((float(f.settlement - f.price) + levels - self.index) * f.yen_a_point for f in self.futures)
+        gains = ((self.repricer.price(f.contract, levels) - float(f.price)) * f.yen_a_point for f in self.futures)
         return sum(gains, np.zeros_like(levels))
 
     def net_option_value(self, levels: Floats) -> Floats:
         return sum(
-            (self._repriced(option, levels) * option.yen_a_point for option in self.options), np.zeros_like(levels)
+            (self.repricer.price(option.contract, levels) * option.yen_a_point for option in self.options),
+            np.zeros_like(levels),
         )
 
     def pnl_today(self, levels: Floats) -> Floats:
@@ -54,7 +50,7 @@ class Outlook:
     def pnl_at_sq(self, levels: Floats) -> Floats:
         """As if everything expired at one SQ value."""
         gains = (
-            (_at_sq(each.contract, levels) - float(each.price)) * each.yen_a_point
+            (value_at_sq(each.contract, levels) - float(each.price)) * each.yen_a_point
             for each in (*self.futures, *self.options)
         )
         return sum(gains, np.zeros_like(levels))
@@ -62,7 +58,7 @@ class Outlook:
     def call_levels(self, funds: int, charged_risk: int) -> tuple[int | None, int | None]:
         """The nearest index closes below and above at which margin would be short, with risk as it is now.
 
-        `funds` is margin received without the futures' P&L.
+        `funds` is margin received without the futures' P&L, and less any add-ons.
         """
         moves = np.arange(0, self.index * _FARTHEST, _STEP)
         found = []
@@ -71,19 +67,3 @@ class Outlook:
             short = np.flatnonzero(funds + self.futures_pnl(levels) < required)
             found.append(int(levels[short[0]]) if short.size else None)
         return found[0], found[1]
-
-    def _repriced(self, held: Holding, levels: Floats) -> Floats:
-        """The settlement price plus the model's change; without a volatility, plus the change in intrinsic value."""
-        contract, here = held.contract, np.array(self.index)
-        if option := self.chains[contract.product, contract.last_trading_day].option(contract):
-            change = replace(option, spot=levels).value() - replace(option, spot=here).value()
-        else:
-            change = _at_sq(contract, levels) - _at_sq(contract, here)
-        return (float(held.settlement) + change).clip(min=0)
-
-
-def _at_sq(contract: Contract, levels: Floats) -> Floats:
-    if contract.strike is None:
-        return levels
-    gain = (levels - float(contract.strike)) * (1 if contract.kind == Kind.CALL else -1)
-    return np.asarray(np.maximum(gain, 0))

@@ -1,5 +1,6 @@
 """Net positions as an accounts × contracts matrix. One account and the whole book are treated alike."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -32,9 +33,20 @@ class Portfolios:
             return Portfolios((-self.net).clip(min=0))
         return Portfolios(csr_array((-self.net).maximum(0)))
 
-    def times(self, per_lot: Exact) -> Exact:
+    def in_blocks(self, size: int) -> Iterator[tuple[slice, "Portfolios"]]:
+        for start in range(0, len(self), size):
+            yield slice(start, start + size), self if len(self) <= size else Portfolios(self.net[start : start + size])
+
+    def totals_within(self, per_lot: NDArray[np.int64], limit: int) -> bool:
+        """Whether every portfolio's lots, each at its size in `per_lot`, come to less than `limit`."""
+        if (bound := self._most_lots * largest(per_lot)) < limit or bound >= INT64_LIMIT:
+            return bound < limit
+        return largest(np.asarray((self.net + 2 * self.shorts().net) @ per_lot)) < limit
+
+    def times(self, per_lot: Exact, bound: int | None = None) -> Exact:
         """Each portfolio's total of something that `per_lot` gives for every contract, as a value or a row."""
-        if self._most_lots * largest(per_lot.numerators) < INT64_LIMIT and per_lot.numerators.dtype != object:
+        bound = largest(per_lot.numerators) if bound is None else bound
+        if self._most_lots * bound < INT64_LIMIT and per_lot.numerators.dtype != object:
             return Exact(np.asarray(self.net @ per_lot.numerators), per_lot.denominator)
         held = csr_array(self.net).tocoo()
         quantities = Exact(held.data).reshape(-1, *[1] * (per_lot.numerators.ndim - 1))

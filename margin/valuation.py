@@ -6,7 +6,9 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
+from accounts.rules import AddOnRules
 from basics.exact import Exact
+from margin.add_ons import add_ons
 from margin.marks import Marks
 from margin.portfolios import Portfolios
 
@@ -46,6 +48,7 @@ class Valuations:
     margin_received: Yen  # 受入証拠金
     risk: Yen
     net_option_value: Yen
+    add_on: Yen
     requirement: Yen  # 最低維持証拠金
 
     def shortfall(self) -> Yen:
@@ -60,11 +63,12 @@ class Valuations:
         return (-self.balances.cash - self.balances.pending).clip(min=0)
 
 
-def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Exact | Decimal) -> Valuations:
+def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Exact | Decimal, house: AddOnRules) -> Valuations:
     accounts = len(balances.cash)
     shape = (accounts, len(marks.prices.numerators))
     portfolios = Portfolios.of(shape, lots.rows, lots.columns, lots.quantities)
-    pnl = futures_pnl(lots, marks, accounts)
+    short = Portfolios.of(shape, lots.rows, lots.columns, (-lots.quantities).clip(min=0))
+    add_on, pnl = add_ons(portfolios, short, marks, house).total, futures_pnl(lots, marks, accounts)
     risk, options = marks.model.risk(portfolios), net_option_value(portfolios, marks)
     return Valuations(
         balances=balances,
@@ -73,7 +77,8 @@ def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Exact | Deci
         margin_received=balances.cash + balances.pending + pnl - balances.advance,
         risk=risk,
         net_option_value=options,
-        requirement=requirement(risk, multiplier, options),
+        add_on=add_on,
+        requirement=requirement(risk, multiplier, options, add_on),
     )
 
 
@@ -86,6 +91,6 @@ def net_option_value(portfolios: Portfolios, marks: Marks) -> Yen:
     return portfolios.times(marks.prices * marks.option_multipliers).truncate()
 
 
-def requirement(risk: Yen, multiplier: Exact | Decimal, net_option_value: Yen) -> Yen:
+def requirement(risk: Yen, multiplier: Exact | Decimal, net_option_value: Yen, add_on: Yen) -> Yen:
     """Floored at zero: surplus option value is not cash, and must not cover a loss on futures."""
-    return ((Exact(risk) * multiplier).ceil() - net_option_value).clip(min=0)
+    return np.asarray(((Exact(risk) * multiplier).ceil() - net_option_value).clip(min=0) + add_on)

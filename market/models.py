@@ -4,6 +4,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from basics.database import PRICE
+from basics.guards import kept, refers
 from market.calendar import Calendar, DayKind
 from market.price_limits import halts
 from market.products import Kind, Terms, catalogue
@@ -33,6 +34,9 @@ class Contract(models.Model):
     period = models.CharField(help_text="限月")
     strike = models.DecimalField(**PRICE, null=True)
 
+    class Meta:
+        triggers = [kept()]
+
     def __str__(self) -> str:
         return self.name
 
@@ -46,15 +50,23 @@ class PriceFile(models.Model):
 
     day = models.DateField(primary_key=True)
     name = models.CharField()
+    index = models.DecimalField(**PRICE, null=True)
     last_contracts = models.JSONField(help_text="Its last contracts that live on: the next file must reach them.")
 
     def __str__(self) -> str:
         return self.name
 
 
+class IndexClose(models.Model):
+    """Of the Nikkei 225."""
+
+    day = models.DateField(primary_key=True)
+    close = models.DecimalField(**PRICE)
+
+
 class SettlementPrice(models.Model):
     day = models.DateField()
-    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    contract = models.ForeignKey(Contract, models.PROTECT, db_constraint=False, db_index=False)
     code = models.CharField(help_text="銘柄コード")
     price = models.DecimalField(**PRICE, help_text="清算価格")
     theoretical_price = models.DecimalField(**PRICE, null=True)
@@ -63,6 +75,7 @@ class SettlementPrice(models.Model):
     rate = models.DecimalField(**PRICE, null=True, help_text="Percent")
 
     class Meta:
+        triggers = [refers(contract_id="market_contract.id")]
         constraints = [models.UniqueConstraint(fields=["day", "contract"], name="one_settlement_price")]
 
 

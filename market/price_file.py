@@ -111,7 +111,9 @@ def import_prices(
     )
     if new:
         last = _unexpired(prices.names, calendar.next_business_day(day))[-_LAST_CONTRACTS:]
-        PriceFile.objects.update_or_create(day=day, defaults={"name": file.name, "last_contracts": last})
+        PriceFile.objects.update_or_create(
+            day=day, defaults={"name": file.name, "index": prices.rows[0][SPOT], "last_contracts": last}
+        )
     passed_over = f"{len(prices.names) - len(prices.rows):,} rows of other products passed over"
     return Imported(len(new), len(prices.rows) - len(new), passed_over)
 

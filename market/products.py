@@ -34,6 +34,7 @@ class Product:
     multiplier: int
     weight: Decimal
     span_code: str
+    risk_group: str
     hours: str
     expiry: str
     strike_step: int | None = None

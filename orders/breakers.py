@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from django.utils.translation import gettext as _
 
-from basics.database import whole_books
+from basics.locks import whole_books
 from basics.money import plain
 from basics.refusals import Refusal
 from market.models import Halt, Quote, QuoteKind, load_calendar

@@ -9,7 +9,7 @@ from accounts.applications import decide
 from accounts.criteria import TradingRecord, course_starts, unmet_for_active_course
 from accounts.models import AccountStatus, Course, CourseChange, Decision
 from basics import clock
-from basics.database import accounts_locked
+from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
 from ledger.models import Entry, Execution
 from ledger.terms import Direction, Effect, EntryKind, Reason, Side

@@ -11,7 +11,8 @@ from decimal import Decimal
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from basics.database import accounts_locked, fetch_prepared
+from basics.database import fetch_prepared
+from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
 from orders import life, market_checks
 from orders.acceptance import accept, check
@@ -135,7 +136,7 @@ def key_reused(key: str) -> RuleRefusal:
 
 def _check_changeable(order: Order, statuses: Sequence[str], now: datetime) -> None:
     order.refresh_from_db()
-    if order.liquidation_id:
+    if order.forced:
         raise RuleRefusal("not_working", _("A forced order cannot be changed."))
     if order.status not in statuses or order.lapses_at <= now:
         raise RuleRefusal("not_working", _("Order %(order)s is not working."), order=order)

@@ -1,21 +1,21 @@
 """An account's figures as the customer and staff see them, each with its working."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from accounts.models import Course, RestrictionKind
 from basics import clock
 from basics.exact import Exact
 from basics.money import truncate
 from basics.refusals import RuleRefusal
-from margin.buying_power import BuyingPower
+from margin.add_ons import add_ons
+from margin.buying_power import BuyingPower, portfolios_with
 from margin.calls import transferred_toward
 from margin.models import Call, CallStatus, Liquidation, LiquidationStatus
 from margin.outlook import Holding, Outlook
@@ -75,7 +75,7 @@ class Margin:
                 each.worst_scenario,
                 [(contracts[c], yen) for c, yen in each.losses.items()],
             )
-            for each in self.funds.marks.model.explain(self._quantities())
+            for each in self.funds.marks.model.explain(np.asarray(self._portfolio[0].net)[0])
         ]
 
     @property
@@ -110,36 +110,43 @@ class Margin:
         if not self.funds.standing.lots or (outlook := self.outlook()) is None:
             return None, None
         charged = int((Exact(np.array([self.risk])) * self.funds.maintenance_multiplier).ceil()[0])
-        return outlook.call_levels(self.funds.margin_received - self.funds.futures_pnl, charged)
+        return outlook.call_levels(self.funds.margin_received - self.funds.futures_pnl - sum(self.add_ons), charged)
 
     def requirement_once_filled(self, orders: Sequence[WorkingOrder]) -> int:
         """What a close at the same prices would ask, when purchases of options have come to count."""
-        funds, quantities = self.funds, self._quantities()
+        funds = self.funds
+        fills = [replace(funds.commitments(order)[0], quantity=order.signed) for order in orders]
+        net, short = portfolios_with(funds.exposure, [fills], funds.marks)
         value = funds.exposure.net_option_value
         for order in orders:
-            quantities[funds.columns[order.contract_id]] += order.signed
             if (product := funds.contract(order).terms.product).is_option:
                 value += funds.prices[order.contract_id] * order.signed * product.multiplier
-        risk = funds.marks.model.risk(Portfolios(quantities.reshape(1, -1)))
-        return int(requirement(risk, funds.maintenance_multiplier, np.array([truncate(value)]))[0])
+        extra = add_ons(net, short, funds.marks, funds.rules.margin.add_ons).total
+        return int(
+            requirement(funds.marks.model.risk(net), funds.maintenance_multiplier, np.array([truncate(value)]), extra)[
+                0
+            ]
+        )
 
-    def _quantities(self) -> NDArray[np.int64]:
-        quantities = np.zeros(len(self.funds.contracts), dtype=np.int64)
-        quantities[list(self.funds.exposure.positions)] = list(self.funds.exposure.positions.values())
-        return quantities
+    @cached_property
+    def add_ons(self) -> tuple[int, int]:
+        """For hedged positions, and for short options."""
+        found = add_ons(*self._portfolio, self.funds.marks, self.funds.rules.margin.add_ons)
+        return int(found.hedged[0]), int(found.short_options[0])
+
+    @cached_property
+    def _portfolio(self) -> tuple[Portfolios, Portfolios]:
+        return portfolios_with(self.funds.exposure, [[]], self.funds.marks)
 
     def outlook(self, filled: Sequence[WorkingOrder] = ()) -> Outlook | None:
         """Of the positions, with some orders taken as filled. None if there is nothing to draw."""
         funds, market, prices = self.funds, self.funds.market, self.funds.prices
-        holdings = [
-            Holding(funds.contract(lot), lot.signed, lot.price, prices[lot.contract_id]) for lot in funds.standing.lots
-        ]
+        holdings = [Holding(funds.contract(lot), lot.signed, lot.price) for lot in funds.standing.lots]
         for order in filled:
-            settlement = prices[order.contract_id]
-            holdings.append(Holding(funds.contract(order), order.signed, order.prices[0] or settlement, settlement))
+            holdings.append(Holding(funds.contract(order), order.signed, order.prices[0] or prices[order.contract_id]))
         if not (holdings and self.index and market.published):
             return None
-        return Outlook(holdings, self.index, market.published, market.calendar)
+        return Outlook(holdings, market.published, market.calendar)
 
 
 class Figures:

@@ -61,7 +61,7 @@ def _may_fill_more(order: Order) -> bool:
 def _execution(fill: VenueFill, market: MarketView) -> NewExecution:
     order = fill.order
     order.filled += fill.quantity
-    lots = _lots_to_close(order, fill.quantity) if order.effect == Effect.CLOSE and not order.liquidation_id else []
+    lots = _lots_to_close(order, fill.quantity) if order.effect == Effect.CLOSE and not order.forced else []
     return NewExecution(
         origin=Origin.VENUE.value,
         reference=fill.reference,
@@ -73,7 +73,7 @@ def _execution(fill: VenueFill, market: MarketView) -> NewExecution:
         effect=str(order.effect),
         quantity=fill.quantity,
         price=fill.price,
-        reason=(Reason.FORCED if order.liquidation_id else Reason.TRADE).value,
+        reason=(Reason.FORCED if order.forced else Reason.TRADE).value,
         simulated=order.venue == PAPER,
         order_id=order.pk,
         lots=Jsonb(lots) if lots else None,

@@ -1,4 +1,4 @@
-"""An account's margin between closes: its positions and working orders at the published day's values."""
+"""An account's margin between closes: its positions and working orders at the latest prices."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ from basics.money import truncate
 from basics.refusals import RuleRefusal, Waiting
 from ledger.proceeds import fee
 from ledger.terms import Effect, Side
-from margin.buying_power import BuyingPower, Commitment, Exposure, buying_power, risks_with, withdrawable
+from margin.buying_power import BuyingPower, Commitment, Exposure, buying_power, portfolios_with, withdrawable
 from margin.models import CallKind
 from market.models import Contract
 from market.products import Kind
@@ -39,7 +39,10 @@ class Funds:
         except Waiting as waiting:
             sentence = _("Margin cannot be worked out: %(missing)s.")
             raise RuleRefusal(Code.NO_RISK_DATA, sentence, missing="; ".join(waiting.missing)) from None
-        self.prices = self.market.marks.prices
+        self.prices, self.priced_at = self.market.marks.prices, None
+        if standing.revaluation_id:
+            moved = self.market.revalued(standing.revaluation_id)
+            self.prices, self.priced_at = moved.of(self.contracts), moved.revaluation.at
         self.market.references(self.contracts)  # in one query, rather than one for each order
 
     @cached_property
@@ -71,7 +74,7 @@ class Funds:
         return self.rules.margin.active_multiplier if active else self.standard_multiplier
 
     def buying_power(self, multiplier: Decimal | None = None) -> BuyingPower:
-        return buying_power(self.exposure, self.marks.model, len(self.contracts), multiplier or self.multiplier)
+        return buying_power(self.exposure, self.marks, multiplier or self.multiplier, self.rules.margin.add_ons)
 
     def withdrawable(self) -> int:
         if self.standing.unmet or self.standing.advance:
@@ -81,22 +84,24 @@ class Funds:
 
     def would_raise_risk(self, orders: Iterable[WorkingOrder]) -> bool:
         """If they all filled, and nothing else did."""
-        fills = [self._commitments(order)[0] for order in orders]
-        now, after = risks_with(self.exposure, [[], fills], self.marks.model, len(self.contracts))
-        return after > now
+        fills = [self.commitments(order)[0] for order in orders]
+        now, after = self.marks.model.risk(portfolios_with(self.exposure, [[], fills], self.marks)[0])
+        return bool(after > now)
 
     @cached_property
     def exposure(self) -> Exposure:
         positions: Counter[int] = Counter()
+        short: Counter[int] = Counter()
         option_value = Decimal(0)
         for lot in self.standing.lots:
             positions[self.columns[lot.contract_id]] += lot.signed
+            short[self.columns[lot.contract_id]] += max(-lot.signed, 0)
             if self.contract(lot).terms.product.is_option:
                 option_value += self.mark(lot) * self.yen_a_point(lot)
         alternatives: dict[str, list[Commitment]] = defaultdict(list)
         for order in self.orders:
-            alternatives[order.pair or order.reference] += self._commitments(order)
-        return Exposure(self.margin_received, positions, option_value, list(alternatives.values()))
+            alternatives[order.pair or order.reference] += self.commitments(order)
+        return Exposure(self.margin_received, positions, short, option_value, list(alternatives.values()))
 
     def contract(self, held: HeldLot | WorkingOrder) -> Contract:
         return self.contracts[self.columns[held.contract_id]]
@@ -110,7 +115,7 @@ class Funds:
     def _raised(self, kind: RestrictionKind) -> list[Decimal]:
         return self.standing.restrictions.values(kind, self.products)
 
-    def _commitments(self, order: WorkingOrder) -> list[Commitment]:
+    def commitments(self, order: WorkingOrder) -> list[Commitment]:
         terms, settlement = self.contract(order).terms, self.prices[order.contract_id]
         buys, is_option = order.side == Side.BUY, terms.product.is_option
         signed = 0 if buys and is_option and order.effect == Effect.OPEN else order.signed
@@ -123,6 +128,7 @@ class Funds:
                 Commitment(
                     column=self.columns[order.contract_id],
                     quantity=signed,
+                    short=order.short,
                     gains_on_a_rise=buys != (terms.kind is Kind.PUT),
                     option_value=option_value,
                     premium_received=truncate(premium) if is_option and not buys else 0,

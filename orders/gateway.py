@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from django.db.models import Max, QuerySet
 
-from basics.database import accounts_locked
+from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
 from ledger.models import Execution
 from ledger.terms import Origin

@@ -35,7 +35,7 @@ def withdraw(order: Order, ending: Ending, now: datetime) -> None:
 
 def withdraw_all(orders: QuerySet[Order], ending: Ending, now: datetime) -> int:
     # Children first, for ending a parent would end them with another reason.
-    found = list(orders.filter(status__in=[OrderStatus.HELD, OrderStatus.WORKING], liquidation=None).order_by("-id"))
+    found = list(orders.filter(status__in=[OrderStatus.HELD, OrderStatus.WORKING], forced=False).order_by("-id"))
     for order in found:
         withdraw(order, ending, now)
     return len(found)

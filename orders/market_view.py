@@ -10,6 +10,8 @@ from accounts.house import House
 from basics.database import fetch
 from margin.book import last_published
 from margin.marks import DayMarks
+from margin.models import Revaluation
+from margin.moved_prices import MovedPrices
 from market.calendar import Calendar
 from market.models import Contract, Halt, Quote, QuoteKind, SettlementPrice, load_calendar
 from market.price_limits import Limits, Trip
@@ -39,6 +41,7 @@ class MarketView:
         self.published, self.calendar, self.house = published, calendar, house
         self.marks = DayMarks(published, house.on(published).margin, calendar) if published else None
         self.rules_on = cache(house.on)
+        self._moved: MovedPrices | None = None
         self._contracts: dict[int | str, Contract] = {}
         self._references: dict[int, Reference | None] = {}
 
@@ -50,6 +53,12 @@ class MarketView:
     @staticmethod
     def current() -> "MarketView":
         return MarketView.of(fetch(f"SELECT {EDITION}")[0][0])
+
+    def revalued(self, revaluation_id: int) -> MovedPrices:
+        if (moved := self._moved) is None or moved.revaluation.pk != revaluation_id:
+            revaluation = Revaluation.objects.get(pk=revaluation_id)
+            moved = self._moved = MovedPrices(revaluation, self.published or date.min, self.calendar)
+        return moved
 
     def day_under_way(self, now: datetime) -> date:
         """The first trading day that has not been closed."""

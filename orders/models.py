@@ -2,7 +2,8 @@ from django.db import models
 from django.db.models import Q
 
 from accounts.models import Account
-from basics.database import PRICE, append_only
+from basics.database import PRICE
+from basics.guards import append_only
 from ledger.terms import Effect, Side
 from margin.models import Liquidation
 from market.models import Contract
@@ -26,6 +27,7 @@ class Order(models.Model):
     lots = models.JSONField(default=list, help_text="[lot, quantity] pairs that it has still to close.")
     pair = models.CharField(blank=True, help_text="Shared by the two legs of a pair.")
     parent = models.ForeignKey("self", models.PROTECT, null=True, db_index=False, related_name="children")
+    forced = models.BooleanField(default=False, help_text="Placed by the firm: a liquidation or a loss-cut.")
     liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, db_index=False, related_name="orders")
 
     placed_at = models.DateTimeField()

@@ -3,7 +3,7 @@
 from django.utils.translation import gettext as _
 
 from accounts.models import Account
-from basics.database import accounts_locked
+from basics.locks import accounts_locked
 from basics.refusals import Refusal
 from ledger import cash
 from ledger.cash_file import MOST_YEN

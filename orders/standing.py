@@ -15,8 +15,12 @@ from orders.market_view import EDITION, MarketView
 
 # Prices travel as text, so that JSON never makes a float of them.
 _QUERY = f"""
-    WITH published AS (SELECT coalesce(max(day), '-infinity') AS day FROM margin_publishedday)
-    SELECT {EDITION}, account.status, account.course,
+    WITH published AS (SELECT coalesce(max(day), '-infinity') AS day FROM margin_publishedday),
+    revalued AS (
+        SELECT id, at FROM margin_revaluation, published WHERE trading_day > published.day AND at <= %(now)s
+        ORDER BY id DESC LIMIT 1
+    )
+    SELECT {EDITION}, (SELECT id FROM revalued), account.status, account.course,
         (SELECT json_agg(json_build_array(effective_from, course) ORDER BY effective_from, id)
          FROM accounts_coursechange
          WHERE account_id = account.id AND effective_from IS NOT NULL AND applied_at >= account.since),
@@ -31,7 +35,9 @@ _QUERY = f"""
          WHERE account_id = account.id AND (call.status = 'open' OR forced.status IN ('pending', 'working'))),
         (SELECT json_agg(json_build_array(
                     execution_id, contract_id, direction, remaining, price::text,
-                    opened_at > (published.day + time '16:00') AT TIME ZONE 'Asia/Tokyo'
+                    opened_at > coalesce(
+                        (SELECT at FROM revalued), (published.day + time '16:00') AT TIME ZONE 'Asia/Tokyo'
+                    )
                 ) ORDER BY opened_at, execution_id)
          FROM ledger_lot WHERE account_id = account.id AND remaining > 0),
         (SELECT json_agg(json_build_array(
@@ -54,7 +60,7 @@ class HeldLot(NamedTuple):
     direction: str
     remaining: int
     price: Decimal
-    is_new: bool  # opened since the published day, so it stands at its own price
+    is_new: bool  # opened since the latest prices, so it stands at its own price
 
     @property
     def signed(self) -> int:
@@ -77,6 +83,11 @@ class WorkingOrder(NamedTuple):
         return self.quantity if self.side == Side.BUY else -self.quantity
 
     @property
+    def short(self) -> int:
+        """What it would add to the lots held short."""
+        return -self.signed if self.direction == Direction.SHORT else 0
+
+    @property
     def direction(self) -> str:
         return Direction.of(self.side, self.effect)
 
@@ -86,6 +97,7 @@ class Standing:
     account_id: int
     now: datetime
     market: MarketView
+    revaluation_id: int | None
     status: str
     courses: list[tuple[date, str]]
     general_cash: int
@@ -101,13 +113,14 @@ class Standing:
     @classmethod
     def load(cls, account_id: int, now: datetime) -> "Standing":
         (row,) = fetch_prepared(_QUERY, {"account": account_id, "now": now})
-        edition, status, course, changes, brought, since, unmet, lots, working, restrictions, halts = row
+        edition, revaluation, status, course, changes, brought, since, unmet, lots, working, restrictions, halts = row
         general, cash, advance = brought or (0, 0, 0)
         more_general, more_cash, more_advance, pending = since or (0, 0, 0, 0)
         return cls(
             account_id=account_id,
             now=now,
             market=MarketView.of(edition),
+            revaluation_id=revaluation,
             status=status,
             courses=[(date.min, course), *((date.fromisoformat(day), new) for day, new in changes or ())],
             general_cash=general + more_general,

@@ -6,7 +6,7 @@ from django.db.models import Sum
 from django.utils.translation import gettext as _
 
 from accounts.models import AccountStatus
-from basics.database import accounts_locked
+from basics.locks import accounts_locked
 from basics.refusals import Refusal, RuleRefusal
 from ledger import cash
 from ledger.cash_file import MOST_YEN

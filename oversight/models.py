@@ -1,6 +1,6 @@
 from django.db import models
 
-from basics.database import append_only
+from basics.guards import append_only
 
 
 class AuditEvent(models.Model):

@@ -28,6 +28,8 @@ class NoticeKind(StrEnum):
     MISSED = "missed"
     LIQUIDATED = "liquidated"
     SQ_WARNING = "sq_warning"
+    NEAR_CALL = "near_call"
+    LOSS_CUT = "loss_cut"
     MULTIPLIERS = "multipliers"
     MULTIPLIER_RAISED = "multiplier_raised"
     MULTIPLIER_RESTORED = "multiplier_restored"
@@ -83,6 +85,14 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.SQ_WARNING: (
             _("SQ is near"),
             _("You hold contracts that last trade on %(day)s. What is still open then is settled at the SQ value."),
+        ),
+        NoticeKind.NEAR_CALL: (
+            _("You are near a margin call"),
+            _("At the prices of %(time)s, margin received is about %(received)s yen, against %(required)s required."),
+        ),
+        NoticeKind.LOSS_CUT: (
+            _("Your positions are being closed"),
+            _("At the prices of %(time)s, margin received fell below the active course's loss-cut level."),
         ),
         NoticeKind.MULTIPLIERS: (
             _("The margin multipliers are changing"),

@@ -26,6 +26,7 @@ def working(figures: Figures) -> list[Node]:
     options = [_lot(each, each.option_value) for each in figures.positions if each.option_value is not None]
     pnl = Node(_("Futures P&L"), funds.futures_pnl, futures)
     formula = _("Risk × multiplier, rounded up, less net option value; never below zero.")
+    names = _("House add-on for hedged positions"), _("House add-on for short options")
     received, required, amount = _("Margin received"), _("Order requirement"), _("Buying power")
     return [
         Node(
@@ -38,6 +39,7 @@ def working(figures: Figures) -> list[Node]:
                 _risk(margin),
                 Node(_("Multiplier"), funds.maintenance_multiplier),
                 Node(_("Net option value"), margin.net_option_value, options),
+                *(Node(name, yen) for name, yen in zip(names, margin.add_ons, strict=True) if yen),
             ],
             formula,
             "maintenance",
@@ -49,6 +51,7 @@ def working(figures: Figures) -> list[Node]:
                 Node(_("Risk"), power.risk),
                 Node(_("Multiplier"), funds.multiplier),
                 Node(_("Net option value"), power.net_option_value),
+                *([Node(_("House add-ons"), power.add_on)] if power.add_on else []),
             ],
             formula + " " + _("Of the worst case: no working order fills, the bullish ones, the bearish ones, or all."),
             "order",

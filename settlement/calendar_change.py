@@ -3,7 +3,7 @@
 from datetime import date
 
 from basics import clock
-from basics.database import whole_books
+from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger.models import CashMovement, Execution
 from margin.book import last_published

@@ -1,68 +1,98 @@
 """The cut-off: repaying advances, valuing every account, raising calls, and publishing the day."""
 
+from collections import Counter
+from collections.abc import Callable
 from datetime import datetime
-from itertools import repeat
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from django.db import transaction
 
-from accounts.models import Restriction, RestrictionKind
-from accounts.restrictions import in_force_at
-from basics import clock
-from basics.database import copy_in
-from basics.exact import Exact
+from basics.database import copy_in, fetch
 from basics.money import counted, yen
+from basics.refusals import Waiting
 from ledger import journal
 from ledger.journal import Posting
 from ledger.terms import EntryKind
-from margin.book import WholeBook, load_book
+from margin.book import account_ranges, held_contracts
 from margin.marks import DayMarks
 from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, Valuation
-from margin.valuation import Valuations, value
+from margin.var.one_lot import compare_one_lot
 from settlement import notices
+from settlement.close_parts import work_on_parts
 from settlement.days import TradingDay
+from settlement.models import ClosePart, CloseRun
+
+# Asks for that many helpers. None need come: whoever asks does every part that is left.
+Summon = Callable[[int], None]
+
+# Whatever can change a valuation changes one of these: an import or a staff action, a booking, a new account.
+_INPUTS = """
+    SELECT concat_ws(
+        ' ', %s::date, (SELECT max(id) FROM oversight_auditevent), (SELECT max(id) FROM accounts_account),
+        (SELECT max(id) FROM ledger_entry), (SELECT count(*) FROM ledger_execution WHERE batch IS NULL),
+        (SELECT max(execution_id) FROM ledger_lot), (SELECT max(id) FROM ledger_lotclosing)
+    )
+"""
+_MOST_SHOWN = 20
+
+
+def value_all(day: TradingDay, summon: Summon | None) -> None:
+    """The caller holds the books throughout. After a crash, finished parts stand if nothing has changed since."""
+    marks = DayMarks(day.date, day.house.on(day.date).margin, day.calendar)
+    marks.missing([])
+    undone = _plan(day)
+    if summon and undone > 1:
+        summon(undone - 1)
+    try:
+        work_on_parts(wait=True)
+    except Waiting:
+        marks.of(held_contracts())  # to name all that is missing, not only what one range of accounts lacks
+        raise
+    if marks.rules.source == RiskSource.VAR_FILE:
+        _check_one_lot(marks)
+
+
+@transaction.atomic
+def _plan(day: TradingDay) -> int:
+    inputs = fetch(_INPUTS, [day.date])[0][0]
+    if not CloseRun.objects.filter(inputs=inputs).exists():
+        ClosePart.objects.all().delete()  # this waits for any helper of the old run
+        for stale in CloseRun.objects.all():
+            Valuation.objects.filter(day=stale.day).delete()
+            stale.delete()
+        run = CloseRun.objects.create(day=day.date, inputs=inputs)
+        ClosePart.objects.bulk_create(ClosePart(run=run, first_account=a, last_account=b) for a, b in account_ranges())
+    return ClosePart.objects.filter(result__isnull=True).count()
+
+
+def _check_one_lot(marks: DayMarks) -> None:
+    comparison = compare_one_lot(marks, marks.rules.one_lot_tolerance)
+    if comparison and (differences := comparison.differences):
+        advice = f"{counted(len(differences), 'one-lot margin')} differ by more than margin.one_lot_tolerance"
+        raise Waiting([*differences[:_MOST_SHOWN], advice])
 
 
 def publish(day: TradingDay, now: datetime) -> PublishedDay:
-    rules, book = day.house.on(day.date).margin, load_book(day.date)
-    marks = DayMarks(day.date, rules, day.calendar).of(book.contracts)
-    repaid = book.balances.repayable()
+    """In one transaction, once every part is done."""
+    results: list[Any] = list(ClosePart.objects.order_by("pk").values_list("result", flat=True))
     journal.post(
-        Posting(EntryKind.REPAYMENT, int(repaid[row]), int(book.account_ids[row]), day.cut_off, day.date, day.date)
-        for row in np.flatnonzero(repaid)
+        Posting(EntryKind.REPAYMENT, repaid, account, day.cut_off, day.date, day.date)
+        for result in results
+        for account, repaid in result["repayments"]
     )
-    valuations = value(book.balances.after_repaying(repaid), book.lots, marks, _multipliers(day, book))
-    _store_valuations(day, book, valuations, marks.source)
-    owed = {CallKind.MARGIN: valuations.margin_calls(), CallKind.DEFICIT: valuations.deficits()}
-    due_at = _deadlines(day, book)
-    copy_in(
-        Call,
-        ["day", "account_id", "kind", "amount", "due_at", "status", "swept", "advanced"],
-        (
-            (
-                day.date,
-                int(book.account_ids[row]),
-                kind.value,
-                int(amounts[row]),
-                due_at[row],
-                CallStatus.OPEN.value,
-                0,
-                0,
-            )
-            for kind, amounts in owed.items()
-            for row in np.flatnonzero(amounts)
-        ),
-    )
+    calls = [call for result in results for call in result["calls"]]
+    columns = ["account_id", "kind", "amount", "due_at", "day", "status", "swept", "advanced"]
+    copy_in(Call, columns, ((*call, day.date, CallStatus.OPEN.value, 0, 0) for call in calls))
     notices.of_calls(day, now)
-    notices.of_sq(day, book, now)
+    CloseRun.objects.all().delete()
+    kinds = Counter(kind for _, kind, _, _ in calls)
     return PublishedDay.objects.create(
         day=day.date,
         published_at=now,
-        accounts=len(book.account_ids),
-        margin_calls=int(np.count_nonzero(owed[CallKind.MARGIN])),
-        deficits=int(np.count_nonzero(owed[CallKind.DEFICIT])),
-        requirement=int(valuations.requirement.sum()),
-        shortfall=int(valuations.shortfall().sum()),
+        source=day.house.on(day.date).margin.source,
+        margin_calls=kinds[CallKind.MARGIN],
+        deficits=kinds[CallKind.DEFICIT],
+        **{name: sum(result[name] for result in results) for name in ("accounts", "requirement", "shortfall")},
     )
 
 
@@ -70,46 +100,5 @@ def summary(published: PublishedDay) -> str:
     return (
         f"{counted(published.accounts, 'account')} valued, {counted(published.margin_calls, 'margin call')}, "
         f"{counted(published.deficits, 'deficit')}, {yen(published.shortfall)} at risk"
+        + (" (margin is the house's estimate)" if RiskSource(published.source).is_estimate else "")
     )
-
-
-def _multipliers(day: TradingDay, book: WholeBook) -> Exact:
-    """For each account: the house's, or a higher one that a restriction sets."""
-    raised = _restrictions(day, RestrictionKind.MAINTENANCE_MULTIPLIER)
-    values = Exact.of([day.house.on(day.date).margin.maintenance_multiplier, *(each.value or 0 for each in raised)])
-    multipliers = np.full(len(book.account_ids), values.numerators[0])
-    for restriction, numerator in zip(raised, values.numerators[1:], strict=True):
-        multipliers = np.where(_reaches(restriction, book), np.maximum(multipliers, numerator), multipliers)
-    return Exact(multipliers, values.denominator)
-
-
-def _deadlines(day: TradingDay, book: WholeBook) -> NDArray[np.object_]:
-    usual = day.following.deadline
-    deadlines = np.full(len(book.account_ids), usual, dtype=object)
-    for restriction in _restrictions(day, RestrictionKind.EARLIER_DEADLINE):
-        earlier, reached = clock.at(usual.date(), restriction.deadline or usual.time()), _reaches(restriction, book)
-        deadlines[reached] = [min(deadline, earlier) for deadline in deadlines[reached]]
-    return deadlines
-
-
-def _restrictions(day: TradingDay, kind: RestrictionKind) -> list[Restriction]:
-    return list(in_force_at(day.cut_off).filter(kind=kind))
-
-
-def _reaches(restriction: Restriction, book: WholeBook) -> NDArray[np.bool_]:
-    """Margin is on a whole portfolio, so a restriction on a product reaches the accounts that hold it."""
-    reached = np.full(len(book.account_ids), not restriction.products)
-    covered = np.array([restriction.covers(contract.product) for contract in book.contracts], dtype=bool)
-    reached[book.lots.rows[covered[book.lots.columns]]] = True
-    return reached & (book.account_ids == restriction.account_id) if restriction.account_id else reached
-
-
-def _store_valuations(day: TradingDay, book: WholeBook, valuations: Valuations, source: RiskSource) -> None:
-    figures = ("futures_pnl", "margin_received", "risk", "net_option_value", "requirement")
-    columns = {
-        "account_id": book.account_ids,
-        **vars(valuations.balances),
-        **{name: getattr(valuations, name) for name in figures},
-    }
-    rows = zip(repeat(day.date), repeat(source.value), *(array.tolist() for array in columns.values()))
-    copy_in(Valuation, ["day", "source", *columns], rows)

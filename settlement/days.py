@@ -13,7 +13,7 @@ from ledger.models import CashMovement, Execution
 from margin.book import last_published
 from market.calendar import Calendar
 from market.models import PriceFile, load_calendar
-from market.sessions import cut_off, day_session
+from market.sessions import cut_off, day_session, sessions_of
 
 Date = date  # TradingDay has a field of that name
 
@@ -27,6 +27,10 @@ class TradingDay:
     @classmethod
     def load(cls, day: Date) -> "TradingDay":
         return cls(day, load_calendar(), House.load())
+
+    @property
+    def begins(self) -> datetime:
+        return sessions_of(self.calendar, self.date)[0].opens
 
     @property
     def opens(self) -> datetime:

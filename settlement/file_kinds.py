@@ -9,6 +9,7 @@ class FileKind(TextChoices):
 
     HOUSE = "house", _("House rules")
     ACCOUNTS = "accounts", _("Accounts")
+    INDEX = "index", _("Index history")
     PRICES = "prices", _("Prices")
     RISK = "risk", _("Risk file")
     SQ = "sq", _("SQ")

@@ -7,17 +7,18 @@ from django.db.models import Max
 from accounts.account_file import import_accounts
 from accounts.house import House
 from accounts.house_file import import_house
-from basics.database import whole_books
 from basics.files import InputFile, plain_name
 from basics.imports import Imported
+from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger.cash_file import import_cash
 from ledger.execution_file import import_executions
 from ledger.models import CashMovement, Execution
 from ledger.terms import Origin
 from margin.book import last_published
-from margin.span.stored import import_span
+from margin.risk_file import import_risk
 from market.daily_values import import_opening_prices, import_sq_values
+from market.index_history import import_index
 from market.models import load_calendar
 from market.price_file import import_prices, is_price_file
 from market.quote_file import import_quotes
@@ -28,7 +29,7 @@ from settlement.file_kinds import FileKind
 from settlement.liquidation import coming_liquidations
 from settlement.models import ReceivedFile, Step, StepName, StepState
 
-REPLACEABLE = (FileKind.PRICES, FileKind.RISK, FileKind.SQ, FileKind.OPENING_PRICES)
+REPLACEABLE = (FileKind.INDEX, FileKind.PRICES, FileKind.RISK, FileKind.SQ, FileKind.OPENING_PRICES)
 
 
 def kind_of(file_name: str) -> FileKind | None:
@@ -36,7 +37,7 @@ def kind_of(file_name: str) -> FileKind | None:
     name = plain_name(file_name).replace("_", "-")
     if is_price_file(name):
         return FileKind.PRICES
-    if name.endswith(".spn") or name.startswith("jsc"):
+    if name.endswith((".spn", ".pa2")) or name.startswith(("jsc", "bpf", "varparameter", "all-instruments-var")):
         return FileKind.RISK
     return next((kind for kind in FileKind if name.startswith(kind.value)), None)
 
@@ -71,10 +72,12 @@ def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, throug
             return import_house(file, actor.now, closed_through=closed, fees_charged_through=charged)
         case FileKind.ACCOUNTS:
             return import_accounts(file, actor.now)
+        case FileKind.INDEX:
+            return import_index(file, replace=replace)
         case FileKind.PRICES:
             return import_prices(file, calendar, closed_through=closed, replace=replace)
         case FileKind.RISK:
-            return import_span(file, calendar, closed_through=closed, replace=replace)
+            return import_risk(file, calendar, closed_through=closed, replace=replace)
         case FileKind.SQ:
             return import_sq_values(file, calendar, replace_after=_done_through(StepName.SQ) if replace else None)
         case FileKind.OPENING_PRICES:

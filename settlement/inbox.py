@@ -1,7 +1,6 @@
 """The inbox folder. An accepted file moves to `done`; a refused one stays, and holds up the steps that need it."""
 
 import fcntl
-import hashlib
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -48,8 +47,8 @@ def _take(kind: FileKind | None, path: Path, actor: Actor, report: Report) -> st
     """Gives the reason if the file has to stay."""
     if abs(time.time() - path.stat().st_mtime) < SETTLING_SECONDS:
         return f"{path.name} is still arriving in the inbox"
-    with path.open("rb") as stream:
-        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    file = InputFile(path.name, path)
+    digest = file.digest
     refused = f"{path.name} in the inbox was refused; mend it or take it out"
     # Another file may supply what it lacked, so it is tried again after each one that is accepted.
     latest = ReceivedFile.objects.filter(Q(accepted=True) | Q(name=path.name, digest=digest)).order_by("id").last()
@@ -58,7 +57,7 @@ def _take(kind: FileKind | None, path: Path, actor: Actor, report: Report) -> st
     try:
         if kind is None:
             raise Problems(path.name).fatal(None, None, "its name does not say what kind of file it is")
-        report(f"{path.name}: {import_file(kind, InputFile.read(path), actor)}")
+        report(f"{path.name}: {import_file(kind, file, actor)}")
     except Refusal as error:
         ReceivedFile.objects.filter(name=path.name, digest=digest, accepted=False).delete()
         ReceivedFile.objects.create(

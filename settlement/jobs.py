@@ -4,11 +4,12 @@ from datetime import datetime
 from pathlib import Path
 
 from oversight.trail import Actor
+from settlement.close import Summon
 from settlement.inbox import collect
 from settlement.models import Step
 from settlement.schedule import Report, run_due
 
 
-def tick(inbox: Path, now: datetime, report: Report) -> list[Step]:
+def tick(inbox: Path, now: datetime, report: Report, summon: Summon | None = None) -> list[Step]:
     """Files first, so that nothing is judged without what has already arrived."""
-    return run_due(now, report, collect(inbox, Actor("inbox", now), report))
+    return run_due(now, report, collect(inbox, Actor("inbox", now), report), summon)

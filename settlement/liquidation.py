@@ -1,24 +1,22 @@
 """Forced liquidation (強制決済) at the open of the business day after a missed deadline."""
 
-from collections import Counter
 from datetime import datetime
 
-from django.db.models import Count, QuerySet, Sum
 from django.utils.translation import gettext as _
 
 from basics import clock
-from basics.database import whole_books
+from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger.models import Lot
-from ledger.terms import Direction, Effect
 from margin.models import Liquidation, LiquidationStatus
 from market.calendar import Calendar
 from market.sessions import day_session, session_for
 from orders import life, paper
+from orders.forced import close_out
 from orders.market_view import MarketView
 from orders.models import Order
-from orders.terms import LIVE, Condition, Ending, OrderStatus
-from orders.venues import PAPER, venue_named
+from orders.terms import LIVE, Ending, OrderStatus
+from orders.venues import PAPER
 from oversight.trail import Actor
 from settlement import notices
 from settlement.days import TradingDay
@@ -48,54 +46,15 @@ def follow_up(day: TradingDay, now: datetime) -> None:
     lots = Lot.objects.filter(account__in=by_account, remaining__gt=0, contract__last_trading_day__gte=day.date)
     live = Order.objects.filter(account__in=by_account, status__in=LIVE)
     venue = day.house.on(day.date).orders.venue
-    venue_named(venue).send(Order.objects.bulk_create(_forced_orders(by_account, lots, day, venue, now)))
+    placed_at = day.liquidation if venue == PAPER else now
+    if (session := session_for(day.calendar, placed_at)).trading_day == day.date:
+        close_out(by_account, session, venue, placed_at)
     paper.fill_at_the_open(
         list(live.filter(venue=PAPER).exclude(liquidation=None).order_by("id")), MarketView.current()
     )
     flat = working.exclude(call__account__in=lots.values("account")).exclude(call__account__in=live.values("account"))
     notices.of_liquidations(flat, day, now)
     flat.update(status=LiquidationStatus.COMPLETE, ended_at=now)
-
-
-def _forced_orders(
-    by_account: dict[int, int], lots: QuerySet[Lot], day: TradingDay, venue: str, now: datetime
-) -> list[Order]:
-    """Shorts first, so that no hedge goes before what it covers. They bypass every check."""
-    placed_at = day.liquidation if venue == PAPER else now
-    session = session_for(day.calendar, placed_at)
-    if session.trading_day != day.date:
-        return []
-    covered: Counter[tuple[int, int, str]] = Counter()
-    for order in Order.objects.filter(account__in=by_account, effect=Effect.CLOSE, lapses_at=session.closes):
-        # What the exchange has turned down is not sent again before the next session.
-        if order.status in LIVE or (order.liquidation_id and order.ending == Ending.VENUE):
-            covered[order.account_id, order.contract_id, Direction.of(order.side, order.effect)] += order.unfilled
-    sent = Counter(
-        dict(Order.objects.filter(liquidation__in=by_account.values()).values_list("account").annotate(Count("id")))
-    )
-    positions = lots.values_list("account", "contract", "direction").annotate(quantity=Sum("remaining"))
-    orders = []
-    for account, contract, direction, held in positions.order_by("account", "-direction", "contract"):
-        if (quantity := held - covered[account, contract, direction]) > 0:
-            sent[account] += 1
-            orders.append(
-                Order(
-                    reference=f"/forced/{by_account[account]}/{sent[account]}",
-                    account_id=account,
-                    contract_id=contract,
-                    side=Direction(direction).closing_side,
-                    effect=Effect.CLOSE,
-                    quantity=quantity,
-                    condition=Condition.MARKET_ON_OPEN if placed_at <= session.opens else Condition.MARKET,
-                    placed_at=placed_at,
-                    ranked_at=placed_at,
-                    trading_day=day.date,
-                    lapses_at=session.closes,
-                    venue=venue,
-                    liquidation_id=by_account[account],
-                )
-            )
-    return orders
 
 
 def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:

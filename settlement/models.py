@@ -5,6 +5,7 @@ from settlement.file_kinds import FileKind
 
 
 class StepName(models.TextChoices):
+    WARNINGS = "warnings", _("SQ warnings")
     LIQUIDATION = "liquidation", _("Liquidation")
     SQ = "sq", _("SQ")
     DORMANCY = "dormancy", _("Dormancy")
@@ -46,3 +47,17 @@ class ReceivedFile(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class CloseRun(models.Model):
+    """A close that is under way. It goes when its day is published."""
+
+    day = models.DateField()
+    inputs = models.CharField(help_text="The state of the books that its parts are valued on.")
+
+
+class ClosePart(models.Model):
+    run = models.ForeignKey(CloseRun, models.CASCADE)
+    first_account = models.BigIntegerField()
+    last_account = models.BigIntegerField()
+    result = models.JSONField(null=True)

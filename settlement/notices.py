@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from datetime import datetime, timedelta
 
-import numpy as np
 from django.db.models import QuerySet
 
 from accounts.models import Account
-from margin.book import WholeBook
+from ledger.models import Lot
 from margin.calls import transferred_toward
 from margin.models import Call, CallStatus, Liquidation
+from market.models import Contract
 from oversight.notices import Message, NoticeKind, notify_all
 from settlement.days import TradingDay
 
@@ -60,12 +60,12 @@ def of_liquidations(complete: QuerySet[Liquidation], day: TradingDay, now: datet
     )
 
 
-def of_sq(day: TradingDay, book: WholeBook, now: datetime) -> None:
-    """On the eve of a last trading day, while there is still time to close."""
-    last = day.following.date
-    expiring = np.array([contract.last_trading_day == last for contract in book.contracts], dtype=bool)
-    holders = book.account_ids[np.unique(book.lots.rows[expiring[book.lots.columns]])].tolist()
-    emails = dict(Account.objects.exclude(email="").values_list("pk", "email")) if holders else {}
+def of_sq(day: TradingDay, now: datetime) -> int:
+    """As a last trading day begins, the evening before, while there is still time to close."""
+    expiring = list(Contract.objects.filter(last_trading_day=day.date).values_list("pk", flat=True))
+    lots = Lot.objects.filter(remaining__gt=0, contract__in=expiring)
+    holders = list(Account.objects.filter(pk__in=lots.values("account")).values_list("pk", "email"))
     notify_all(
-        (Message(NoticeKind.SQ_WARNING, f"{pk}:{last}", pk, emails.get(pk, ""), {"day": last}) for pk in holders), now
+        (Message(NoticeKind.SQ_WARNING, f"{pk}:{day.date}", pk, email, {"day": day.date}) for pk, email in holders), now
     )
+    return len(holders)

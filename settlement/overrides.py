@@ -6,7 +6,7 @@ from decimal import Decimal
 from django.utils.translation import gettext as _
 
 from accounts.models import Account
-from basics.database import whole_books
+from basics.locks import whole_books
 from basics.money import plain
 from basics.refusals import Refusal
 from ledger.models import Entry

@@ -30,13 +30,14 @@ from settlement.schedule import Report, close_day, run_due, timetable
 _CASE_FILES = {
     FileKind.HOUSE: "house.toml",
     FileKind.ACCOUNTS: "accounts.csv",
+    FileKind.INDEX: "index.csv",
     FileKind.SQ: "sq.csv",
     FileKind.OPENING_PRICES: "opening_prices.csv",
     FileKind.QUOTES: "quotes.csv",
     FileKind.CASH: "cash.csv",
     FileKind.EXECUTIONS: "executions.csv",
 }
-_OPTIONAL = (FileKind.SQ, FileKind.OPENING_PRICES, FileKind.QUOTES)
+_OPTIONAL = (FileKind.INDEX, FileKind.SQ, FileKind.OPENING_PRICES, FileKind.QUOTES)
 _ORDERS = "orders.csv"
 
 

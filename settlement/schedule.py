@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from django.db import transaction
 
 from basics import clock
-from basics.database import whole_books
+from basics.locks import books_held, whole_books
 from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
 from ledger import cash, executions
@@ -18,6 +18,7 @@ from market.models import load_calendar
 from orders import life, paper
 from orders.models import Order
 from settlement import close, deadline, notices
+from settlement.close import Summon
 from settlement.days import TradingDay, check_is_next, next_to_close
 from settlement.deadline import deadlines_through, judge_calls
 from settlement.dormancy import close_dormant
@@ -40,16 +41,17 @@ class _Task:
     due_at: datetime
     perform: Callable[[TradingDay, datetime], Outcome]
     needs: Sequence[str]  # kinds of file that it must not run ahead of
+    prepare: Callable[[TradingDay, Summon | None], None] | None = None  # commits as it goes, and nobody sees its work
 
 
 def timetable(day: TradingDay) -> list[tuple[StepName, datetime]]:
     return [(task.name, task.due_at) for task in _tasks(day)]
 
 
-def run_due(now: datetime, report: Report, held: HeldFiles | None = None) -> list[Step]:
+def run_due(now: datetime, report: Report, held: HeldFiles | None = None, summon: Summon | None = None) -> list[Step]:
     """The scheduled job: catches up with `now`, and gives the steps that are due and could not be done."""
     while day := next_to_close(load_calendar()):
-        unfinished = _run_day(day, now, report, held or {})
+        unfinished = _run_day(day, now, report, held or {}, summon)
         if not _is_published(day):
             return unfinished
     return []
@@ -64,7 +66,7 @@ def close_day(day: date, now: datetime, report: Report) -> PublishedDay:
                 check_is_next(day, trading_day.calendar)
         if now < trading_day.cut_off:
             raise Refusal(f"{day} cannot be closed before its cut-off, {clock.stamp(trading_day.cut_off)}.")
-        require_done(day, _run_day(day, now, report, {}))
+        require_done(day, _run_day(day, now, report, {}, None))
     return PublishedDay.objects.get(day=day)
 
 
@@ -75,22 +77,23 @@ def require_done(day: date, unfinished: Sequence[Step]) -> None:
 
 def _tasks(day: TradingDay) -> list[_Task]:
     return [
+        _Task(StepName.WARNINGS, day.begins, _warnings, []),
         _Task(StepName.LIQUIDATION, day.liquidation, _liquidation, [FileKind.CASH, FileKind.EXECUTIONS]),
         _Task(StepName.SQ, day.opens, _sq, [FileKind.SQ]),
         _Task(StepName.DORMANCY, day.opens, _dormancy, []),
         _Task(StepName.DEADLINE, day.deadline, _deadline, [FileKind.CASH]),
-        _Task(StepName.CLOSE, day.cut_off, _close, FileKind.values),
+        _Task(StepName.CLOSE, day.cut_off, _close, FileKind.values, _value_accounts),
     ]
 
 
-def _run_day(day: date, now: datetime, report: Report, held: HeldFiles) -> list[Step]:
+def _run_day(day: date, now: datetime, report: Report, held: HeldFiles, summon: Summon | None) -> list[Step]:
     unfinished: list[Step] = []
     for task in _tasks(TradingDay.load(day)):
         if task.due_at > now:
             return [*unfinished, *_keep_up(day, task, now, report, held)]
         if unfinished and task.name == StepName.CLOSE:
             break
-        step = _perform(day, task, now, report, held)
+        step = _perform(day, task, now, report, held, summon)
         if step.state != StepState.DONE:
             unfinished.append(step)
             if task.name != StepName.SQ:  # only the close has to wait for an SQ value
@@ -98,8 +101,8 @@ def _run_day(day: date, now: datetime, report: Report, held: HeldFiles) -> list[
     return unfinished
 
 
-def _perform(day: date, task: _Task, now: datetime, report: Report, held: HeldFiles) -> Step:
-    with whole_books():
+def _perform(day: date, task: _Task, now: datetime, report: Report, held: HeldFiles, summon: Summon | None) -> Step:
+    with books_held():
         if done := Step.objects.filter(day=day, name=task.name, state=StepState.DONE).first():
             return done
         trading_day = TradingDay.load(day)
@@ -107,8 +110,10 @@ def _perform(day: date, task: _Task, now: datetime, report: Report, held: HeldFi
         try:
             if files := [reason for kind in task.needs for reason in held.get(kind, ())]:
                 raise Waiting(files)
+            if task.prepare:
+                task.prepare(trading_day, summon)
             with transaction.atomic():
-                outcome = task.perform(trading_day, now)
+                return _note(day, task, task.perform(trading_day, now), now, report)
         except Waiting as waiting:
             outcome = StepState.WAITING, str(waiting)
         except BadInput as error:
@@ -164,6 +169,10 @@ def _book_through(day: TradingDay, moment: datetime) -> None:
     life.lapse_through(moment)
 
 
+def _warnings(day: TradingDay, now: datetime) -> Outcome:
+    return StepState.DONE, f"{counted(notices.of_sq(day, now) if now < day.closes else 0, 'account')} warned"
+
+
 def _liquidation(day: TradingDay, now: datetime) -> Outcome:
     _book_through(day, day.liquidation - _INSTANT)
     if unfilled := liquidate(day, now):
@@ -190,8 +199,13 @@ def _deadline(day: TradingDay, now: datetime) -> Outcome:
     return StepState.DONE, deadline.summary(day)
 
 
+def _value_accounts(day: TradingDay, summon: Summon | None) -> None:
+    with transaction.atomic():
+        _book_through(day, day.cut_off)
+    close.value_all(day, summon)
+
+
 def _close(day: TradingDay, now: datetime) -> Outcome:
-    _book_through(day, day.cut_off)
     # Steps of a later day can only be left from new books whose start has since moved earlier.
     Step.objects.filter(day__gt=day.date).delete()
     return StepState.DONE, close.summary(close.publish(day, now))

@@ -1,51 +1,99 @@
-"""Settling expired contracts at SQ."""
+"""Settling expired contracts at SQ. A third of the book may expire at once, so PostgreSQL does it in one statement.
 
-from django.db.models import Sum
+The arithmetic is that of ledger/proceeds.py, by which `kakeme audit` books every settlement again.
+"""
 
+from decimal import Decimal
+
+from basics.database import fetch
 from basics.money import counted
 from basics.refusals import Waiting
-from ledger import executions
-from ledger.executions import NewExecution
-from ledger.models import Execution, Lot
+from ledger import journal
 from ledger.proceeds import expiry_reason
-from ledger.terms import Direction, Effect, Origin
+from ledger.terms import Reason, Side
 from market.models import Contract, SqValue
 from settlement.days import TradingDay
+
+_HELD = """
+    SELECT DISTINCT contract_id FROM ledger_lot
+    WHERE remaining > 0 AND contract_id IN (SELECT id FROM market_contract WHERE last_trading_day < %s)
+"""
+_SETTLE = """
+    WITH terms AS (
+        SELECT * FROM unnest(
+            %(id)s::bigint[], %(value)s::numeric[], %(multiplier)s::bigint[], %(intrinsic)s::numeric[],
+            %(long)s::text[], %(short)s::text[], %(fee)s::numeric[], %(minimum)s::numeric[]
+        ) AS terms (contract_id, value, multiplier, intrinsic, long_reason, short_reason, fee, minimum)
+    ), ended AS (
+        UPDATE ledger_lot lot SET remaining = 0 FROM ledger_lot before
+        WHERE before.execution_id = lot.execution_id AND before.remaining > 0 AND before.contract_id = ANY(%(id)s)
+        RETURNING lot.execution_id AS id, lot.account_id, lot.contract_id, lot.direction, lot.price, before.remaining
+    ), positions AS (
+        SELECT account_id, contract_id, direction, sum(remaining) AS quantity, sum(price * remaining) AS cost,
+               array_agg(id) AS lots, array_agg(remaining) AS quantities
+        FROM ended GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+    ), settled AS MATERIALIZED (
+        SELECT nextval('ledger_execution_id_seq') AS id, positions.*, value,
+               CASE direction WHEN 'long' THEN long_reason ELSE short_reason END AS reason,
+               trunc(coalesce(intrinsic * quantity, value * quantity - cost) * multiplier)::bigint
+                   * CASE direction WHEN 'long' THEN 1 ELSE -1 END AS amount,
+               trunc(greatest(minimum, fee * quantity))::bigint AS fee
+        FROM positions JOIN terms USING (contract_id)
+    ), executions AS (
+        INSERT INTO ledger_execution (id, origin, reference, account_id, contract_id, at, trading_day, side, effect,
+                                      quantity, price, reason, simulated, file, batch, amount, fee)
+        SELECT id, 'kakeme', 'SQ-' || id, account_id, contract_id, %(at)s, %(day)s,
+               CASE direction WHEN 'long' THEN 'sell' ELSE 'buy' END, 'close',
+               quantity, value, reason, false, '', %(batch)s, amount, fee
+        FROM settled
+    ), closings AS (
+        INSERT INTO ledger_lotclosing (execution_id, lot_id, quantity)
+        SELECT id, unnest(lots), unnest(quantities) FROM settled
+    ), entries AS (
+        INSERT INTO ledger_entry (account_id, kind, debit, credit, amount, at, trading_day, value_date, execution_id)
+        SELECT account_id, kind, debit, credit, yen, %(at)s, %(day)s, %(value_date)s, id
+        FROM settled, LATERAL (VALUES
+            ('proceeds', 'clearing', 'futures', amount), ('proceeds', 'futures', 'clearing', -amount),
+            ('fee', 'futures', 'fees', fee)
+        ) AS posting (kind, debit, credit, yen)
+        WHERE yen > 0
+    )
+    SELECT count(*) FROM settled
+"""
+_PER_CONTRACT = ("id", "value", "multiplier", "intrinsic", "long", "short", "fee", "minimum")
 
 
 def settle_expiries(day: TradingDay) -> str:
     """One closing execution for each account, contract and side. Expiry follows the calendar, not the price file."""
-    expired = Lot.objects.filter(remaining__gt=0, contract__last_trading_day__lt=day.date)
-    columns = ("account", "contract", "direction")
-    positions = list(expired.values_list(*columns).annotate(quantity=Sum("remaining")).order_by(*columns))
-    contracts = Contract.objects.in_bulk({contract for _, contract, _, _ in positions})
+    contracts = list(Contract.objects.filter(pk__in=[pk for (pk,) in fetch(_HELD, [day.date])]).order_by("name"))
     values = dict(SqValue.objects.filter(day=day.date).values_list("underlying", "value"))
-    if missing := sorted(
+    if missing := [
         f"{contract} has expired, and there is no SQ value of {contract.terms.product.underlying} for {day.date}"
-        for contract in contracts.values()
+        for contract in contracts
         if contract.terms.product.underlying not in values
-    ):
+    ]:
         raise Waiting(missing)
+    if not contracts:
+        return "0 positions settled"
+    rows = [_terms(contract, values[contract.terms.product.underlying], day) for contract in contracts]
+    given = {name: list(column) for name, column in zip(_PER_CONTRACT, zip(*rows, strict=True), strict=True)}
+    when = {"at": day.opens, "day": day.date, "value_date": day.following.date, "batch": journal.next_batch()}
+    return f"{counted(fetch(_SETTLE, given | when)[0][0], 'position')} settled"
 
-    settlements = []
-    for account, contract, direction, quantity in positions:
-        terms, side = contracts[contract].terms, Direction(direction).closing_side
-        value = values[terms.product.underlying]
-        settlements.append(
-            NewExecution(
-                origin=Origin.KAKEME.value,
-                reference=f"SQ-{account}-{contract}-{direction}",
-                account_id=account,
-                contract_id=contract,
-                at=day.opens,
-                trading_day=day.date,
-                side=side.value,
-                effect=Effect.CLOSE.value,
-                quantity=quantity,
-                price=value,
-                reason=expiry_reason(terms, side, value).value,
-            )
-        )
-    executions.record(settlements)
-    executions.book(Execution.objects.filter(origin=Origin.KAKEME), day.calendar, day.house)
-    return f"{counted(len(settlements), 'position')} settled"
+
+def _terms(contract: Contract, value: Decimal, day: TradingDay) -> tuple[object, ...]:
+    terms, product = contract.terms, contract.terms.product
+    long, short = (expiry_reason(terms, side, value).value for side in (Side.SELL, Side.BUY))
+    if long != Reason.SQ:
+        return contract.pk, value, product.multiplier, terms.intrinsic_value(value), long, short, Decimal(0), Decimal(0)
+    fee = day.house.on(day.date).fees[product.key]
+    return (
+        contract.pk,
+        value,
+        product.multiplier,
+        None,
+        long,
+        short,
+        fee.per_lot + fee.rate * value * product.multiplier,
+        fee.minimum,
+    )

@@ -1,11 +1,40 @@
+from contextlib import suppress
+
 from celery import shared_task
 from celery.utils.log import get_task_logger
 from django.conf import settings
+from kombu.exceptions import OperationalError
 
 from basics import clock
-from settlement import jobs
+from basics.locks import alone
+from basics.refusals import Waiting
+from settlement import intraday, jobs
+from settlement.close_parts import work_on_parts
+
+_MOST_HELPERS = 32
 
 
 @shared_task
 def tick() -> None:
-    jobs.tick(settings.KAKEME_INBOX, clock.now(), get_task_logger(__name__).info)
+    with alone("tick") as free:
+        if free:
+            jobs.tick(settings.KAKEME_INBOX, clock.now(), get_task_logger(__name__).info, summon_helpers)
+
+
+@shared_task
+def help_close() -> None:
+    with suppress(Waiting):  # whoever asked will come to the same part, and say what is missing
+        work_on_parts(wait=False)
+
+
+@shared_task
+def revalue() -> None:
+    with alone("revalue") as free:
+        if free:
+            intraday.revalue_if_due(clock.now())
+
+
+def summon_helpers(count: int) -> None:
+    with suppress(OperationalError):  # without Redis the close is slower, and no less sure
+        for _ in range(min(count, _MOST_HELPERS)):
+            help_close.apply_async(retry=False)

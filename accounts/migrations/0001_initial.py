@@ -62,6 +62,84 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Agreement",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("document", models.CharField()),
+                ("version", models.CharField()),
+                ("agreed_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Application",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("applied_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("pending", "Under review"),
+                            ("interview", "Interview"),
+                            ("approved", "Approved"),
+                            ("declined", "Declined"),
+                        ],
+                        default="pending",
+                    ),
+                ),
+                ("decided_at", models.DateTimeField(null=True)),
+                ("decided_by", models.CharField(blank=True)),
+                ("reason", models.TextField(blank=True)),
+                ("birth_date", models.DateField()),
+                ("email", models.EmailField(max_length=254)),
+                ("phone", models.CharField(blank=True, max_length=20)),
+                ("financial_assets", models.BigIntegerField()),
+                ("stock_months", models.IntegerField(help_text="Experience of investing in shares.")),
+                ("understands_securities", models.BooleanField()),
+                ("trades_online", models.BooleanField()),
+                ("email_is_own", models.BooleanField()),
+                ("always_reachable", models.BooleanField()),
+                (
+                    "unmet_criteria",
+                    django.contrib.postgres.fields.ArrayField(base_field=models.CharField(), default=list, size=None),
+                ),
+                ("interview_notes", models.TextField(blank=True)),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="CourseChange",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("applied_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("pending", "Under review"),
+                            ("interview", "Interview"),
+                            ("approved", "Approved"),
+                            ("declined", "Declined"),
+                        ],
+                        default="pending",
+                    ),
+                ),
+                ("decided_at", models.DateTimeField(null=True)),
+                ("decided_by", models.CharField(blank=True)),
+                ("reason", models.TextField(blank=True)),
+                ("course", models.CharField(choices=[("standard", "Standard course"), ("active", "Active course")])),
+                (
+                    "effective_from",
+                    models.DateField(help_text="A trading day. Empty unless it is approved.", null=True),
+                ),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
             name="HouseChange",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -112,93 +190,36 @@ class Migration(migrations.Migration):
                 ("lifted_because", models.CharField(blank=True)),
             ],
         ),
-        migrations.CreateModel(
-            name="Application",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("applied_at", models.DateTimeField()),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("pending", "Under review"),
-                            ("interview", "Interview"),
-                            ("approved", "Approved"),
-                            ("declined", "Declined"),
-                        ],
-                        default="pending",
-                    ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="account",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF false THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="3ba814c4c0c6709b88feb3b96738cc562bf4f44e",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_27eda",
+                    table="accounts_account",
+                    when="BEFORE",
                 ),
-                ("decided_at", models.DateTimeField(null=True)),
-                ("decided_by", models.CharField(blank=True)),
-                ("reason", models.TextField(blank=True)),
-                ("birth_date", models.DateField()),
-                ("email", models.EmailField(max_length=254)),
-                ("phone", models.CharField(blank=True, max_length=20)),
-                ("financial_assets", models.BigIntegerField()),
-                ("stock_months", models.IntegerField(help_text="Experience of investing in shares.")),
-                ("understands_securities", models.BooleanField()),
-                ("trades_online", models.BooleanField()),
-                ("email_is_own", models.BooleanField()),
-                ("always_reachable", models.BooleanField()),
-                (
-                    "unmet_criteria",
-                    django.contrib.postgres.fields.ArrayField(base_field=models.CharField(), default=list, size=None),
-                ),
-                ("interview_notes", models.TextField(blank=True)),
-                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
-            ],
-            options={
-                "abstract": False,
-            },
+            ),
         ),
-        migrations.CreateModel(
-            name="Agreement",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("document", models.CharField()),
-                ("version", models.CharField()),
-                ("agreed_at", models.DateTimeField()),
-                (
-                    "application",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="agreements",
-                        to="accounts.application",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="application",
+            name="account",
+            field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
         ),
-        migrations.CreateModel(
-            name="CourseChange",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("applied_at", models.DateTimeField()),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("pending", "Under review"),
-                            ("interview", "Interview"),
-                            ("approved", "Approved"),
-                            ("declined", "Declined"),
-                        ],
-                        default="pending",
-                    ),
-                ),
-                ("decided_at", models.DateTimeField(null=True)),
-                ("decided_by", models.CharField(blank=True)),
-                ("reason", models.TextField(blank=True)),
-                ("course", models.CharField(choices=[("standard", "Standard course"), ("active", "Active course")])),
-                (
-                    "effective_from",
-                    models.DateField(help_text="A trading day. Empty unless it is approved.", null=True),
-                ),
-                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
-            ],
-            options={
-                "abstract": False,
-            },
+        migrations.AddField(
+            model_name="agreement",
+            name="application",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="agreements", to="accounts.application"
+            ),
+        ),
+        migrations.AddField(
+            model_name="coursechange",
+            name="account",
+            field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="housechange",
@@ -206,9 +227,9 @@ class Migration(migrations.Migration):
                 name="append_only",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
-                    hash="446f42f9dea7518da0a694d66e60191013ebb96a",
+                    hash="e6f84f4408009bbe0003492657b227d85e632a8e",
                     level="STATEMENT",
-                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    operation="UPDATE OR TRUNCATE OR DELETE",
                     pgid="pgtrigger_append_only_2e8a2",
                     table="accounts_housechange",
                     when="BEFORE",
@@ -238,9 +259,9 @@ class Migration(migrations.Migration):
                 name="append_only",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
-                    hash="cab9bcabe7e27717a3dca7e82ef9d3fcc5252714",
+                    hash="bcdeb41870a9dd03b8923e7d4c4ea87a675bbe9d",
                     level="STATEMENT",
-                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    operation="UPDATE OR TRUNCATE OR DELETE",
                     pgid="pgtrigger_append_only_3e22e",
                     table="accounts_agreement",
                     when="BEFORE",

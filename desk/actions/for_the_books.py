@@ -38,7 +38,7 @@ def _always(subject: None, data: Any) -> bool:
 
 def _upload(subject: None, data: dict[str, Any], actor: Actor) -> str:
     upload = data["file"]
-    return f"{upload.name}: {import_file(data['kind'], InputFile.unpack(upload.name, upload), actor)}"
+    return f"{upload.name}: {import_file(data['kind'], InputFile.uploaded(upload), actor)}"
 
 
 def _run(subject: None, data: dict[str, Any], actor: Actor) -> str:

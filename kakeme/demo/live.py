@@ -16,6 +16,7 @@ from margin.book import last_published
 from market.models import SettlementPrice
 from oversight import mail
 from settlement.days import TradingDay
+from settlement.intraday import revalue_if_due
 
 CUSTOMERS = 300
 ONE_AT_A_TIME = threading.Lock()
@@ -53,4 +54,5 @@ def _arrive(firm: Firm, market: MarketDay, prices: Moment, moment: datetime) -> 
     firm.quote(market, prices, moment, "trade", "bid", "ask")
     clock.set_simulated(Path(os.environ["KAKEME_CLOCK_FILE"]), moment)
     firm.tick(moment)
+    revalue_if_due(moment)
     mail.send_due(moment)

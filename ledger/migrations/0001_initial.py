@@ -57,11 +57,19 @@ class Migration(migrations.Migration):
                 ("order_id", models.BigIntegerField(null=True)),
                 ("amount", models.BigIntegerField(help_text="To the customer, before the fee.", null=True)),
                 ("fee", models.BigIntegerField(null=True)),
-                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
+                (
+                    "account",
+                    models.ForeignKey(
+                        db_constraint=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+                    ),
+                ),
                 (
                     "contract",
                     models.ForeignKey(
-                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        to="market.contract",
                     ),
                 ),
             ],
@@ -103,7 +111,12 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("amount", models.BigIntegerField()),
-                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
+                (
+                    "account",
+                    models.ForeignKey(
+                        db_constraint=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+                    ),
+                ),
             ],
             options={
                 "abstract": False,
@@ -115,6 +128,7 @@ class Migration(migrations.Migration):
                 (
                     "execution",
                     models.OneToOneField(
+                        db_constraint=False,
                         on_delete=django.db.models.deletion.PROTECT,
                         primary_key=True,
                         serialize=False,
@@ -179,24 +193,35 @@ class Migration(migrations.Migration):
                 ),
                 ("amount", models.BigIntegerField()),
                 ("at", models.DateTimeField()),
-                ("trading_day", models.DateField(db_index=True)),
+                ("trading_day", models.DateField()),
                 ("value_date", models.DateField()),
                 (
                     "account",
                     models.ForeignKey(
-                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        to="accounts.account",
                     ),
                 ),
                 (
                     "movement",
                     models.ForeignKey(
-                        db_index=False, null=True, on_delete=django.db.models.deletion.PROTECT, to="ledger.cashmovement"
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        to="ledger.cashmovement",
                     ),
                 ),
                 (
                     "execution",
                     models.ForeignKey(
-                        db_index=False, null=True, on_delete=django.db.models.deletion.PROTECT, to="ledger.execution"
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        to="ledger.execution",
                     ),
                 ),
             ],
@@ -210,7 +235,12 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("quantity", models.IntegerField()),
-                ("execution", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="ledger.execution")),
+                (
+                    "execution",
+                    models.ForeignKey(
+                        db_constraint=False, on_delete=django.db.models.deletion.PROTECT, to="ledger.execution"
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -245,20 +275,56 @@ class Migration(migrations.Migration):
             model_name="cashmovement",
             constraint=models.UniqueConstraint(fields=("reference", "origin"), name="cashmovement_once"),
         ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="cashmovement",
+            trigger=pgtrigger.compiler.Trigger(
+                name="refers",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF EXISTS (\n            SELECT FROM added WHERE added.account_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM accounts_account WHERE accounts_account.id = added.account_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.account_id refers to nothing'; END IF; RETURN NULL;",
+                    hash="aae4399122ef7ac97f5e0385aba6c94f5d75be1e",
+                    level="STATEMENT",
+                    operation="INSERT",
+                    pgid="pgtrigger_refers_f9bf3",
+                    referencing="REFERENCING NEW TABLE AS added ",
+                    table="ledger_cashmovement",
+                    when="AFTER",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="cashmovement",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF OLD.batch IS NULL THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="2bf4c30b633693a8e2eb720ae807cb46c02110e2",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_d8edc",
+                    table="ledger_cashmovement",
+                    when="BEFORE",
+                ),
+            ),
+        ),
         migrations.AddField(
             model_name="lotclosing",
             name="lot",
-            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="ledger.lot"),
+            field=models.ForeignKey(
+                db_constraint=False, db_index=False, on_delete=django.db.models.deletion.PROTECT, to="ledger.lot"
+            ),
         ),
         migrations.AddField(
             model_name="lot",
             name="account",
-            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
+            field=models.ForeignKey(
+                db_constraint=False, db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+            ),
         ),
         migrations.AddField(
             model_name="lot",
             name="contract",
-            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"),
+            field=models.ForeignKey(
+                db_constraint=False, db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
+            ),
         ),
         migrations.AddIndex(
             model_name="execution",
@@ -268,9 +334,43 @@ class Migration(migrations.Migration):
             model_name="execution",
             constraint=models.UniqueConstraint(fields=("reference", "origin"), name="execution_once"),
         ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="execution",
+            trigger=pgtrigger.compiler.Trigger(
+                name="refers",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF EXISTS (\n            SELECT FROM added WHERE added.account_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM accounts_account WHERE accounts_account.id = added.account_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.account_id refers to nothing'; END IF; IF EXISTS (\n            SELECT FROM added WHERE added.contract_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM market_contract WHERE market_contract.id = added.contract_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.contract_id refers to nothing'; END IF; RETURN NULL;",
+                    hash="079324484197c7ec2b8cf204733819a157e515ac",
+                    level="STATEMENT",
+                    operation="INSERT",
+                    pgid="pgtrigger_refers_4abad",
+                    referencing="REFERENCING NEW TABLE AS added ",
+                    table="ledger_execution",
+                    when="AFTER",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="execution",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF OLD.batch IS NULL THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="8edc0d65343249dc49ef0cd8eafab6c12b9ddf75",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_0fdf9",
+                    table="ledger_execution",
+                    when="BEFORE",
+                ),
+            ),
+        ),
         migrations.AddIndex(
             model_name="entry",
             index=models.Index(fields=["account", "trading_day"], name="entries_of_account"),
+        ),
+        migrations.AddIndex(
+            model_name="entry",
+            index=models.Index(fields=["trading_day", "account"], name="entries_of_day"),
         ),
         migrations.AddConstraint(
             model_name="entry",
@@ -299,12 +399,28 @@ class Migration(migrations.Migration):
                 name="append_only",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
-                    hash="10fd61d525b2f154c5b603577f738b2bb2eab3d8",
+                    hash="87bc2a3e2f5b6d9d63624c2653c78834d655a811",
                     level="STATEMENT",
-                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    operation="UPDATE OR TRUNCATE OR DELETE",
                     pgid="pgtrigger_append_only_af900",
                     table="ledger_entry",
                     when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="entry",
+            trigger=pgtrigger.compiler.Trigger(
+                name="refers",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF EXISTS (\n            SELECT FROM added WHERE added.account_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM accounts_account WHERE accounts_account.id = added.account_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.account_id refers to nothing'; END IF; IF EXISTS (\n            SELECT FROM added WHERE added.execution_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM ledger_execution WHERE ledger_execution.id = added.execution_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.execution_id refers to nothing'; END IF; IF EXISTS (\n            SELECT FROM added WHERE added.movement_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM ledger_cashmovement WHERE ledger_cashmovement.id = added.movement_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.movement_id refers to nothing'; END IF; RETURN NULL;",
+                    hash="002108dae8b26846fdd75c28435fe7de78c8857c",
+                    level="STATEMENT",
+                    operation="INSERT",
+                    pgid="pgtrigger_refers_8031e",
+                    referencing="REFERENCING NEW TABLE AS added ",
+                    table="ledger_entry",
+                    when="AFTER",
                 ),
             ),
         ),
@@ -318,23 +434,72 @@ class Migration(migrations.Migration):
                 name="append_only",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
-                    hash="94cfef2b04e7dff27f82cb1fad589f6f098e395e",
+                    hash="7c426c267ac8dc3e2b7ac12680e71bea7dc57cb7",
                     level="STATEMENT",
-                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    operation="UPDATE OR TRUNCATE OR DELETE",
                     pgid="pgtrigger_append_only_4c220",
                     table="ledger_lotclosing",
                     when="BEFORE",
                 ),
             ),
         ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="lotclosing",
+            trigger=pgtrigger.compiler.Trigger(
+                name="refers",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF EXISTS (\n            SELECT FROM added WHERE added.execution_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM ledger_execution WHERE ledger_execution.id = added.execution_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.execution_id refers to nothing'; END IF; IF EXISTS (\n            SELECT FROM added WHERE added.lot_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM ledger_lot WHERE ledger_lot.execution_id = added.lot_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.lot_id refers to nothing'; END IF; RETURN NULL;",
+                    hash="228382b9cfbeef2e4f2270bebe2e31a058672f9f",
+                    level="STATEMENT",
+                    operation="INSERT",
+                    pgid="pgtrigger_refers_5fd01",
+                    referencing="REFERENCING NEW TABLE AS added ",
+                    table="ledger_lotclosing",
+                    when="AFTER",
+                ),
+            ),
+        ),
         migrations.AddIndex(
             model_name="lot",
             index=models.Index(
-                condition=models.Q(("remaining__gt", 0)), fields=["account", "contract"], name="open_lots"
+                condition=models.Q(("remaining__gt", 0)),
+                fields=["account"],
+                include=("contract", "direction", "remaining", "price"),
+                name="open_lots",
             ),
         ),
         migrations.AddConstraint(
             model_name="lot",
             constraint=models.CheckConstraint(condition=models.Q(("remaining__gte", 0)), name="lot_never_below_zero"),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="lot",
+            trigger=pgtrigger.compiler.Trigger(
+                name="refers",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF EXISTS (\n            SELECT FROM added WHERE added.execution_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM ledger_execution WHERE ledger_execution.id = added.execution_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.execution_id refers to nothing'; END IF; RETURN NULL;",
+                    hash="8e0fc05884f195eb760cca116d55a3696a4b802f",
+                    level="STATEMENT",
+                    operation="INSERT",
+                    pgid="pgtrigger_refers_ff62a",
+                    referencing="REFERENCING NEW TABLE AS added ",
+                    table="ledger_lot",
+                    when="AFTER",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="lot",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF false THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="ba3abc15d8ec394d9382a8a2f25001a9c54c9638",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_63e94",
+                    table="ledger_lot",
+                    when="BEFORE",
+                ),
+            ),
         ),
     ]

@@ -8,10 +8,10 @@ from decimal import ROUND_HALF_UP, Decimal
 import numpy as np
 
 from accounts.rules import HouseSpan
-from basics.refusals import Waiting
 from margin.models import RiskSource
+from margin.risk_values import RiskValues
 from margin.span.model import SpanModel
-from margin.span.parameters import Commodity, IntraSpread, RiskArray, Tier, TierLeg
+from margin.span.parameters import Commodity, Definitions, Leg, RiskArray, Spread, Tier
 from market.calendar import Calendar
 from market.models import Contract
 from market.option_chain import LOWEST_VOLATILITY, OptionChain
@@ -24,44 +24,35 @@ _DELTA_WEIGHTS = [0.270, 0.217, 0.217, 0.111, 0.111, 0.037, 0.037]
 _VOLATILITY_MOVES = np.array([1, -1] * len(_THIRDS) + [0, 0])
 
 
-class SpanFromPrices:
-    """A day's arrays. Each contract's is built once."""
-
-    source = RiskSource.PRICE_FILE
+class SpanFromPrices(RiskValues[RiskArray]):
+    source, lacks = RiskSource.PRICE_FILE, "volatility, rate or underlying price in the price file"
 
     def __init__(self, day: date, house: HouseSpan, calendar: Calendar) -> None:
-        self.day, self.house, self.calendar = day, house, calendar
-        against_itself = IntraSpread(house.spread_rate, (TierLeg(1, "A"), TierLeg(1, "B")))
-        self.commodities = {
-            code: Commodity(code, (Tier(1),), (against_itself,), house.short_option_minimum) for code in underlyings()
-        }
-        self.arrays: dict[int, RiskArray] = {}
+        super().__init__(day)
+        self.house, self.calendar = house, calendar
+        against_itself = Spread(house.spread_rate, (Leg(1, "A"), Leg(1, "B")))
+        self.definitions = Definitions(
+            {code: Commodity(code, (Tier(1),), (against_itself,), house.short_option_minimum) for code in underlyings()}
+        )
+
+    def read(self, contracts: Sequence[Contract]) -> dict[int, RiskArray]:
+        chains = OptionChain.load(self.day, [c for c in contracts if c.terms.product.is_option], self.calendar)
+        arrays = {}
+        for contract in contracts:
+            product, delta = contract.terms.product, Decimal(1)
+            if not product.is_option:
+                losses = _future_losses(product, self.house)
+            elif option := chains[contract.product, contract.last_trading_day].option(contract):
+                losses, delta = _option_losses(option, product, self.house)
+            else:
+                continue
+            arrays[contract.pk] = RiskArray(
+                product.underlying, contract.terms.kind, contract.period, losses, delta, product.weight
+            )
+        return arrays
 
     def model(self, contracts: Sequence[Contract]) -> SpanModel:
-        if unseen := [contract for contract in contracts if contract.pk not in self.arrays]:
-            built = build_arrays(self.day, unseen, self.house, self.calendar)
-            self.arrays |= {contract.pk: array for contract, array in zip(unseen, built, strict=True)}
-        return SpanModel(self.commodities, [self.arrays[contract.pk] for contract in contracts])
-
-
-def build_arrays(day: date, contracts: Sequence[Contract], house: HouseSpan, calendar: Calendar) -> list[RiskArray]:
-    chains = OptionChain.load(day, [c for c in contracts if c.terms.product.is_option], calendar)
-    arrays, missing = [], []
-    for contract in contracts:
-        product, delta = contract.terms.product, Decimal(1)
-        if not product.is_option:
-            losses = _future_losses(product, house)
-        elif option := chains[contract.product, contract.last_trading_day].option(contract):
-            losses, delta = _option_losses(option, product, house)
-        else:
-            missing.append(f"{contract} has no volatility, rate or underlying price in the price file for {day}")
-            continue
-        arrays.append(
-            RiskArray(product.underlying, contract.terms.kind, contract.period, losses, delta, product.weight)
-        )
-    if missing:
-        raise Waiting(missing)
-    return arrays
+        return SpanModel(self.definitions, [self.values[contract.pk] for contract in contracts])
 
 
 def _future_losses(product: Product, house: HouseSpan) -> tuple[Decimal, ...]:

@@ -1,7 +1,7 @@
 """SPAN risk (SPAN証拠金額) for any number of portfolios at once."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from django.utils.translation import gettext as _
@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 
 from basics.exact import Exact
 from margin.portfolios import Explanation, Portfolios
-from margin.span.parameters import SCENARIOS, Commodity, RiskArray
-from margin.span.spreads import intra_commodity_charge
+from margin.span.parameters import SCENARIOS, Commodity, Definitions, RiskArray
+from margin.span.spreads import credited_deltas, intra_and_spot_charges
 from market.products import Kind
+
+# Scenarios pair up by price move; each extreme is its own pair.
+_PAIRED = np.array([n ^ 1 for n in range(SCENARIOS - 2)] + [SCENARIOS - 2, SCENARIOS - 1])
+_ROWS_AT_A_TIME = 8192  # so that the arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -21,67 +25,106 @@ class CommodityRisk:
     totals: Exact  # the loss in each scenario
     scan: NDArray[np.int64]
     intra: NDArray[np.int64]
+    spot: NDArray[np.int64]
+    credit: NDArray[np.int64]
     short_option_minimum: NDArray[np.int64]
 
     @property
     def risk(self) -> NDArray[np.int64]:
-        return (self.scan + self.intra).clip(min=self.short_option_minimum)
+        return (self.scan + self.intra + self.spot - self.credit).clip(min=self.short_option_minimum)
+
+
+class _Contracts:
+    """One commodity's values, with a row for every contract and zeros in those of other commodities."""
+
+    def __init__(self, commodity: Commodity, arrays: Sequence[RiskArray], losses: Exact) -> None:
+        self.commodity = commodity
+        self.members = np.array([array.commodity == commodity.code for array in arrays])
+        self.periods = sorted({array.period for array in arrays if array.commodity == commodity.code})
+        periods = np.array([array.period for array in arrays]).reshape(-1, 1)
+        kinds = np.array([str(array.kind) for array in arrays]).reshape(-1, 1)
+        scales = (Exact.of(array.scale for array in arrays) * _ones(self.members)).reshape(-1, 1)
+        self.deltas = Exact.of(array.delta for array in arrays).reshape(-1, 1) * scales * _ones(periods == self.periods)
+        self.calls_and_puts = scales * _ones(kinds == [str(Kind.CALL), str(Kind.PUT)])
+        # A month in no scan tier is scanned with the others that are in none.
+        tiers = np.array([next((t.number for t in commodity.scan_tiers if t.holds(a.period)), -1) for a in arrays])
+        self.losses_by_tier = [
+            losses * _ones(self.members & (tiers == tier)).reshape(-1, 1) for tier in set(tiers[self.members])
+        ]
 
 
 class SpanModel:
-    def __init__(self, commodities: Mapping[str, Commodity], arrays: Sequence[RiskArray]) -> None:
+    def __init__(self, definitions: Definitions, arrays: Sequence[RiskArray]) -> None:
         """`arrays` are in the order of the portfolios' columns."""
-        self.commodities = commodities
-        self.periods = sorted({array.period for array in arrays})
-        self.losses = Exact.of(loss for array in arrays for loss in array.losses).reshape(-1, SCENARIOS)
-        self.scales = Exact.of(array.scale for array in arrays).reshape(-1, 1)
-        in_period = np.array([self.periods.index(array.period) for array in arrays]).reshape(-1, 1)
-        deltas = Exact.of(array.delta for array in arrays).reshape(-1, 1) * self.scales
-        self.deltas = deltas * _mask(in_period == np.arange(len(self.periods)))
-        kinds = np.array([array.kind for array in arrays], dtype=str).reshape(-1, 1)
-        self.calls_and_puts = self.scales * _mask(kinds == np.array([Kind.CALL, Kind.PUT], dtype=str))
-        codes = np.array([array.commodity for array in arrays], dtype=str).reshape(-1, 1)
-        self.members = {code: _mask(codes == code) for code in sorted({array.commodity for array in arrays})}
+        self.inter_spreads = definitions.inter_spreads
+        self.losses = Exact.stack([array.exact_losses for array in arrays], SCENARIOS)
+        codes = sorted({array.commodity for array in arrays})
+        self.groups = {code: _Contracts(definitions.commodities[code], arrays, self.losses) for code in codes}
 
     def risk(self, portfolios: Portfolios) -> NDArray[np.int64]:
         total = np.zeros(len(portfolios), dtype=np.int64)
-        for part in self.parts(portfolios).values():
-            total += part.risk
+        for rows, some in portfolios.in_blocks(_ROWS_AT_A_TIME):
+            for part in self.parts(some).values():
+                total[rows] += part.risk
         return total
+
+    def parts(self, portfolios: Portfolios) -> dict[str, CommodityRisk]:
+        shorts, nothing = portfolios.shorts(), Exact.zeros(len(portfolios))
+        parts, deltas = {}, {code: portfolios.times(group.deltas) for code, group in self.groups.items()}
+        for code, group in self.groups.items():
+            commodity, by_tier = group.commodity, [portfolios.times(losses) for losses in group.losses_by_tier]
+            intra, spot = intra_and_spot_charges(commodity, group.periods, deltas[code])
+            short = shorts.times(group.calls_and_puts)
+            counted = short.row_sums() if commodity.short_option_method == "GROSS" else short.row_maxima()
+            parts[code] = CommodityRisk(
+                totals=sum(by_tier[1:], by_tier[0]),
+                scan=sum((totals.row_maxima().positive_part() for totals in by_tier), nothing).round_half_up(),
+                intra=intra.round_half_up(),
+                spot=spot.round_half_up(),
+                credit=nothing.numerators,
+                short_option_minimum=(counted * commodity.short_option_rate).round_half_up(),
+            )
+        if self.inter_spreads and len(parts) > 1:
+            net = {code: by_period.row_sums() for code, by_period in deltas.items()}
+            for code, credited in credited_deltas(self.inter_spreads, net, nothing).items():
+                credit = (_price_risk(parts[code].totals) * credited).over(abs(net[code]))
+                parts[code] = replace(parts[code], credit=credit)
+        return parts
 
     def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
         explanations = []
         for code, part in self.parts(Portfolios(quantities.reshape(1, -1))).items():
-            worst = int(part.totals.numerators[0].argmax())
-            held = Exact(quantities) * self.members[code].reshape(-1)
-            losses = (self.losses[:, worst] * held).round_half_up()
-            parts = [
+            held = quantities * self.groups[code].members
+            losses, worst = np.zeros(len(quantities), dtype=np.int64), []
+            for tier in self.groups[code].losses_by_tier:
+                by_position = tier * Exact(held).reshape(-1, 1)
+                worst.append(int(by_position.numerators.sum(axis=0).argmax()))
+                losses += by_position[:, worst[-1]].round_half_up()
+            amounts = {
+                _("Intra-commodity spread charge"): part.intra,
+                _("Spot month charge"): part.spot,
+                _("Inter-commodity credit"): -part.credit,
+                _("Short option minimum (applies if larger)"): part.short_option_minimum,
+            }
+            lines = [
                 (_("Scan risk"), int(part.scan[0])),
-                (_("Intra-commodity spread charge"), int(part.intra[0])),
-                (_("Short option minimum (applies if larger)"), int(part.short_option_minimum[0])),
+                *((name, int(yen[0])) for name, yen in amounts.items() if yen[0]),
             ]
-            by_column = {int(column): int(losses[column]) for column in np.flatnonzero(held.numerators)}
-            explanations.append(Explanation(code, parts, int(part.risk[0]), _scenario(worst), by_column))
+            by_column = {int(column): int(losses[column]) for column in np.flatnonzero(held)}
+            explanations.append(
+                Explanation(code, lines, int(part.risk[0]), "; ".join(map(_scenario, worst)), by_column)
+            )
         return explanations
 
-    def parts(self, portfolios: Portfolios) -> dict[str, CommodityRisk]:
-        shorts, parts = portfolios.shorts(), {}
-        for code, members in self.members.items():
-            commodity = self.commodities[code]
-            totals = portfolios.times(self.losses * members)
-            intra = intra_commodity_charge(commodity, self.periods, portfolios.times(self.deltas * members))
-            short = shorts.times(self.calls_and_puts * members)
-            counted = short.row_sums() if commodity.short_option_method == "GROSS" else short.row_maxima()
-            parts[code] = CommodityRisk(
-                totals=totals,
-                scan=totals.row_maxima().positive_part().round_half_up(),
-                intra=intra.round_half_up(),
-                short_option_minimum=(counted * commodity.short_option_rate).round_half_up(),
-            )
-        return parts
+
+def _price_risk(totals: Exact) -> Exact:
+    """What is left of the worst scenario once volatility and the passing of time are averaged out."""
+    rows, active = np.arange(len(totals.numerators)), totals.numerators.argmax(axis=1)
+    twice = totals[rows, active] + totals[rows, _PAIRED[active]] - totals[:, 0] - totals[:, 1]
+    return Exact(twice.numerators, twice.denominator * 2).positive_part()
 
 
-def _mask(condition: NDArray[np.bool_]) -> Exact:
+def _ones(condition: NDArray[np.bool_]) -> Exact:
     return Exact(condition.astype(np.int64))
 
 

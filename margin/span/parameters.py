@@ -1,13 +1,17 @@
 """What SPAN needs to know of commodities and contracts, whatever its source."""
 
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import Literal
 
+from basics.exact import Exact
 from basics.money import plain
 from market.products import Kind
 
 SCENARIOS = 16
+Side = Literal["A", "B"]
 
 
 @dataclass(frozen=True)
@@ -23,27 +27,43 @@ class Tier:
 
 
 @dataclass(frozen=True)
-class TierLeg:
-    tier: int
-    side: Literal["A", "B"]
+class Leg:
+    of: int | str  # a tier's number, a period, or a commodity, as its spread says
+    side: Side
     ratio: Decimal = Decimal(1)
 
 
 @dataclass(frozen=True)
-class IntraSpread:
-    rate: Decimal
-    legs: tuple[TierLeg, ...]
+class Spread:
+    rate: Decimal  # yen for each spread formed; between commodities, the share of price risk that is credited
+    legs: tuple[Leg, ...]
+
+
+@dataclass(frozen=True)
+class SpotRate:
+    period: str
+    in_spreads: Decimal
+    outright: Decimal
 
 
 @dataclass(frozen=True)
 class Commodity:
-    """A combined commodity (商品グループ): every contract on one underlying."""
+    """A combined commodity (商品グループ): every contract on one underlying. Spreads are in order of priority."""
 
     code: str
     tiers: tuple[Tier, ...] = ()
-    spreads: tuple[IntraSpread, ...] = ()  # in order of priority
+    tier_spreads: tuple[Spread, ...] = ()
     short_option_rate: Decimal = Decimal(0)
     short_option_method: Literal["GROSS", "MAX"] = "GROSS"  # calls plus puts, or the larger of the two
+    period_spreads: tuple[Spread, ...] = ()
+    spot_rates: tuple[SpotRate, ...] = ()
+    scan_tiers: tuple[Tier, ...] = ()
+
+
+@dataclass(frozen=True)
+class Definitions:
+    commodities: dict[str, Commodity]
+    inter_spreads: tuple[Spread, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,6 +74,19 @@ class RiskArray:
     losses: tuple[Decimal, ...]  # on one long lot, in each scenario
     delta: Decimal  # composite
     scale: Decimal = Decimal(1)
+
+    @cached_property
+    def exact_losses(self) -> Exact:
+        return Exact.of(self.losses)
+
+
+@dataclass(frozen=True)
+class SpanParameters:
+    """One file."""
+
+    day: date
+    definitions: Definitions
+    arrays: dict[str, RiskArray]  # by array_key
 
 
 def array_key(product_code: str, period: str, kind: str, strike: Decimal | None) -> str:

@@ -1,8 +1,7 @@
 """Reading a SPAN XML 4.00 file. What would change the result and is not supported is refused by name."""
 
 import io
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from typing import Literal, TypeVar
@@ -12,20 +11,26 @@ from lxml import etree
 from basics import cells
 from basics.files import InputFile
 from basics.refusals import Problems
-from margin.span.parameters import SCENARIOS, Commodity, IntraSpread, RiskArray, Tier, TierLeg, array_key
+from margin.span.parameters import (
+    SCENARIOS,
+    Commodity,
+    Definitions,
+    Leg,
+    RiskArray,
+    Side,
+    SpanParameters,
+    SpotRate,
+    Spread,
+    Tier,
+    array_key,
+)
 from market.products import Kind, catalogue
 
 Element = etree._Element
 T = TypeVar("T")
 _FAMILIES = ("futPf", "oopPf", "oofPf")
+_LEGS = ("tLeg", "pLeg", "rpLeg")
 _TRUE = ("1", "true")
-
-
-@dataclass(frozen=True)
-class SpanParameters:
-    day: date
-    commodities: dict[str, Commodity]
-    arrays: dict[str, RiskArray]  # by array_key
 
 
 def read_xml(file: InputFile) -> SpanParameters:
@@ -53,6 +58,7 @@ class _Reader:
     def __init__(self, problems: Problems) -> None:
         self.problems = problems
         self.commodities: dict[str, Commodity] = {}
+        self.inter_spreads: list[Spread] = []
         self.arrays: dict[str, RiskArray] = {}
 
     def read(self, point: Element) -> SpanParameters:
@@ -64,7 +70,7 @@ class _Reader:
         if not self.arrays and not self.problems.found:
             self.problems.add(point.sourceline, None, "it has no contract of a product in the catalogue")
         self.problems.raise_if_any()
-        return SpanParameters(day or date.min, self.commodities, self.arrays)
+        return SpanParameters(day or date.min, Definitions(self.commodities, tuple(self.inter_spreads)), self.arrays)
 
     def read_organisation(self, organisation: Element) -> None:
         links = {(_text(link, "exch"), _text(link, "pfId")): link for link in organisation.iterfind("ccDef/pfLink")}
@@ -82,13 +88,7 @@ class _Reader:
                 self.attempt(self.read_family, exchange, family, link, _text(definition, "cc"))
         for definition in definitions.values():
             self.attempt(self.read_commodity, definition)
-        for spread in organisation.iterfind("*/*"):
-            legs = (
-                {(cc.text or "").strip() for cc in spread.iter("cc")} if str(spread.tag).endswith("Spread") else set()
-            )
-            # A spread against a commodity that no customer can hold never forms.
-            if len(legs) > 1 and legs <= set(definitions):
-                self.unsupported(spread, "an inter-commodity spread")
+        self.attempt(self.read_inter_spreads, organisation, definitions)
         for holder in (organisation, *definitions.values()):
             if _text(holder, "capAnov") in _TRUE:
                 self.unsupported(holder, "a cap on net option value (capAnov)")
@@ -138,43 +138,87 @@ class _Reader:
             raise self.fail(contract, None, f"{key} is in the file twice, with different values")
 
     def read_commodity(self, definition: Element) -> None:
+        code = self.value(definition, "cc", str)
         if _text(definition, "currency") not in ("JPY", ""):
             self.unsupported(definition, "a currency other than yen")
-        for group in ("scanTiers", "somTiers"):
-            if len(several := definition.findall(f"{group}/tier")) > 1:
-                self.unsupported(several[1], f"more than one tier in {group}")
-        for spot in definition.iterfind("spotRate"):
-            if any(self.parsed(rate, _number) for rate in spot.iterchildren("sprd", "outr")):
-                self.unsupported(spot, "a spot charge (spotRate)")
-        tiers = tuple(
-            Tier(self.value(tier, "tn", int), _text(tier, "sPe") or Tier.first, _text(tier, "ePe") or Tier.last)
-            for tier in definition.iterfind("intraTiers/tier")
-        )
-        by_priority = sorted(definition.iterfind("dSpread"), key=lambda each: self.value(each, "spread", int))
-        spreads = tuple(self.read_spread(spread, tiers) for spread in by_priority)
-        minimum = definition.find("somTiers/tier[rate]")
+        if len(several := definition.findall("somTiers/tier")) > 1:
+            self.unsupported(several[1], "more than one tier in somTiers")
         method: Literal["GROSS", "MAX"] = "MAX" if _text(definition, "somMeth") == "MAX" else "GROSS"
-        if _text(definition, "somMeth") not in (method, ""):
-            self.unsupported(definition, f"the somMeth {_text(definition, 'somMeth')}")
-        code, rate = _text(definition, "cc"), Decimal(0) if minimum is None else self.rate(minimum)
-        self.commodities[code] = Commodity(code, tiers, spreads, rate, method)
+        for tag, known in (("somMeth", method), ("spotMeth", "NORMAL"), ("procMeth", "NORMAL")):
+            if _text(definition, tag) not in (known, ""):
+                self.unsupported(definition, f"the {tag} {_text(definition, tag)}")
+        tiers, minimum = self.read_tiers(definition, "intraTiers"), definition.find("somTiers/tier[rate]")
+        spreads = [self.read_spread(spread, tiers) for spread in self.by_priority(definition)]
+        spot_rates = (
+            SpotRate(self.value(spot, "pe", str), self.value(spot, "sprd", _number), self.value(spot, "outr", _number))
+            for spot in definition.iterfind("spotRate")
+        )
+        self.commodities[code] = Commodity(
+            code=code,
+            tiers=tiers,
+            tier_spreads=tuple(spread for spread in spreads if isinstance(spread.legs[0].of, int)),
+            short_option_rate=Decimal(0) if minimum is None else self.rate(minimum),
+            short_option_method=method,
+            period_spreads=tuple(spread for spread in spreads if isinstance(spread.legs[0].of, str)),
+            spot_rates=tuple(rate for rate in spot_rates if rate.in_spreads or rate.outright),
+            scan_tiers=self.read_tiers(definition, "scanTiers"),
+        )
 
-    def read_spread(self, spread: Element, tiers: tuple[Tier, ...]) -> IntraSpread:
+    def read_tiers(self, definition: Element, tag: str) -> tuple[Tier, ...]:
+        return tuple(
+            Tier(self.value(tier, "tn", int), _text(tier, "sPe") or Tier.first, _text(tier, "ePe") or Tier.last)
+            for tier in definition.iterfind(f"{tag}/tier")
+        )
+
+    def by_priority(self, parent: Element, path: str = "dSpread") -> list[Element]:
+        """Without the empty placeholders that some files have."""
+        spreads = [each for each in parent.iterfind(path) if any(len(child) for child in each)]
+        return sorted(spreads, key=lambda each: self.value(each, "spread", int))
+
+    def read_spread(self, spread: Element, tiers: tuple[Tier, ...]) -> Spread:
         if (method := _text(spread, "chargeMeth")) not in ("F", ""):
             raise self.unsupported(spread, f"the chargeMeth {method}")
-        for other in spread.iterchildren("pLeg", "rpLeg"):
-            raise self.unsupported(other, f"a spread between periods ({other.tag!s})")
-        legs = tuple(self.read_legs(spread, tiers))
-        if {leg.side for leg in legs} != {"A", "B"}:
-            raise self.fail(spread, "tLeg", "a spread needs a leg on side A and one on side B")
-        return IntraSpread(self.rate(spread), legs)
+        if (tags := {leg.tag for leg in spread.iterchildren(*_LEGS)}) not in ({"tLeg"}, {"pLeg"}):
+            raise self.unsupported(spread, "a spread whose legs are not all tLeg or all pLeg")
+        legs = self.read_legs(spread, "tn", int) if tags == {"tLeg"} else self.read_legs(spread, "pe", str)
+        if unknown := {leg.of for leg in legs if isinstance(leg.of, int)} - {tier.number for tier in tiers}:
+            raise self.fail(spread, "tn", f"there is no tier {unknown.pop()} in intraTiers")
+        return Spread(self.rate(spread), legs)
 
-    def read_legs(self, spread: Element, tiers: tuple[Tier, ...]) -> Iterator[TierLeg]:
-        for leg in spread.iterfind("tLeg"):
-            if (number := self.value(leg, "tn", int)) not in {tier.number for tier in tiers}:
-                raise self.fail(leg, "tn", f"there is no tier {number} in intraTiers")
-            side: Literal["A", "B"] = "A" if self.value(leg, "rs", cells.one_of("AB")) == "A" else "B"
-            yield TierLeg(number, side, self.value(leg, "i", _positive))
+    def read_inter_spreads(self, organisation: Element, ours: dict[str, Element]) -> None:
+        def commodities_of(spread: Element) -> set[str]:
+            return {(cc.text or "").strip() for cc in spread.iter("cc")}
+
+        for other in (*organisation.iterfind("superSpreads/*"), *organisation.iterfind("interSpreads/sSpread")):
+            if len(commodities_of(other) & set(ours)) > 1:
+                self.unsupported(other, "a super spread or a scanning-based spread")
+        # A spread against a commodity that no customer can hold never forms.
+        for spread in (
+            s for s in self.by_priority(organisation, "interSpreads/dSpread") if commodities_of(s) <= set(ours)
+        ):
+            if (method := _text(spread, "chargeMeth")) not in ("W", ""):
+                raise self.unsupported(spread, f"the chargeMeth {method} between commodities")
+            for leg in spread.iterchildren(*_LEGS):
+                definition = ours[self.value(leg, "cc", str)]
+                if leg.tag != "tLeg" or (
+                    _text(leg, "tn") not in ("0", "") and len(definition.findall("interTiers/tier")) > 1
+                ):
+                    raise self.unsupported(leg, "a leg on part of a commodity")
+                if _text(definition, "wfprMeth") not in ("NORMAL", ""):
+                    raise self.unsupported(definition, f"the wfprMeth {_text(definition, 'wfprMeth')}")
+            rate = self.rate(
+                spread
+            )  # a fraction or a percentage: no source says which, and no credit exceeds the whole
+            self.inter_spreads.append(Spread(rate / 100 if rate > 1 else rate, self.read_legs(spread, "cc", str)))
+
+    def read_legs(self, spread: Element, tag: str, parse: Callable[[str], int | str]) -> tuple[Leg, ...]:
+        legs = []
+        for leg in spread.iterchildren(*_LEGS):
+            side: Side = "A" if self.value(leg, "rs", cells.one_of("AB")) == "A" else "B"
+            legs.append(Leg(self.value(leg, tag, parse), side, self.value(leg, "i", _positive)))
+        if {leg.side for leg in legs} != {"A", "B"}:
+            raise self.fail(spread, "rs", "a spread needs a leg on side A and one on side B")
+        return tuple(legs)
 
     def rate(self, holder: Element) -> Decimal:
         if len(holder.findall("rate")) > 1:

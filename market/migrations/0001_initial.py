@@ -1,4 +1,6 @@
 import django.db.models.deletion
+import pgtrigger.compiler
+import pgtrigger.migrations
 from django.db import migrations, models
 
 
@@ -54,28 +56,11 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
-            name="PriceFile",
+            name="IndexClose",
             fields=[
                 ("day", models.DateField(primary_key=True, serialize=False)),
-                ("name", models.CharField()),
-                (
-                    "last_contracts",
-                    models.JSONField(help_text="Its last contracts that live on: the next file must reach them."),
-                ),
+                ("close", models.DecimalField(decimal_places=6, max_digits=14)),
             ],
-        ),
-        migrations.CreateModel(
-            name="SqValue",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("day", models.DateField()),
-                ("underlying", models.CharField()),
-                ("value", models.DecimalField(decimal_places=6, max_digits=14)),
-            ],
-            options={
-                "verbose_name": "SQ value",
-                "constraints": [models.UniqueConstraint(fields=("day", "underlying"), name="one_sq_value")],
-            },
         ),
         migrations.CreateModel(
             name="OpeningPrice",
@@ -83,16 +68,19 @@ class Migration(migrations.Migration):
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("day", models.DateField()),
                 ("price", models.DecimalField(decimal_places=6, max_digits=14)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="PriceFile",
+            fields=[
+                ("day", models.DateField(primary_key=True, serialize=False)),
+                ("name", models.CharField()),
+                ("index", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
                 (
-                    "contract",
-                    models.ForeignKey(
-                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
-                    ),
+                    "last_contracts",
+                    models.JSONField(help_text="Its last contracts that live on: the next file must reach them."),
                 ),
             ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("day", "contract"), name="one_opening_price")],
-            },
         ),
         migrations.CreateModel(
             name="Quote",
@@ -120,19 +108,7 @@ class Migration(migrations.Migration):
                         help_text="What paper orders have not taken. Empty until its time comes.", null=True
                     ),
                 ),
-                (
-                    "contract",
-                    models.ForeignKey(
-                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
-                    ),
-                ),
             ],
-            options={
-                "indexes": [
-                    models.Index(fields=["contract", "at"], name="quotes_of_contract"),
-                    models.Index(condition=models.Q(("left", None)), fields=["at"], name="quotes_to_come"),
-                ],
-            },
         ),
         migrations.CreateModel(
             name="SettlementPrice",
@@ -145,15 +121,85 @@ class Migration(migrations.Migration):
                 ("underlying_price", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
                 ("volatility", models.DecimalField(decimal_places=6, help_text="Percent", max_digits=14, null=True)),
                 ("rate", models.DecimalField(decimal_places=6, help_text="Percent", max_digits=14, null=True)),
-                (
-                    "contract",
-                    models.ForeignKey(
-                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
-                    ),
-                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="SqValue",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("day", models.DateField()),
+                ("underlying", models.CharField()),
+                ("value", models.DecimalField(decimal_places=6, max_digits=14)),
             ],
             options={
-                "constraints": [models.UniqueConstraint(fields=("day", "contract"), name="one_settlement_price")],
+                "verbose_name": "SQ value",
             },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="contract",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF false THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="78d5c3ecdd5c7c4c381b29269f974f580ab792e8",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_bd1ae",
+                    table="market_contract",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddField(
+            model_name="openingprice",
+            name="contract",
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"),
+        ),
+        migrations.AddField(
+            model_name="quote",
+            name="contract",
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"),
+        ),
+        migrations.AddField(
+            model_name="settlementprice",
+            name="contract",
+            field=models.ForeignKey(
+                db_constraint=False, db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="sqvalue",
+            constraint=models.UniqueConstraint(fields=("day", "underlying"), name="one_sq_value"),
+        ),
+        migrations.AddConstraint(
+            model_name="openingprice",
+            constraint=models.UniqueConstraint(fields=("day", "contract"), name="one_opening_price"),
+        ),
+        migrations.AddIndex(
+            model_name="quote",
+            index=models.Index(fields=["contract", "at"], name="quotes_of_contract"),
+        ),
+        migrations.AddIndex(
+            model_name="quote",
+            index=models.Index(condition=models.Q(("left", None)), fields=["at"], name="quotes_to_come"),
+        ),
+        migrations.AddConstraint(
+            model_name="settlementprice",
+            constraint=models.UniqueConstraint(fields=("day", "contract"), name="one_settlement_price"),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="settlementprice",
+            trigger=pgtrigger.compiler.Trigger(
+                name="refers",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF EXISTS (\n            SELECT FROM added WHERE added.contract_id IS NOT NULL\n                AND NOT EXISTS (SELECT FROM market_contract WHERE market_contract.id = added.contract_id OFFSET 0)\n        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.contract_id refers to nothing'; END IF; RETURN NULL;",
+                    hash="ee86e88519d946362db7d7d8d0dacb74da9137c0",
+                    level="STATEMENT",
+                    operation="INSERT",
+                    pgid="pgtrigger_refers_fd844",
+                    referencing="REFERENCING NEW TABLE AS added ",
+                    table="market_settlementprice",
+                    when="AFTER",
+                ),
+            ),
         ),
     ]

@@ -63,6 +63,10 @@ class Migration(migrations.Migration):
                 ("triggered_at", models.DateTimeField(null=True)),
                 ("lots", models.JSONField(default=list, help_text="[lot, quantity] pairs that it has still to close.")),
                 ("pair", models.CharField(blank=True, help_text="Shared by the two legs of a pair.")),
+                (
+                    "forced",
+                    models.BooleanField(default=False, help_text="Placed by the firm: a liquidation or a loss-cut."),
+                ),
                 ("placed_at", models.DateTimeField()),
                 (
                     "ranked_at",
@@ -211,9 +215,9 @@ class Migration(migrations.Migration):
                 name="append_only",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
-                    hash="317d59e33a8e7bd464e5d7564ad9fc12423b7f6d",
+                    hash="e9986510c469b86c062144f957c8f5a7de493d34",
                     level="STATEMENT",
-                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    operation="UPDATE OR TRUNCATE OR DELETE",
                     pgid="pgtrigger_append_only_45923",
                     table="orders_refusedorder",
                     when="BEFORE",

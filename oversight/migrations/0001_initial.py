@@ -73,9 +73,9 @@ class Migration(migrations.Migration):
                 name="append_only",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
-                    hash="2e4519f3641049811c6242eb579eb69bf255df6e",
+                    hash="0e3a6c8eb083121a26a102d08e5d990ec1f89a2c",
                     level="STATEMENT",
-                    operation="UPDATE OR DELETE OR TRUNCATE",
+                    operation="UPDATE OR TRUNCATE OR DELETE",
                     pgid="pgtrigger_append_only_48bf9",
                     table="oversight_auditevent",
                     when="BEFORE",

@@ -3,9 +3,11 @@
 from typing import Any
 
 from rest_framework.serializers import (
+    BooleanField,
     CharField,
     ChoiceField,
     DateField,
+    DateTimeField,
     DecimalField,
     DictField,
     IntegerField,
@@ -109,6 +111,10 @@ class MarginSerializer(BuyingPowerSerializer):
     futures_pnl = IntegerField(source="funds.futures_pnl")
     risk = IntegerField()
     net_option_value = IntegerField()
+    risk_source = CharField(source="funds.marks.source")
+    is_estimate = BooleanField(source="funds.marks.source.is_estimate")
+    priced_at = DateTimeField(source="funds.priced_at", allow_null=True, help_text="Null at the last close's prices.")
+    add_ons = ListField(child=IntegerField(), help_text="For hedged positions, and for short options.")
     maintenance_requirement = IntegerField()
     distance_to_call = IntegerField()
     call_levels = ListField(child=IntegerField(allow_null=True), help_text="Estimated index levels, below and above.")

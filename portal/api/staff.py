@@ -54,7 +54,7 @@ class Imports(_StaffRoute):
     @writes(ImportSerializer, ImportedSerializer)
     def post(self, request: Request) -> Response:
         given = self.given(ImportSerializer)
-        file = InputFile.unpack(given["file"].name, given["file"])
+        file = InputFile.uploaded(given["file"])
         content = [given["kind"], file.name, file.digest]
         return self.once(content, lambda key: vars(import_file(given["kind"], file, self.actor)))
 

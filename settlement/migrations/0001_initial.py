@@ -1,3 +1,4 @@
+import django.db.models.deletion
 from django.db import migrations, models
 
 
@@ -7,6 +8,14 @@ class Migration(migrations.Migration):
     dependencies = []
 
     operations = [
+        migrations.CreateModel(
+            name="CloseRun",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("day", models.DateField()),
+                ("inputs", models.CharField(help_text="The state of the books that its parts are valued on.")),
+            ],
+        ),
         migrations.CreateModel(
             name="ReceivedFile",
             fields=[
@@ -20,6 +29,7 @@ class Migration(migrations.Migration):
                         choices=[
                             ("house", "House rules"),
                             ("accounts", "Accounts"),
+                            ("index", "Index history"),
                             ("prices", "Prices"),
                             ("risk", "Risk file"),
                             ("sq", "SQ"),
@@ -36,6 +46,16 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="ClosePart",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("first_account", models.BigIntegerField()),
+                ("last_account", models.BigIntegerField()),
+                ("result", models.JSONField(null=True)),
+                ("run", models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, to="settlement.closerun")),
+            ],
+        ),
+        migrations.CreateModel(
             name="Step",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -44,6 +64,7 @@ class Migration(migrations.Migration):
                     "name",
                     models.CharField(
                         choices=[
+                            ("warnings", "SQ warnings"),
                             ("liquidation", "Liquidation"),
                             ("sq", "SQ"),
                             ("dormancy", "Dormancy"),

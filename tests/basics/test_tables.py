@@ -49,14 +49,14 @@ def test_a_table_reads_the_same_however_it_was_saved(text, encoding):
 )
 def test_an_archive_is_unpacked_and_a_truncated_one_refused(suffix, pack):
     packed = pack(PLAIN.encode())
-    assert InputFile.unpack(f"t.csv.{suffix}", io.BytesIO(packed)).text() == PLAIN
+    assert InputFile(f"t.csv.{suffix}", packed).text() == PLAIN
     with pytest.raises(BadInput, match="damaged or truncated"):
-        InputFile.unpack(f"t.csv.{suffix}", io.BytesIO(packed[:-12]))
+        InputFile(f"t.csv.{suffix}", packed[:-12]).text()
 
 
 def test_a_zip_of_several_files_is_refused():
     with pytest.raises(BadInput, match="one file, not 2"):
-        InputFile.unpack("t.zip", io.BytesIO(zipped(a=b"", b=b"")))
+        InputFile("t.zip", zipped(a=b"", b=b"")).text()
 
 
 def test_every_problem_is_given_with_its_file_line_and_column():

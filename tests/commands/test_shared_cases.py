@@ -14,6 +14,7 @@ from tests.support.firm import Firm
     [
         ("march-2011", None),
         ("june-2026-span", []),
+        ("june-2026-var", ["--from", "2026-06-05", "--to", "2026-06-17"]),
         ("orders-2010", None),
         ("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"]),
     ],

@@ -8,7 +8,7 @@ from accounts.house import House
 from basics.files import InputFile
 from basics.refusals import Refusal
 from margin.models import Valuation
-from margin.span.house_arrays import build_arrays
+from margin.span.house_arrays import SpanFromPrices
 from market.calendar import Calendar
 from market.models import SettlementPrice
 from market.option_chain import OptionChain
@@ -61,7 +61,7 @@ def quantlib_array(quote, dividend_yield, volatility):
 def built(quotes):
     contracts = [quote.contract for quote in quotes]
     chains = OptionChain.load(DAY, contracts, Calendar())
-    arrays = build_arrays(DAY, contracts, House.load().on(DAY).margin.house_span, Calendar())
+    arrays = SpanFromPrices(DAY, House.load().on(DAY).margin.house_span, Calendar()).read(contracts).values()
     return [(chains[c.product, c.last_trading_day].dividend_yield, a) for c, a in zip(contracts, arrays, strict=True)]
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from margin.portfolios import Portfolios
 from margin.span.model import SpanModel
-from margin.span.parameters import Commodity, IntraSpread, RiskArray, Tier, TierLeg
+from margin.span.parameters import Commodity, Definitions, Leg, RiskArray, Spread, Tier
 from market.products import Kind
 from tests.support.files import ONE_TIER, linear, price_file, span_text, text_file
 from tests.support.firm import LARGE, MON
@@ -23,7 +23,7 @@ def array(losses=FLAT, period="202606", delta=1, kind=Kind.FUTURE, scale=1, comm
 
 
 def spread(rate, a, b, ratios=(1, 1)):
-    return IntraSpread(Decimal(rate), (TierLeg(a, "A", Decimal(ratios[0])), TierLeg(b, "B", Decimal(ratios[1]))))
+    return Spread(Decimal(rate), (Leg(a, "A", Decimal(ratios[0])), Leg(b, "B", Decimal(ratios[1]))))
 
 
 def holding(quantities):
@@ -31,7 +31,7 @@ def holding(quantities):
 
 
 def parts(commodity, *positions):
-    model = SpanModel({"X": commodity}, [each for _, each in positions])
+    model = SpanModel(Definitions({"X": commodity}), [each for _, each in positions])
     return model.parts(holding([quantity for quantity, _ in positions]))["X"]
 
 
@@ -106,7 +106,9 @@ def test_the_minimum_may_count_only_the_larger_of_calls_and_puts():
 
 
 def test_commodities_do_not_offset_each_other():
-    model = SpanModel({code: Commodity(code) for code in "XY"}, [array(linear(300)), array(linear(600), commodity="Y")])
+    model = SpanModel(
+        Definitions({code: Commodity(code) for code in "XY"}), [array(linear(300)), array(linear(600), commodity="Y")]
+    )
     assert model.risk(holding([1, -1])) == [900]
 
 
@@ -120,12 +122,12 @@ def plain_risk(commodity, positions):
             if tier.first <= period[:6] <= tier.last:
                 pools[tier.number, 1 if delta > 0 else -1] += abs(delta)
     charge = 0
-    for each in commodity.spreads:
+    for each in commodity.tier_spreads:
         a, b = each.legs
         for sign in (1, -1):
-            formed = min(pools[a.tier, sign] / Fraction(a.ratio), pools[b.tier, -sign] / Fraction(b.ratio))
-            pools[a.tier, sign] -= formed * Fraction(a.ratio)
-            pools[b.tier, -sign] -= formed * Fraction(b.ratio)
+            formed = min(pools[a.of, sign] / Fraction(a.ratio), pools[b.of, -sign] / Fraction(b.ratio))
+            pools[a.of, sign] -= formed * Fraction(a.ratio)
+            pools[b.of, -sign] -= formed * Fraction(b.ratio)
             charge += formed * Fraction(each.rate)
     short = sum(-q * Fraction(a.scale) for q, a in positions if q < 0 and a.kind != Kind.FUTURE)
     scan, charge, minimum = (
@@ -158,4 +160,4 @@ def test_the_whole_book_at_once_equals_one_portfolio_at_a_time(contracts, defini
     rows, columns = np.indices((len(book), 5))
     portfolios = Portfolios.of((len(book), 5), rows.ravel(), columns.ravel(), np.ravel(book))
     expected = [plain_risk(commodity, list(zip(row, contracts, strict=True))) for row in book]
-    assert SpanModel({"X": commodity}, contracts).risk(portfolios).tolist() == expected
+    assert SpanModel(Definitions({"X": commodity}), contracts).risk(portfolios).tolist() == expected

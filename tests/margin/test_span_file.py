@@ -7,7 +7,7 @@ from tests.support.files import linear, price_file, span_file, span_text, text_f
 from tests.support.firm import LARGE, MINI, MON, PUT
 
 TEXT = span_text(MON, {name: usual_array(name) for name in (LARGE, PUT)})
-OTHER = "<dSpread><tLeg><cc>NK225</cc></tLeg><tLeg><cc>TOPIX</cc></tLeg></dSpread>"
+OTHER = "<dSpread><spread>1</spread><tLeg><cc>NK225</cc></tLeg><tLeg><cc>TOPIX</cc></tLeg></dSpread>"
 
 
 def edited(old, new, text=TEXT):
@@ -64,9 +64,9 @@ def test_what_cannot_affect_the_catalogues_products_is_passed_over():
         ("<tn>1</tn><rs>B", "<tn>2</tn><rs>B", "there is no tier 2"),
         ("</ra>", "</ra><ra/>", "more than one rate set is not supported"),
         ("<chargeMeth>F", "<chargeMeth>W", "the chargeMeth W is not supported"),
-        ("</dSpread>", "<pLeg/></dSpread>", "a spread between periods"),
-        ("</ccDef>", "<spotRate><outr>200</outr></spotRate></ccDef>", "a spot charge"),
-        ("</ccDef>", "<scanTiers><tier/><tier/></scanTiers></ccDef>", "more than one tier in scanTiers"),
+        ("</dSpread>", "<pLeg/></dSpread>", "legs are not all tLeg or all pLeg"),
+        ("</somTiers>", "<tier/></somTiers>", "more than one tier in somTiers"),
+        ("</ccDef>", "<spotMeth>BASIS</spotMeth></ccDef>", "the spotMeth BASIS"),
         ("</ccDef>", "<capAnov>1</capAnov></ccDef>", "a cap on net option value"),
         ("JPY", "USD", "a currency other than yen"),
     ],

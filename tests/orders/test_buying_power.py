@@ -6,7 +6,7 @@ from threading import Barrier
 import pytest
 from django.db import connection
 
-from basics import database
+from basics import locks
 from basics.refusals import RuleRefusal
 from orders import entry, transfers
 from orders.standing import Standing
@@ -96,7 +96,7 @@ def race(tmp_path, monkeypatch, attempts, locked):
     together = Barrier(len(attempts), timeout=60)
     if not locked:
         load = Standing.load
-        monkeypatch.setattr(database, "_lock_accounts", lambda ids: None)
+        monkeypatch.setattr(locks, "_lock_accounts", lambda ids: None)
         monkeypatch.setattr(Standing, "load", lambda *arguments: (load(*arguments), together.wait())[0])
 
     def attempt(number):

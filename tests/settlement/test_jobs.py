@@ -97,7 +97,7 @@ def test_files_still_being_written_and_files_of_no_known_kind_are_left_alone(fir
 def test_new_books_may_still_start_earlier_than_a_day_that_a_tick_has_begun(firm, inbox):
     firm.market(WED, {LARGE: 60000})
     tick(inbox, f"{WED} 15:30")
-    assert Step.objects.filter(day=WED, state="done").count() == 4
+    assert Step.objects.filter(day=WED, state="done").count() == 5
     buy_without_money(firm)
     for day in (MON, TUE):
         firm.market(day, {LARGE: 60000})
@@ -120,4 +120,4 @@ def test_simultaneous_runs_do_each_thing_once(tmp_path):
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(run, range(4))) == [[]] * 4
-    assert (len(firm.log), len(firm.report("closures")), audit()) == (3 * 5, 1, [])
+    assert (len(firm.log), len(firm.report("closures")), audit()) == (3 * 6, 1, [])

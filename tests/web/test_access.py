@@ -60,6 +60,10 @@ def routes(patterns=None, prefix="/"):
         yield from routes(each.url_patterns, path) if isinstance(each, URLResolver) else [path]
 
 
+def last(action):
+    return action.model.objects.order_by("pk").last() if action.on_row else None
+
+
 def addresses():
     """Each route, pointed at one of A's rows where it takes an id."""
     account = Account.objects.get(number="A")
@@ -76,7 +80,7 @@ def addresses():
         if "<slug:slug>" in route:
             for action in ACTIONS.values():
                 if action.on_row == ("<int:pk>" in route):
-                    yield action.url(action.model.objects.order_by("pk").last() if action.on_row else None)
+                    yield action.url(owned["tokens"] if action.model is ApiToken and action.on_row else last(action))
             continue
         row = next((row for word, row in (rows | owned).items() if word in route and row), account)
         yield re.sub(r"\(\?P<\w+>[^)]*\)|<[^>]*>", str(row.pk), route)

@@ -1,0 +1,69 @@
+"""Who may change the books at once."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+
+from django.db import connection, transaction
+
+from basics.database import fetch
+
+_BOOKS_LOCK = 0x6B616B65
+
+
+@contextmanager
+def whole_books() -> Iterator[None]:
+    """A transaction that has the books to itself. Imports and the steps of the day take turns through it."""
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_BOOKS_LOCK])
+        yield
+
+
+@contextmanager
+def accounts_locked(*account_ids: int) -> Iterator[None]:
+    """A transaction that has some accounts to itself. Whatever spends buying power or cash goes through it."""
+    with transaction.atomic():
+        _lock_accounts(account_ids)
+        yield
+
+
+def _lock_accounts(account_ids: Sequence[int]) -> None:
+    # The books first, then the accounts in order, so that no two transactions wait for each other.
+    fetch(
+        """
+        SELECT id FROM accounts_account WHERE (SELECT pg_advisory_xact_lock_shared(%s)) IS NOT NULL AND id = ANY(%s)
+        ORDER BY id FOR NO KEY UPDATE
+        """,
+        [_BOOKS_LOCK, list(account_ids)],
+    )
+
+
+@contextmanager
+def books_held() -> Iterator[None]:
+    """Like `whole_books`, but across several transactions, so that other processes can see what each commits."""
+    if connection.in_atomic_block:
+        with whole_books():
+            yield
+        return
+    fetch("SELECT pg_advisory_lock(%s)", [_BOOKS_LOCK])
+    with _released(_BOOKS_LOCK):
+        yield
+
+
+@contextmanager
+def alone(job: str) -> Iterator[bool]:
+    """False if that job is running elsewhere. Waiting for it would take up a worker that could be helping it."""
+    lock = zlib.crc32(job.encode())
+    got = fetch("SELECT pg_try_advisory_lock(%s)", [lock])[0][0]
+    with _released(lock) if got else nullcontext():
+        yield got
+
+
+@contextmanager
+def _released(lock: int) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        connection.close()  # it may be past running a query, and closing it frees the lock
+        raise
+    fetch("SELECT pg_advisory_unlock(%s)", [lock])

@@ -1,0 +1,25 @@
+"""Prices between closes: a contract's own recent trade, or else its settlement price moved with the index."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+
+from margin.models import Revaluation
+from market.calendar import Calendar
+from market.models import Contract
+from market.repricing import Repricer
+
+
+class MovedPrices:
+    def __init__(self, revaluation: Revaluation, published: date, calendar: Calendar) -> None:
+        self.revaluation, self.published, self.calendar = revaluation, published, calendar
+        self.prices = {int(pk): Decimal(price) for pk, price in revaluation.trades.items()}
+
+    def of(self, contracts: Sequence[Contract]) -> dict[int, Decimal]:
+        """For contracts that the published day has a price for."""
+        if unseen := [contract for contract in contracts if contract.pk not in self.prices]:
+            repricer = Repricer(self.published, unseen, self.calendar)
+            level = repricer.index + float(self.revaluation.index_move)
+            # Here the pricing formula's floats end.
+            self.prices |= {each.pk: Decimal(f"{float(repricer.price(each, level)):.2f}") for each in unseen}
+        return self.prices

@@ -1,0 +1,36 @@
+"""What every source of risk values has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import date
+from typing import ClassVar, Generic, TypeVar
+
+from margin.models import RiskSource
+from margin.portfolios import RiskModel
+from market.models import Contract
+
+Values = TypeVar("Values")
+
+
+class RiskValues(ABC, Generic[Values]):
+    """One day's values, read once for each contract. Making one raises Waiting if its file has not come."""
+
+    source: ClassVar[RiskSource]
+    lacks: ClassVar[str]  # completes "<contract> has no ... for <day>"
+
+    def __init__(self, day: date) -> None:
+        self.day = day
+        self.values: dict[int, Values] = {}
+
+    def missing(self, contracts: Sequence[Contract]) -> dict[int, str]:
+        """Reads what it has not read, and gives a sentence for each contract that has no values."""
+        if unseen := [contract for contract in contracts if contract.pk not in self.values]:
+            self.values |= self.read(unseen)
+        return {each.pk: f"{each} has no {self.lacks} for {self.day}" for each in unseen if each.pk not in self.values}
+
+    @abstractmethod
+    def read(self, contracts: Sequence[Contract]) -> dict[int, Values]: ...
+
+    @abstractmethod
+    def model(self, contracts: Sequence[Contract]) -> RiskModel:
+        """For contracts of which none is missing."""

@@ -1,0 +1,124 @@
+"""Keeping a day's VaR files in the database, and valuing from them."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from basics.database import copy_in, fetch_binary
+from basics.exact import Exact, largest
+from basics.files import InputFile
+from basics.imports import Imported
+from basics.refusals import Problems, Waiting
+from margin.models import RiskSource, VarFile, VarPart, VarValues
+from margin.risk_values import RiskValues
+from margin.var.model import VarModel
+from margin.var.parameters import HISTORICAL, Group, Scenarios, UnitValues
+from margin.var.scenario_file import read_scenarios
+from margin.var.small_files import day_in_name, read_groups, read_one_lot_margins
+from market.models import Contract
+
+_GROUPS = TypeAdapter(dict[str, Group])
+_SCENARIOS = TypeAdapter(tuple[dict[str, Scenarios], dict[str, Decimal]])
+_NAMES = {VarPart.SCENARIOS: "BPF_IDX_{:%Y%m%d}_1600.zip", VarPart.PARAMETERS: "VaRParameter_{:%Y%m%d}_1600.csv"}
+_VALUES = """
+    SELECT price.contract_id, "group", method, product_group, period, delta, width, "values"
+    FROM margin_varvalues unit JOIN market_settlementprice price USING (code)
+    WHERE unit.file_id = %s AND price.day = %s AND price.contract_id = ANY(%s)
+"""
+
+
+def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, replace: bool = False) -> Imported:
+    contracts: dict[str, UnitValues] = {}
+    content: Any
+    if part == VarPart.SCENARIOS:
+        read = read_scenarios(file)
+        day, contracts = read.day, read.contracts
+        content = _SCENARIOS.dump_python((read.scenarios, read.spread_risks), mode="json")
+    elif part == VarPart.PARAMETERS:
+        day, content = day_in_name(file), _GROUPS.dump_python(read_groups(file), mode="json")
+    else:
+        day, content = day_in_name(file), read_one_lot_margins(file)
+    count, digest = len(contracts or content), _digest(contracts)
+
+    if earlier := VarFile.objects.filter(day=day, part=part).first():
+        if (earlier.content, earlier.digest) == (content, digest):
+            return Imported(0, count)
+        frozen = closed_through is not None and day <= closed_through
+        if frozen or not replace:
+            advice = "that day is closed" if frozen else "to take this file instead, import it with --replace"
+            raise Problems(file.name).fatal(None, None, f"{earlier.name} gave other values for {day}; {advice}")
+        earlier.delete()
+    stored = VarFile.objects.create(day=day, part=part, name=file.name, content=content, digest=digest)
+    columns = ["file_id", "code", "group", "method", "product_group", "period", "delta", "width", "values"]
+    copy_in(VarValues, columns, ((stored.pk, code, *_packed(unit)) for code, unit in contracts.items()))
+    return Imported(count, 0, f"VaR {part.label.lower()} for {day}")
+
+
+class VarFromFiles(RiskValues[UnitValues]):
+    source, lacks = RiskSource.VAR_FILE, "usable values in the VaR files"
+
+    def __init__(self, day: date, prices: Mapping[int, Decimal]) -> None:
+        super().__init__(day)
+        files = {file.part: file for file in VarFile.objects.filter(day=day, part__in=list(_NAMES))}
+        if absent := [name.format(day) for part, name in _NAMES.items() if part not in files]:
+            raise Waiting([f"the VaR file for {day} ({name}) has not been imported" for name in absent])
+        self.prices, self.file_id = prices, files[VarPart.SCENARIOS].pk
+        self.groups = _GROUPS.validate_python(files[VarPart.PARAMETERS].content)
+        self.scenarios, self.spread_risks = _SCENARIOS.validate_python(files[VarPart.SCENARIOS].content)
+        self._check_groups()
+
+    def read(self, contracts: Sequence[Contract]) -> dict[int, UnitValues]:
+        rows = fetch_binary(_VALUES, [self.file_id, self.day, [contract.pk for contract in contracts]])
+        return {
+            pk: UnitValues(group, method, np.frombuffer(values, dtype=f"<i{width}"), family, period, delta)
+            for pk, group, method, family, period, delta, width, values in rows
+            if group in self.groups and (method != HISTORICAL or self.groups[group].confidence)
+        }
+
+    def model(self, contracts: Sequence[Contract]) -> VarModel:
+        units = [self.values[contract.pk] for contract in contracts]
+        return VarModel(self.groups, self.scenarios, units, option_values(contracts, self.prices), self.spread_risks)
+
+    def _check_groups(self) -> None:
+        """Sub-groups can offset each other only if they have the same scenarios, and their parent has a confidence."""
+        first_below: dict[str, str] = {}
+        for code in (code for code in self.scenarios if code in self.groups):
+            above = code
+            while above := self.groups[above].parent:
+                other = first_below.setdefault(above, code)
+                unlike = self.scenarios[other] != self.scenarios[code]
+                if other != code and (unlike or (self.groups[code].confidence and not self.groups[above].confidence)):
+                    raise Waiting(
+                        [f"the VaR files for {self.day} do not say how to aggregate {other} and {code} into {above}"]
+                    )
+
+
+def option_values(contracts: Iterable[Contract], prices: Mapping[int, Decimal]) -> Exact:
+    products = ((contract.pk, contract.terms.product) for contract in contracts)
+    return Exact.of(prices[pk] * product.multiplier if product.is_option else 0 for pk, product in products)
+
+
+def _packed(unit: UnitValues) -> tuple[object, ...]:
+    width = 4 if largest(unit.values) < 2**31 else 8
+    return (
+        unit.group,
+        unit.method,
+        unit.product_group,
+        unit.period,
+        unit.delta,
+        width,
+        unit.values.astype(f"<i{width}").tobytes(),
+    )
+
+
+def _digest(contracts: Mapping[str, UnitValues]) -> str:
+    digest = hashlib.sha256()
+    for code in sorted(contracts):
+        unit = contracts[code]
+        digest.update(f"{code} {unit.group} {unit.period} {unit.delta.normalize()}".encode() + unit.values.tobytes())
+    return digest.hexdigest()

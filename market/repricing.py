@@ -1,0 +1,54 @@
+"""What contracts would be priced at if the index and volatility moved from a day's close. For estimates only."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from market.calendar import Calendar
+from market.models import Contract, SettlementPrice
+from market.option_chain import LOWEST_VOLATILITY, OptionChain
+from market.pricing import DAYS_A_YEAR, Floats
+from market.products import Kind
+
+
+class Repricer:
+    """A future moves point for point with the index. An option moves from its settlement price as its model does."""
+
+    def __init__(self, day: date, contracts: Sequence[Contract], calendar: Calendar) -> None:
+        listed = SettlementPrice.objects.filter(day=day, contract__in=[contract.pk for contract in contracts])
+        rows = list(listed.values_list("contract", "price", "underlying_price"))
+        self.settlement = {pk: float(price) for pk, price, _ in rows}
+        self.index = next((float(index) for _, _, index in rows if index), 0.0)  # 0 if the file gives none
+        self.chains = OptionChain.load(day, [each for each in contracts if each.terms.product.is_option], calendar)
+
+    def has_model(self, contract: Contract) -> bool:
+        if not self.index or contract.pk not in self.settlement:
+            return False
+        chain = self.chains.get((contract.product, contract.last_trading_day))
+        return chain is None or chain.option(contract) is not None
+
+    def price(self, contract: Contract, levels: ArrayLike, volatility: ArrayLike = 0.0, days: int = 0) -> Floats:
+        """`volatility` is added to the option's own. An option that has none moves as its intrinsic value."""
+        levels, here = np.asarray(levels, dtype=np.float64), np.array(self.index)
+        chain = self.chains.get((contract.product, contract.last_trading_day))
+        if chain and (option := chain.option(contract)):
+            moved = replace(
+                option,
+                spot=levels,
+                volatility=np.maximum(option.volatility + np.asarray(volatility), LOWEST_VOLATILITY),
+                years=np.maximum(option.years - days / DAYS_A_YEAR, 0),
+            )
+            change = moved.value() - option.value()
+        else:
+            change = value_at_sq(contract, levels) - value_at_sq(contract, here)
+        return np.asarray(np.maximum(self.settlement[contract.pk] + change, 0))
+
+
+def value_at_sq(contract: Contract, levels: Floats) -> Floats:
+    if contract.strike is None:
+        return levels
+    gain = (levels - float(contract.strike)) * (1 if contract.kind == Kind.CALL else -1)
+    return np.asarray(np.maximum(gain, 0))
