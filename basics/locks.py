@@ -31,7 +31,8 @@ def _lock_accounts(account_ids: Sequence[int]) -> None:
     # The books first, then the accounts in order, so that no two transactions wait for each other.
     fetch(
         """
-        SELECT id FROM accounts_account WHERE (SELECT pg_advisory_xact_lock_shared(%s)) IS NOT NULL AND id = ANY(%s)
+        SELECT id FROM accounts_account WHERE (SELECT pg_advisory_xact_lock_shared(%s)) IS NOT NULL
+            AND id = ANY(%s::bigint[])
         ORDER BY id FOR NO KEY UPDATE
         """,
         [_BOOKS_LOCK, list(account_ids)],

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -15,6 +16,7 @@ from basics.refusals import Problems, Refusal
 
 _DOTTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _DELIMITERS = ",\t;"
+_REMEMBERED = 50_000
 _HEADER_WITHIN = 20  # lines: titles and notes may stand above it
 
 
@@ -58,7 +60,8 @@ class Table:
             elif column.name not in self.position and not column.optional:
                 self.problems.add(self.header_line, column.name, "the header lacks this column")
         self.problems.raise_if_any()
-        self._places = [(column, self.position.get(column.name)) for column in columns]
+        # Cells repeat, and looking one up is far quicker than reading it again.
+        self._places = [(c, self.position.get(c.name), lru_cache(_REMEMBERED)(c.parse)) for c in columns]
 
     def rows(self) -> Iterator[Row]:
         return (self.parse(line, record) for line, record in self.records())
@@ -84,11 +87,11 @@ class Table:
 
     def parse(self, line: int, record: list[str]) -> Row:
         row = Row(line, {})
-        for column, position in self._places:
+        for column, position, parse in self._places:
             cell = "" if position is None else record[position].strip()
             if cell:
                 try:
-                    row.values[column.name] = value = column.parse(cell)
+                    row.values[column.name] = value = parse(cell)
                     if self.delimiter == ";" and isinstance(value, Decimal) and _DOTTED_THOUSANDS.fullmatch(cell):
                         raise ValueError(f"{cell} is ambiguous: with semicolons, a dot may mark thousands")
                 except (ValueError, Refusal) as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
+from operator import itemgetter
 
 from basics import cells
 from basics.files import InputFile
@@ -26,7 +27,8 @@ _COLUMNS = [
     Column("price", cells.price),
 ]
 _CONTENT = ["account", "at", "instrument", "side", "effect", "quantity", "price"]
-_FROM_ROW = ["account_id", "contract_id", "at", "trading_day", "side", "effect", "quantity", "price"]
+_from_row = itemgetter("account_id", "contract_id", "at", "trading_day", "side", "effect", "quantity", "price")
+_FILE, _TRADE = Origin.FILE.value, Reason.TRADE.value
 _STORED = """
     SELECT reference, account.number, at, contract.name, side, effect, quantity, price
     FROM ledger_execution fact
@@ -58,24 +60,23 @@ def import_executions(
     _check_closes(table, [row for row in new if row["account_id"] not in spoiled], liquidations)
     table.problems.raise_if_any()
     executions.record(
-        [NewExecution(Origin.FILE.value, row["id"], *_fill(row)[1:-1], file=file.name, line=row.line) for row in new]
+        [
+            NewExecution._make((_FILE, r["id"], *_from_row(r.values), _TRADE, False, file.name, r.line, None, None))
+            for r in new
+        ]
     )
     return Imported(len(new), len(rows) - len(new))
 
 
-def _fill(row: Row) -> Fill:
-    """With its line, negated, for an id: it has no other yet."""
-    return Fill._make([-row.line, *(row[field] for field in _FROM_ROW), Reason.TRADE.value, None])
-
-
 def _check_closes(table: Table, rows: Sequence[Row], liquidations: Mapping[int, datetime]) -> None:
-    """Walks each position through the fills that await booking and the new ones, in order of time."""
-    new = [_fill(row) for row in rows]
-    positions = {fill.position for fill in new}
-    waiting = [f for f in executions.fills_of(Execution.objects.filter(batch=None)) if f.position in positions]
+    """Walks each position that is closed through the fills that await booking and the new ones, in order of time."""
+    # A new fill has its line, negated, for an id: it has no other yet.
+    new = [Fill._make((-row.line, *_from_row(row.values), _TRADE, None)) for row in rows]
+    waiting = executions.fills_of(Execution.objects.filter(batch=None))
+    positions = {f.position for f in (*waiting, *new) if f.effect == Effect.CLOSE} & {fill.position for fill in new}
     holdings = executions.holdings_of(positions)
     liquidated: set[Position] = set()
-    for fill in sorted([*waiting, *new], key=lambda fill: fill.at):
+    for fill in sorted((f for f in (*waiting, *new) if f.position in positions), key=lambda fill: fill.at):
         flat_at = liquidations.get(fill.account_id)
         if flat_at and flat_at <= fill.at and fill.position not in liquidated:
             liquidated.add(fill.position)

@@ -55,7 +55,7 @@ def general_cash(account_ids: Collection[int], through: datetime | None = None) 
     """With everything that has been booked, or only what happened up to `through`."""
     query = f"""
         SELECT account_id, sum({credited(Book.GENERAL)})::bigint FROM ledger_entry
-        WHERE account_id = ANY(%s) AND at <= coalesce(%s, 'infinity'::timestamptz) GROUP BY account_id
+        WHERE account_id = ANY(%s::bigint[]) AND at <= coalesce(%s, 'infinity'::timestamptz) GROUP BY account_id
     """
     return dict.fromkeys(account_ids, 0) | dict(fetch(query, [list(account_ids), through]))
 

@@ -33,7 +33,7 @@ def transferred_toward(calls: Collection[Call]) -> dict[int, int]:
     query = """
         SELECT call.id, sum(entry.amount)::bigint
         FROM margin_call call JOIN ledger_entry entry USING (account_id)
-        WHERE call.id = ANY(%s) AND entry.kind = 'transfer_in'
+        WHERE call.id = ANY(%s::bigint[]) AND entry.kind = 'transfer_in'
           AND entry.trading_day > call.day AND entry.at <= call.due_at
         GROUP BY call.id
     """

@@ -41,7 +41,8 @@ class Portfolios:
         """Whether every portfolio's lots, each at its size in `per_lot`, come to less than `limit`."""
         if (bound := self._most_lots * largest(per_lot)) < limit or bound >= INT64_LIMIT:
             return bound < limit
-        return largest(np.asarray((self.net + 2 * self.shorts().net) @ per_lot)) < limit
+        net: Any = self.net
+        return largest(abs(net) @ per_lot) < limit
 
     def times(self, per_lot: Exact, bound: int | None = None) -> Exact:
         """Each portfolio's total of something that `per_lot` gives for every contract, as a value or a row."""

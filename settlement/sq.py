@@ -26,7 +26,8 @@ _SETTLE = """
         ) AS terms (contract_id, value, multiplier, intrinsic, long_reason, short_reason, fee, minimum)
     ), ended AS (
         UPDATE ledger_lot lot SET remaining = 0 FROM ledger_lot before
-        WHERE before.execution_id = lot.execution_id AND before.remaining > 0 AND before.contract_id = ANY(%(id)s)
+        WHERE before.execution_id = lot.execution_id AND before.remaining > 0
+            AND before.contract_id = ANY(%(id)s::bigint[])  -- of the column's own type, or it is not hashed
         RETURNING lot.execution_id AS id, lot.account_id, lot.contract_id, lot.direction, lot.price, before.remaining
     ), positions AS (
         SELECT account_id, contract_id, direction, sum(remaining) AS quantity, sum(price * remaining) AS cost,

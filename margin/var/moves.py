@@ -23,7 +23,7 @@ class Moves:
         self.days, self.house = list(closes), house
         self.closes: Floats = np.array([float(close) for close in closes.values()])
         logs = pd.Series(np.log(self.closes))
-        self.two_day: Floats = logs.diff(HORIZON).to_numpy(dtype=np.float64)
+        self.two_day = logs.diff(HORIZON).to_numpy(dtype=np.float64)
         variance = (logs.diff() ** 2).ewm(alpha=1 - float(house.decay), adjust=False).mean()
         self.volatility = np.maximum(np.sqrt(variance.to_numpy()), 1e-6)
         self.first_stress = max(HORIZON, sum(day < house.stress_since for day in self.days))

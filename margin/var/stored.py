@@ -28,7 +28,7 @@ _NAMES = {VarPart.SCENARIOS: "BPF_IDX_{:%Y%m%d}_1600.zip", VarPart.PARAMETERS: "
 _VALUES = """
     SELECT price.contract_id, "group", method, product_group, period, delta, width, "values"
     FROM margin_varvalues unit JOIN market_settlementprice price USING (code)
-    WHERE unit.file_id = %s AND price.day = %s AND price.contract_id = ANY(%s)
+    WHERE unit.file_id = %s AND price.day = %s AND price.contract_id = ANY(%s::bigint[])
 """
 
 

@@ -91,3 +91,21 @@ def span_text(day, arrays, commodity=ONE_TIER):
 def span_file(day, names):
     text = span_text(day, {name: usual_array(name) for name in names})
     return text_file(f"jsc.{str(day).replace('-', '')}.s.spn", text)
+
+
+def scenario_text(day, values, stress=0, groups=None, spread_risk=None):
+    """`values` has a row for each contract name, ending in `stress` stress values. With `spread_risk` it is AS-VaR."""
+    lines = ["#Record ID,Record Name,Date,File Type", f"0,DATE,{day.replace('-', '')},S"]
+    for name in values:
+        product, kind, period, strike = _parts(name)
+        group, method = (groups or {}).get(name, "IDX_IDX"), "A" if spread_risk else "H"
+        lines.append(
+            f"1,INSTRUMENT,{code_of(name)},NK225,{SPAN_CODES[product][0]},{kind},,{period},,{strike},1,{group},{method}"
+        )
+    lines += [f"6,SFR,NK225,{spread_risk}"] if spread_risk else []
+    for name, row in values.items():
+        code, historical, delta = code_of(name), len(row) - stress, SPAN_CODES[_parts(name)[0]][1]
+        for n, value in enumerate(row):
+            scenario = f"{n},H" if n < historical else f"{n - historical},S"
+            lines.append(f"7,ASPL,{code},{n},{value},{delta}" if spread_risk else f"3,HSPL,{code},{scenario},{value}")
+    return "\r\n".join([*lines, ""])
