@@ -96,4 +96,4 @@ class Market:
 
     def _gains(self, terms: Terms, moves: np.ndarray) -> np.ndarray:
         points = self._delta(terms) * moves + (moves**2 / 20_000 if terms.strike else 0)
-        return np.rint(points * terms.product.multiplier).astype(np.int64)
+        return np.asarray(np.rint(points * terms.product.multiplier), dtype=np.int64)

@@ -8,7 +8,7 @@ from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
-from accounts.models import Account, Application, CourseChange, HouseChange, Restriction
+from accounts.models import Account, ApiToken, Application, CourseChange, HouseChange, Restriction
 from desk import staff  # noqa: F401 (it registers the users)
 from desk.customer import Accounts, Applications
 from desk.lists import ReadOnlyAdmin
@@ -18,7 +18,6 @@ from margin.models import Call, Liquidation, PublishedDay, Revaluation, Valuatio
 from market.models import CalendarOverride, Halt, SettlementPrice, SqValue
 from orders.models import Order, RefusedOrder
 from oversight.models import Approval, AuditEvent, Notice
-from portal.models import ApiToken
 from settlement.models import ReceivedFile, Step
 
 admin.site.index_template = "desk/today.html"

@@ -2,6 +2,7 @@ import django.contrib.postgres.fields
 import django.db.models.deletion
 import pgtrigger.compiler
 import pgtrigger.migrations
+from django.conf import settings
 from django.db import migrations, models
 
 import accounts.search
@@ -10,7 +11,9 @@ import accounts.search
 class Migration(migrations.Migration):
     initial = True
 
-    dependencies = []
+    dependencies = [
+        migrations.swappable_dependency(settings.AUTH_USER_MODEL),
+    ]
 
     operations = [
         migrations.CreateModel(
@@ -68,6 +71,34 @@ class Migration(migrations.Migration):
                 ("document", models.CharField()),
                 ("version", models.CharField()),
                 ("agreed_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ApiToken",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(max_length=100)),
+                ("digest", models.CharField(unique=True)),
+                (
+                    "scopes",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(
+                            choices=[
+                                ("read", "Read the account"),
+                                ("trade", "Place, amend and cancel orders"),
+                                ("manage", "Transfer, apply and change course"),
+                                ("withdraw", "Withdraw and change the payout bank (lasts 15 minutes)"),
+                                ("imports", "Import files"),
+                                ("reports", "Read reports"),
+                                ("gateway", "Collect orders and report fills"),
+                            ]
+                        ),
+                        size=None,
+                    ),
+                ),
+                ("created_at", models.DateTimeField()),
+                ("expires_at", models.DateTimeField(null=True)),
+                ("revoked_at", models.DateTimeField(null=True)),
             ],
         ),
         migrations.CreateModel(
@@ -140,6 +171,12 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="CustomerLogin",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+            ],
+        ),
+        migrations.CreateModel(
             name="HouseChange",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -205,6 +242,16 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddField(
+            model_name="apitoken",
+            name="user",
+            field=models.ForeignKey(
+                help_text="Empty for a gateway.",
+                null=True,
+                on_delete=django.db.models.deletion.CASCADE,
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
             model_name="application",
             name="account",
             field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
@@ -220,6 +267,18 @@ class Migration(migrations.Migration):
             model_name="coursechange",
             name="account",
             field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
+        ),
+        migrations.AddField(
+            model_name="customerlogin",
+            name="account",
+            field=models.OneToOneField(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
+        ),
+        migrations.AddField(
+            model_name="customerlogin",
+            name="user",
+            field=models.OneToOneField(
+                on_delete=django.db.models.deletion.CASCADE, related_name="customer", to=settings.AUTH_USER_MODEL
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="housechange",

@@ -5,6 +5,7 @@ from typing import Any
 from django.utils.translation import gettext_lazy as _
 
 from accounts import applications, restrictions
+from accounts.logins import issue_password
 from accounts.models import Account, Application, CourseChange, Decision, Restriction
 from desk.actions import forms
 from desk.actions.base import Action, Perform
@@ -14,7 +15,6 @@ from margin.models import Liquidation
 from orders import courses, recovery, transfers
 from oversight.roles import Role
 from oversight.trail import Actor
-from portal.logins import issue_password
 from settlement.liquidation import waive
 
 _REVIEWERS, _RESTRICTORS = [Role.COMPLIANCE], [Role.RISK, Role.COMPLIANCE]

@@ -8,7 +8,9 @@ from django.db import transaction
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from accounts.models import HouseChange
+from accounts import tokens
+from accounts.logins import reset_credentials
+from accounts.models import ApiToken, HouseChange, Scope
 from basics.files import InputFile
 from basics.refusals import Refusal
 from desk.actions import forms
@@ -20,9 +22,6 @@ from market.models import CalendarOverride, Halt, SettlementPrice
 from orders.breakers import declare_halt
 from oversight.roles import Role, has_role
 from oversight.trail import Actor
-from portal import tokens
-from portal.logins import reset_credentials
-from portal.models import ApiToken, Scope
 from settlement import jobs, overrides
 from settlement.calendar_change import set_day_kind
 from settlement.file_kinds import FileKind

@@ -113,8 +113,8 @@ def _welcome(address: str) -> str:
 def gateway_token(name: str) -> None:
     """Print a new token for the firm's exchange connection."""
     with started():
-        from portal import tokens
-        from portal.models import Scope
+        from accounts import tokens
+        from accounts.models import Scope
 
         click.echo(tokens.issue(None, name[:100], [Scope.GATEWAY], operator()))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from django.contrib.auth.hashers import make_password
 from django.contrib.auth.models import Group, User
 
-from accounts.models import Account
+from accounts.models import Account, CustomerLogin
 from basics import clock
 from kakeme.demo import live
 from kakeme.demo.firm import Firm
@@ -16,7 +16,6 @@ from kakeme.demo.market import CRASH, FIRST_DAY, market_days
 from margin.models import PublishedDay
 from market.models import load_calendar
 from oversight.roles import Role
-from portal.models import CustomerLogin
 from settlement import close
 from settlement.days import TradingDay
 from settlement.schedule import Report

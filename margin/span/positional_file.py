@@ -76,7 +76,7 @@ def read_positional(file: InputFile, products: Collection[str] = ()) -> SpanPara
     for number, line in enumerate(text.splitlines(), start=1):
         records[line[:2].strip()].append(Record(number, line, problems))
     if len(records["0"]) != 1:
-        raise problems.fatal(1, None, "this is neither SPAN XML nor a positional file with one type 0 record")
+        raise problems.fatal(1, None, "this is not a VaR file, SPAN XML, or positional SPAN with one type 0 record")
     header = records["0"][0]
     try:
         day = cells.day(header.word(9, 16))

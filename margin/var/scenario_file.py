@@ -20,6 +20,7 @@ from margin.var.parameters import ALTERNATIVE, HISTORICAL, Scenarios, UnitValues
 from market.products import catalogue
 
 _HSPL = b"3,HSPL,"
+_HSPL_FORM = "an HSPL record has a code, a scenario, H or S, and whole yen, with no spaces"
 _OTHER_LINE = re.compile(rb"^(?!3,HSPL,)[^\n]*\n", re.MULTILINE)
 _FIELDS = {"DATE": 4, "INSTRUMENT": 13, "PRICE": 4, "SFR": 4, "ASPL": 6}
 _UNSET = np.iinfo(np.int64).min
@@ -98,7 +99,7 @@ class _Reader:
         name = fields[1] if len(fields) > 1 else ""
         try:
             if name not in _FIELDS:
-                raise ValueError(f"a record of the type {name!r} is not supported")
+                raise ValueError(_HSPL_FORM if name == "HSPL" else f"a record of the type {name!r} is not supported")
             if len(fields) < _FIELDS[name]:
                 raise ValueError(f"a {name} record has {_FIELDS[name]} fields, not {len(fields)}")
             self._take(name, fields[2:], line)
@@ -153,7 +154,7 @@ class _Reader:
                 not re.fullmatch(rb"3,HSPL,\w+,[^,]+,[HS],-?\d{1,12}", text)
                 and len(self.problems.found) < _MOST_PROBLEMS
             ):
-                self.problems.add(number, None, "an HSPL record has a code, a scenario, H or S, and whole yen")
+                self.problems.add(number, None, _HSPL_FORM)
 
     def _instrument(self, code: str, line: int) -> _Instrument | None:
         if code not in self.instruments and code not in self.others:

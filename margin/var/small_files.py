@@ -63,9 +63,16 @@ def _updated(group: Group, name: str, fields: list[str]) -> Group:
 def read_one_lot_margins(file: InputFile) -> dict[str, list[int]]:
     """[short, long] by code."""
     yen = cells.whole_number(10**13, least=-(10**13))
-    table = Table(file, [Column(CODE, cells.identifier), Column(SHORT, yen), Column(LONG, yen)])
+    table = Table(file, [Column(CODE, _code), Column(SHORT, yen), Column(LONG, yen)])
     rows = new_rows(table, table.rows(), lambda row: row[CODE], [SHORT, LONG], {}, CODE)
     if not rows and not table.problems.found:
         table.problems.add(table.header_line, None, "it has no rows")
     table.problems.raise_if_any()
     return {row[CODE]: [row[SHORT], row[LONG]] for row in rows}
+
+
+def _code(cell: str) -> str:
+    """Checked here, because a code that matches no contract is passed over."""
+    if not re.fullmatch(r"[0-9A-Z]{9}", cell):
+        raise ValueError(f"{cell!r} is not a code of nine digits and capitals")
+    return cell

@@ -9,8 +9,8 @@ from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 
-from portal import tokens
-from portal.models import ApiToken
+from accounts import tokens
+from accounts.models import ApiToken
 
 
 class BearerToken(BaseAuthentication):

@@ -12,7 +12,7 @@ from rest_framework.response import Response
 from accounts import applications
 from accounts.details import change_payout_bank
 from accounts.house import House
-from accounts.models import Application
+from accounts.models import Application, Scope
 from basics import clock
 from margin.book import last_published
 from margin.models import PublishedDay
@@ -23,7 +23,6 @@ from oversight.models import Notice
 from oversight.notices import notices_for
 from portal.api import serializers as shapes
 from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
-from portal.models import Scope
 
 
 class Summary(CustomerRoute):

@@ -13,12 +13,12 @@ from rest_framework import exceptions, generics, serializers, views
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts.models import Account
+from accounts.models import Account, CustomerLogin, Scope
 from basics import clock
 from basics.refusals import BadInput, Refusal
 from orders.entry import check_key, key_reused
 from oversight.trail import Actor
-from portal.models import CustomerLogin, IdempotentRequest, Scope
+from portal.models import IdempotentRequest
 
 KEY_HEADER = "Idempotency-Key"
 

@@ -9,13 +9,13 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from accounts.models import Scope
 from basics import clock
 from basics.database import PRICE
 from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
 from orders import gateway
 from orders.models import Instruction
-from portal.models import Scope
 
 _AT_A_TIME = 500
 _FIELDS_OF = {"acknowledged": ["version"], "fill": ["id", "at", "quantity", "price"], "ended": ["filled"]}

@@ -10,11 +10,11 @@ from rest_framework import exceptions, parsers, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.models import Scope
 from basics.files import InputFile
 from margin.models import PublishedDay
 from oversight.roles import Role, has_role
 from portal.api.base import ERRORS, Route, writes
-from portal.models import Scope
 from settlement import reports
 from settlement.file_kinds import FileKind
 from settlement.imports import import_file

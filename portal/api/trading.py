@@ -7,12 +7,12 @@ from drf_spectacular.utils import extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.models import Scope
 from basics import clock
 from orders import entry
 from orders.figures import Margin
 from portal.api import serializers as shapes
 from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
-from portal.models import Scope
 
 
 class Orders(OwnRows):

@@ -11,14 +11,12 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
 
-from accounts import applications
+from accounts import applications, tokens
 from accounts.house import House
-from accounts.models import Account, Application, Course
+from accounts.models import CUSTOMER_SCOPES, Account, ApiToken, Application, Course
 from basics import clock, fields
 from orders import courses
 from orders.figures import Figures
-from portal import tokens
-from portal.models import CUSTOMER_SCOPES, ApiToken
 from portal.pages.base import as_customer, customer_page, posted, submitted
 from portal.signin import demand_fresh_passkey
 

@@ -14,11 +14,10 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.cache import never_cache
 
-from accounts.models import Account
+from accounts.models import Account, CustomerLogin
 from basics import clock
 from basics.refusals import Refusal
 from oversight.trail import Actor
-from portal.models import CustomerLogin
 
 View = Callable[..., HttpResponse]
 _ROWS = 50

@@ -1,4 +1,5 @@
 import sys
+from datetime import date, timedelta
 
 import psycopg
 
@@ -27,6 +28,8 @@ def test_import_close_export_and_audit(installation, tmp_path):
     assert (rows(out, "calls"), rows(out, "closures")) == (CALLS, CLOSURES)
     run("export", "--out", out, "--date", TUE)
     assert (rows(out, "calls"), rows(out, "closures")) == (CALLS[1:], [])
+    assert "March 2011 (-16.1%): " in run("stress").stdout
+    assert "No future has traded lately" in run("revalue", status=1).stderr
     installation.command = [sys.executable, str(ROOT / "manage.py")]
     assert "agree" in run("audit").stdout
 
@@ -72,3 +75,12 @@ def test_failures_are_plain_messages(installation, tmp_path):
 
 def test_the_default_settings_pass_the_deployment_check(installation):
     assert "no issues" in installation.run("check", "--deploy", "--fail-level", "WARNING").stdout
+
+
+def test_backtest_counts_the_days_on_which_the_estimate_fell_short(installation, tmp_path):
+    """A flat index, until it falls by a tenth on the last of ten judged days."""
+    closes = [f"{date(2020, 1, 1) + timedelta(n)},{close}" for n, close in enumerate([100] * 1262 + [90])]
+    (history := tmp_path / "index.csv").write_text("\n".join(["date,close", *closes]))
+    printed = installation.run("backtest", history).stdout
+    assert "one long future: covered 90.00%, exceeded on 1 day" in printed
+    assert "one short future: covered 100.00%, exceeded on 0 days" in printed

@@ -1,4 +1,7 @@
+import re
+
 from tests.support.firm import CALL, LARGE, MINI, MON, PRICES, PUT, TUE, ticket
+from tests.support.web import customer, signed_in, text_of
 
 RATES = ("hedged_per_lot = 100_000", "short_option_per_lot = 30_000", "short_option_free_lots = 2")
 
@@ -25,9 +28,12 @@ def test_add_ons_are_off_by_default(firm):
     assert close(firm) == 5_900_000
 
 
-def test_hedged_lots_and_short_options_each_add_their_own_amount(firm):
+def test_hedged_lots_and_short_options_each_add_their_own_amount(firm, market_time):
     # 2 large and 5 mini lots are hedged; 3 short options are beyond the free 2.
     assert close(firm, *RATES) == 5_900_000 + 250_000 + 90_000
+    market_time(f"{TUE} 09:00")
+    page = text_of(signed_in(customer("A")).get("/why/"))
+    assert re.search(r"(?s)for hedged positions\D+250,000.+for short options\D+90,000", page)
 
 
 def test_an_order_that_adds_to_them_needs_margin_for_them(firm):
@@ -36,5 +42,4 @@ def test_an_order_that_adds_to_them_needs_margin_for_them(firm):
     firm.trade("A", f"{MON} 09:00:00", LARGE, "buy", "open", 1, 60000)
     firm.close(MON, PRICES)
     assert firm.outcome(f"{TUE} 09:00", ticket("buy open 1", 59000)) == "accepted"
-    assert firm.outcome(f"{TUE} 09:01", ticket("sell open 1", 61000)) != "accepted"
-    assert "margin" in firm.refusal or "buying power" in firm.refusal
+    assert firm.outcome(f"{TUE} 09:01", ticket("sell open 1", 61000)) == "insufficient_margin"

@@ -1,4 +1,5 @@
 import math
+import re
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import pairwise
@@ -8,9 +9,9 @@ import pytest
 from accounts.rules import HouseVar
 from basics.refusals import BadInput, Refusal
 from margin.var.moves import Moves, backtest
-from settlement.models import Step
 from tests.support.files import price_file
-from tests.support.firm import LARGE, MON, PRICES, PUT
+from tests.support.firm import LARGE, MON, PRICES, PUT, TUE
+from tests.support.web import Api, customer, employee, signed_in, text_of
 
 # With 40 plain moves and no stress, the tail is the one worst move.
 PLAIN = {"days": 40, "scaled_share": 0, "stress_count": 0}
@@ -36,7 +37,15 @@ def test_the_estimate_is_the_tail_of_two_day_moves(firm):
     long, short, put = close(firm, history(50, {30: 54_000}))
     assert (long, short) == (6_000_000, 6_666_667)  # down a tenth, and back up by a ninth
     assert 3_000_000 < put < 6_000_000  # an option at the money moves as half a future, and then as more
-    assert "the house's estimate" in Step.objects.get(name="close").detail
+
+
+def test_it_is_labelled_as_an_estimate_wherever_it_shows(firm, market_time):
+    close(firm, history(50, {30: 54_000}))
+    market_time(f"{TUE} 09:00")
+    user, staff = customer("A"), signed_in(employee("risk"))
+    pages = [*map(signed_in(user).get, ("/", "/why/")), *map(staff.get, ("/admin/", "/admin/margin/valuation/"))]
+    assert [bool(re.search("(own|house's) estimate", text_of(page))) for page in pages] == [True] * 4
+    assert Api(user).client.get("/api/v1/account/").json()["margin"]["is_estimate"] is True
 
 
 def test_a_stress_day_counts_long_after_it_has_left_the_window(firm):

@@ -2,6 +2,7 @@ import pytest
 
 from margin.stress import stress_test
 from tests.support.firm import LARGE, MINI, PUT, TUE
+from tests.support.web import employee, signed_in, text_of
 
 
 @pytest.fixture
@@ -38,3 +39,12 @@ def test_the_largest_loss_is_named_first_and_volatility_hurts_a_short_option(bro
     found = outcomes()
     assert [who for who, _ in found["-25_0"][1]] == ["C", "B"]
     assert found["0_0"][0] == 0 < found["0_15"][0] < found["0_50"][0]
+
+
+def test_the_page_shows_the_grid_and_who_causes_a_chosen_cell(outcomes, market_time):
+    outcomes()
+    market_time(f"{TUE} 10:00")
+    page = text_of(signed_in(employee("risk")).get("/admin/stress/?shock=15_30"))
+    grid, named = page.split("Who causes it")
+    assert "12,000,000" in grid  # B, at -25%
+    assert ("Sample C" in named, "6,000,000" in named, "Sample B" in named) == (True, True, False)

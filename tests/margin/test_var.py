@@ -24,6 +24,7 @@ LONG = 936_586  # (1,000,000 + 900,000 + 0.05 × 400,000) / 2.05, rounded up
 SHORT = 384_635  # (390,000 + 380,000 + 0.05 × 370,000) / 2.05
 VALUES = {LARGE: GAINS, MINI: [gain // 10 for gain in GAINS], PUT: [1_000_000 - gain // 2 for gain in GAINS]}
 SCENARIOS = scenario_text(MON, VALUES, stress=3)
+ONE_LOT = "Instrument Code,Margin for 1 Short,Margin for 1 Long"
 PARAMETERS = "#Record ID,Record Name\r\n0,VAR,L01,IDX,97.5,2\r\n0,VAR,L02,IDX_IDX,97.5,2\r\n"
 
 
@@ -101,7 +102,7 @@ def test_a_held_contract_without_scenarios_stops_the_close(firm):
 def test_the_close_waits_while_one_lot_margins_differ_from_the_published_ones(firm):
     def published(long):
         rows = [f"{code_of(LARGE)},{SHORT},{long}", f"{code_of(PUT)},1468293,0"]
-        text = "\n".join(["Instrument Code,Margin for 1 Short,Margin for 1 Long", *rows, ""])
+        text = "\n".join([ONE_LOT, *rows, ""])
         return text_file("All-Instruments-VaR_20260601_1600.csv", text)
 
     deliver(firm, {MINI: 1})
@@ -143,6 +144,7 @@ def test_the_size_of_blocks_and_the_order_of_records_make_no_difference(monkeypa
         ("bpf.csv", SCENARIOS.replace(",1,H,", ",0,H,", 1), "has a scenario twice"),
         ("bpf.csv", SCENARIOS.replace("20260601,S", "20260601,I"), "the file type is I"),
         ("bpf.csv", SCENARIOS + "4,SURCHARGE,1,2\r\n", "'SURCHARGE' is not supported"),
+        ("20260601.csv", f"{ONE_LOT}\n161060018.0,1,1\n", "not a code of nine"),
         ("VaRParameter.csv", PARAMETERS, "lacks a YYYYMMDD"),
         ("VaRParameter_20260601.csv", PARAMETERS + "1,HSRATIO,L01,IDX,,X,1,c,1\r\n", "parameters c is not supported"),
         ("VaRParameter_20260601.csv", PARAMETERS + "1,HSRATIO,L01,IDX,IDX,X,0\r\n", "is undefined or is below it"),

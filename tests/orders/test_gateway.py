@@ -7,13 +7,13 @@ from urllib.request import Request, urlopen
 import pytest
 from django.db import transaction
 
+from accounts import tokens
+from accounts.models import ApiToken
 from basics.refusals import RuleRefusal
 from ledger.models import Entry, Execution, Lot
 from margin.models import Liquidation
 from orders import entry, gateway
 from orders.models import Order
-from portal import tokens
-from portal.models import ApiToken
 from settlement.audit import audit
 from tests.support.firm import LARGE, MON, PRICES, PUT, STAFF, TUE, WED, moment, staff, ticket
 

@@ -10,9 +10,8 @@ from django.test import Client
 from fido2 import webauthn
 from fido2.cose import ES256
 
-from accounts.models import Account
-from portal import tokens
-from portal.models import CustomerLogin, Scope
+from accounts import tokens
+from accounts.models import Account, CustomerLogin, Scope
 from tests.support.firm import STAFF
 
 _keys = count()

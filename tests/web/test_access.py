@@ -10,13 +10,12 @@ from django.test import Client
 from django.urls import URLResolver, get_resolver
 
 from accounts import applications
-from accounts.models import Account, Application, CourseChange, Restriction
+from accounts.models import Account, ApiToken, Application, CourseChange, Restriction
 from desk.actions.registry import ACTIONS
 from ledger.models import Execution, Withdrawal
 from orders import transfers
 from oversight import approvals
 from oversight.roles import Role
-from portal.models import ApiToken
 from tests.accounts.test_opening import ANSWERS
 from tests.support.firm import LARGE, MON, STAFF, TUE, moment, ticket
 from tests.support.web import Api, customer, employee, signed_in, text_of

@@ -11,12 +11,11 @@ from django.db import connection
 from django.db.models import F
 from rest_framework.throttling import UserRateThrottle
 
-from accounts.models import Account, Application
+from accounts import tokens
+from accounts.models import Account, ApiToken, Application
 from ledger.models import CashMovement
 from orders.models import Order, RefusedOrder
 from oversight.models import Notice
-from portal import tokens
-from portal.models import ApiToken
 from tests.accounts.test_opening import ANSWERS
 from tests.support.firm import CASH_HEADER, LARGE, MON, PRICES, PUT, STAFF, TUE, WED, ticket
 from tests.support.web import Api, customer, employee

@@ -8,10 +8,9 @@ from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from accounts.models import Account
+from accounts.models import Account, ApiToken, CustomerLogin
 from basics.refusals import Refusal
 from oversight.trail import Actor
-from portal.models import ApiToken, CustomerLogin
 
 
 @transaction.atomic

@@ -8,8 +8,8 @@ from datetime import timedelta
 from django.contrib.auth.models import User
 from django.utils import timezone
 
+from accounts.models import ApiToken, Scope
 from oversight.trail import Actor
-from portal.models import ApiToken, Scope
 
 # Taking money out needs a passkey. A token made with one stands in for it only briefly.
 _WITHDRAWAL_WINDOW = timedelta(minutes=15)
