@@ -10,7 +10,6 @@ APPS = {
     "market": _("Market and rules"),
     "orders": _("Books"),
     "oversight": _("Oversight"),
-    "portal": _("Oversight"),
     "settlement": _("The close"),
 }
 NAMES = (

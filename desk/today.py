@@ -29,7 +29,7 @@ _MENU = (
     "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction",
     "orders.order orders.refusedorder ledger.execution ledger.lot ledger.cashmovement ledger.entry",
     "market.settlementprice market.sqvalue market.halt market.calendaroverride accounts.housechange",
-    "oversight.approval oversight.auditevent oversight.notice portal.apitoken auth.user",
+    "oversight.approval oversight.auditevent oversight.notice accounts.apitoken auth.user",
 )
 
 

@@ -155,6 +155,13 @@ def test_staff_read_the_books_and_are_offered_just_their_roles_actions(books, ro
     assert everything() == before
 
 
+def test_every_link_on_the_today_page_leads_somewhere(books):
+    client = signed_in(employee("administrator"))
+    links = set(re.findall(r'href="(/admin/[^"]*)"', text_of(client.get("/admin/"))))
+    assert {"/admin/accounts/apitoken/", "/admin/stress/"} <= links
+    assert [link for link in links if client.get(link).status_code == 404] == []
+
+
 def test_not_even_an_administrator_can_edit_add_or_delete_a_row_of_the_books(books):
     client, before = signed_in(employee("administrator")), everything()
     edits = [

@@ -59,8 +59,9 @@ def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_a
     expect(customer.locator("#preview")).to_contain_text("2,700,000")
     press(customer, "Review the order")
     shows(customer, "Buy Open × 1")
-    with customer.expect_navigation():
-        customer.get_by_role("button", name="Place the order").dblclick()
+    customer.get_by_role("button", name="Place the order").dblclick()  # the second click may abort the first's page
+    expect(customer).to_have_url(f"{site}orders/")
+    customer.wait_for_load_state()
     customer.reload()
     expect(customer.locator("tbody tr")).to_have_count(1)
     expect(customer.locator("tbody tr")).to_contain_text("Filled")
