@@ -12,6 +12,7 @@ from benchmarks.apart import apart
 from benchmarks.book import Book
 from benchmarks.floors import close_floor
 from benchmarks.market_files import SQ_DAY
+from kakeme.celery import app
 from kakeme.servers import children, processes
 from ledger.models import Lot
 from margin.models import PublishedDay
@@ -20,6 +21,7 @@ from settlement.schedule import require_done, run_due
 from settlement.tasks import summon_helpers
 
 ROUNDS = 3
+app.finalize()  # as in a worker, which is where the job runs; otherwise tasks have no broker
 
 
 class Close(NamedTuple):
