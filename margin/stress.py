@@ -64,8 +64,8 @@ def stress_test(most_named: int = 20) -> StressResult:
         book = WholeBook()
         marks, worth = book.marks.of(book.contracts), _worth_of_one_lot(book)
         for some in book.ranges():
-            count, lots, money = len(some.account_ids), some.lots, some.balances
-            received = money.cash + money.pending + futures_pnl(lots, marks, count) - money.advance
+            count, lots = len(some.account_ids), some.lots
+            received = some.balances.margin_received(futures_pnl(lots, marks, count))
             portfolios = Portfolios.of((count, len(book.contracts)), lots.rows, lots.columns, lots.quantities)
             uncovered = (-(portfolios.times(worth).floor() + received.reshape(-1, 1))).clip(min=0)
             for outcome, losses in zip(outcomes, uncovered.T, strict=True):

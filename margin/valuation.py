@@ -22,6 +22,9 @@ class Balances:
     pending: Yen
     advance: Yen
 
+    def margin_received(self, futures_pnl: Yen) -> Yen:
+        return self.cash + self.pending + futures_pnl - self.advance
+
     def repayable(self) -> Yen:
         """An advance is repaid from settled cash that no pending payment needs."""
         return np.maximum(np.minimum(self.advance, self.cash + np.minimum(self.pending, 0)), 0)
@@ -74,7 +77,7 @@ def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Exact | Deci
         balances=balances,
         holds_lots=np.bincount(lots.rows, minlength=accounts) > 0,
         futures_pnl=pnl,
-        margin_received=balances.cash + balances.pending + pnl - balances.advance,
+        margin_received=balances.margin_received(pnl),
         risk=risk,
         net_option_value=options,
         add_on=add_on,

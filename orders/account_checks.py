@@ -135,7 +135,7 @@ def affordable(proposal: Proposal) -> None:
         figures = {"received": funds.margin_received, "requirement": power.requirement, "costs": costs}
         raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, short=-power.amount, **figures)
     bought = [leg.product.key for leg in proposal.active if leg.product.is_option and leg.ticket.side == Side.BUY]
-    settled, payable = standing.cash + min(standing.pending, 0), power.premiums_paid + power.fees
+    settled, payable = standing.settled_cash, power.premiums_paid + power.fees
     if bought and payable > settled and standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
         sentence = _("Purchases must be paid for in advance: they need %(payable)s yen, and settled cash is %(cash)s.")
         raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, payable=payable, cash=settled)

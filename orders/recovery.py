@@ -50,7 +50,7 @@ def record_securities_sale(account: Account, key: str, proceeds: int, descriptio
         standing = _owing(account, actor)
         actor.record_with_reason(f"sell securities for {proceeds:,} yen", account, description)
         cash.move(account.pk, MovementKind.SECURITIES_SALE, proceeds, Origin.KAKEME, reference, actor.now)
-        uncovered = standing.advance - max(standing.cash + min(standing.pending, 0), 0)
+        uncovered = standing.advance - max(standing.settled_cash, 0)
         if (applied := min(proceeds, uncovered)) > 0:
             cash.move(account.pk, MovementKind.RECOVERY, applied, Origin.KAKEME, f"{reference}-applied", actor.now)
 

@@ -134,6 +134,11 @@ class Standing:
             halts=[_halt(each) for each in halts or ()],
         )
 
+    @property
+    def settled_cash(self) -> int:
+        """Less the payments that are still due. Receipts count only once they have settled."""
+        return self.cash + min(self.pending, 0)
+
     def course_on(self, day: date) -> str:
         return next(course for since, course in reversed(self.courses) if since <= day)
 

@@ -48,7 +48,7 @@ def transfer(account_id: int, key: str, kind: str, amount: int, now: datetime, a
 def withdrawable(standing: Standing) -> int:
     """What may leave the futures account."""
     if not standing.lots and not standing.working and not standing.unmet and not standing.advance:
-        return max(0, standing.cash + min(standing.pending, 0))  # this needs no prices
+        return max(0, standing.settled_cash)  # this needs no prices
     return Funds(standing).withdrawable()
 
 

@@ -73,7 +73,7 @@ def working(figures: Figures) -> list[Node]:
             _("Withdrawable"),
             figures.withdrawable,
             [
-                Node(_("Settled cash, less payments still due"), standing.cash + min(standing.pending, 0)),
+                Node(_("Settled cash, less payments still due"), standing.settled_cash),
                 Node(
                     _("Standard-course buying power, less unrealised gains"),
                     funds.buying_power(funds.standard_multiplier).amount - max(funds.futures_pnl, 0),

@@ -38,7 +38,8 @@ def revalue_if_due(now: datetime) -> Revaluation | None:
 def revalue(now: datetime) -> Revaluation | None:
     """None unless a future has traded lately, in the trading day that follows the last close."""
     market = MarketView.current()
-    rules, day = market.rules_on(market.day_under_way(now)), market.day_under_way(now)
+    day = market.day_under_way(now)
+    rules = market.rules_on(day)
     if not market.published or day != trading_day(market.calendar, now):
         return None
     if (revaluation := _from_the_feed(market, rules.intraday, now)) is None:
