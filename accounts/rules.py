@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from market.products import catalogue
+from market.products import NIKKEI, catalogue, underlyings
 from market.sessions import CUT_OFF
 
 EARLIEST_DEADLINE = time(9, 0)
+OTHER_PRODUCTS = "other"
 
 
 def _exact(value: Any) -> Decimal:
@@ -22,6 +23,16 @@ def _in_catalogue(key: str) -> str:
     if key not in catalogue():
         raise ValueError(f"there is no such product; the catalogue has {', '.join(catalogue())}")
     return key
+
+
+def _has_a_fee(key: str) -> str:
+    return key if key == OTHER_PRODUCTS else _in_catalogue(key)
+
+
+def _other_underlying(name: str) -> str:
+    if name not in (others := [each for each in underlyings() if each != NIKKEI]):
+        raise ValueError(f"it must be one of {', '.join(others)}")
+    return name
 
 
 Number = Annotated[Decimal, BeforeValidator(_exact), Field(ge=0, lt=10**9, decimal_places=10)]
@@ -52,6 +63,13 @@ class HouseSpan(Section):
     extreme_multiple: Annotated[Number, Field(ge=1, le=10)] = Decimal(3)
     extreme_cover: Annotated[Number, Field(le=1)] = Decimal("0.33")
     look_ahead_days: Annotated[int, Field(ge=0, le=10)] = 1
+
+
+class HouseScan(HouseSpan):
+    """The same, for an underlying other than the Nikkei 225. Most have no options."""
+
+    volatility_scan_range: Annotated[Number, Field(lt=1)] = Decimal(0)
+    short_option_minimum: Number = Decimal(0)
 
 
 class HouseVar(Section):
@@ -85,6 +103,7 @@ class MarginRules(Section):
     method: Literal["span", "var"]
     span_source: Literal["clearing_house", "price_file"]
     house_span: HouseSpan | None = None
+    house_scan: dict[Annotated[str, AfterValidator(_other_underlying)], HouseScan] = {}
     var_source: Literal["clearing_house", "estimate"]
     house_var: HouseVar = HouseVar()
     one_lot_tolerance: Annotated[int, Field(ge=0)]
@@ -130,6 +149,13 @@ class OrderHours(Section):
         return any(start <= now and (now < end or end == time()) for start, end in days[local.weekday()])
 
 
+class ProductLimits(Section):
+    """In the product's own lots."""
+
+    position: Annotated[int, Field(ge=0)] | None = None
+    order: Count | None = None
+
+
 class OrderRules(Section):
     venue: Literal["paper", "gateway"]
     products: list[ProductKey]
@@ -143,6 +169,24 @@ class OrderRules(Section):
     short_option_limit: Number
     largest_order: Count | None = None
     gateway_lead_minutes: Annotated[int, Field(ge=0, le=45)]
+    strategies: list[Literal["ose", "tse", "liffe"]]
+    limits: dict[ProductKey, ProductLimits] = {}
+
+    def limits_of(self, product: str) -> ProductLimits:
+        return self.limits.get(product, ProductLimits())
+
+
+class DeliveryRules(Section):
+    """Business days before a physically delivered contract's last trading day."""
+
+    warn_days: Annotated[int, Field(ge=0, le=20)]
+    close_out_days: Annotated[int, Field(ge=0, le=20)]
+
+    @model_validator(mode="after")
+    def _warns_first(self) -> Self:
+        if self.warn_days <= self.close_out_days:
+            raise ValueError("warn_days must be more than close_out_days")
+        return self
 
 
 class OpeningRules(Section):
@@ -163,8 +207,12 @@ class CourseRules(Section):
 class HouseRules(Section):
     margin: MarginRules
     calls: CallRules
-    fees: dict[ProductKey, Fee]
+    fees: dict[Annotated[str, AfterValidator(_has_a_fee)], Fee]
     orders: OrderRules
     opening: OpeningRules
     courses: CourseRules
     intraday: IntradayRules
+    delivery: DeliveryRules
+
+    def fee_for(self, product: str) -> Fee:
+        return self.fees.get(product) or self.fees[OTHER_PRODUCTS]

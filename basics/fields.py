@@ -39,6 +39,10 @@ def price_field(label: StrOrPromise, **options: Any) -> ParsedField:
     return ParsedField(cells.price, _("Enter a number above zero."), "decimal", label=label, **options)
 
 
+def decimal_field(label: StrOrPromise, **options: Any) -> ParsedField:
+    return ParsedField(cells.decimal, _("Enter a number."), label=label, **options)
+
+
 def day_field(label: StrOrPromise, **options: Any) -> ParsedField:
     return ParsedField(cells.day, _("Enter a date such as 2026-06-01."), label=label, **options)
 

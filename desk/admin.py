@@ -16,7 +16,7 @@ from ledger.models import CashMovement, Entry, Execution, Lot, Withdrawal
 from margin.book import last_published
 from margin.models import Call, Liquidation, PublishedDay, Revaluation, Valuation
 from market.models import CalendarOverride, Halt, SettlementPrice, SqValue
-from orders.models import Order, RefusedOrder
+from orders.models import Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
 from settlement.models import ReceivedFile, Step
 
@@ -57,6 +57,7 @@ _list(Withdrawal, "requested_at account asset amount security status", "status")
 _list(Notice, "created_at kind email attempts sent_at last_error", search_fields=["email"])
 
 _list(Order, "placed_at account contract side effect quantity filled condition price status ending", "status type")
+_list(StrategyOrder, "placed_at account venue name side quantity price validity", "venue")
 _list(RefusedOrder, "at account code sentence")
 _list(Execution, "at account contract side effect reason quantity price amount fee simulated", "reason")
 _list(Lot, "opened_at account contract direction price remaining")

@@ -17,6 +17,7 @@ from basics import clock
 from desk.actions.registry import ACTIONS, offered
 from desk.lists import ReadOnlyAdmin
 from orders.figures import Figures
+from orders.models import orders_shown
 from oversight.models import Notice
 
 _ROWS = 10
@@ -46,7 +47,7 @@ class Accounts(ReadOnlyAdmin):
             "offered": links,
             "figures": Figures(account.pk, now),
             "restrictions": restrictions.filter(account=account) | restrictions.filter(account=None),
-            "orders": account.order_set.select_related("contract").order_by("-pk")[:_ROWS],
+            "orders": orders_shown(account).order_by("-pk")[:_ROWS],
             "executions": account.execution_set.select_related("contract").order_by("-pk")[:_ROWS],
             "entries": account.entry_set.order_by("-pk")[:_ROWS],
             "calls": account.call_set.order_by("-pk")[:_ROWS],

@@ -27,7 +27,8 @@ _MENU = (
     "settlement.step settlement.receivedfile margin.publishedday margin.valuation margin.revaluation "
     "margin.call margin.liquidation",
     "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction",
-    "orders.order orders.refusedorder ledger.execution ledger.lot ledger.cashmovement ledger.entry",
+    "orders.order orders.strategyorder orders.refusedorder "
+    "ledger.execution ledger.lot ledger.cashmovement ledger.entry",
     "market.settlementprice market.sqvalue market.halt market.calendaroverride accounts.housechange",
     "oversight.approval oversight.auditevent oversight.notice accounts.apitoken auth.user",
 )

@@ -17,6 +17,7 @@ from ledger.models import Execution
 from ledger.terms import Effect, Origin, Reason, Side
 from market.calendar import Calendar
 from market.listing import Listing, instrument
+from market.sessions import trading_day
 
 MOST_LOTS = 999_999
 _COLUMNS = [
@@ -52,6 +53,9 @@ def import_executions(
         try:
             if row.has("instrument", "trading_day"):
                 contract = listing.find(row["instrument"], row["trading_day"])
+                if not (product := contract.terms.product).is_nikkei:  # its night may begin before the cut-off
+                    row.values["trading_day"] = trading_day(calendar, row["at"], product.hours)
+                    listing.find(contract.name, row["trading_day"])
                 row.values.update(instrument=contract.name, contract_id=contract.pk)
         except (ValueError, Refusal) as error:
             table.refuse(row, "instrument", str(error))

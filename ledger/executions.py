@@ -87,7 +87,7 @@ def work_out(fills: Sequence[Fill], holdings: Holdings, house: House) -> Iterato
                 continue
         lots = [(lot.price, used) for lot, used in closed]
         amount = proceeds.amount(terms, fill.side, fill.quantity, fill.price, fill.reason, lots)
-        schedule = rules_on(fill.trading_day).fees[terms.product.key]
+        schedule = rules_on(fill.trading_day).fee_for(terms.product.key)
         fee = proceeds.fee(schedule, terms, fill.quantity, fill.price, fill.reason)
         yield Booked(fill, amount, fee, opened, closed)
     if overclosed:

@@ -16,7 +16,7 @@ def fee(schedule: Fee, terms: Terms, quantity: int, price: Decimal, reason: str 
     if reason in _FREE:
         return 0
     with localcontext(_EXACT):
-        charged = (schedule.per_lot + schedule.rate * price * terms.product.multiplier) * quantity
+        charged = (schedule.per_lot + schedule.rate * price * terms.multiplier) * quantity
     return truncate(max(schedule.minimum, charged))
 
 
@@ -35,7 +35,7 @@ def amount(
         points = terms.intrinsic_value(price) * quantity
     else:
         points = price * quantity
-    return truncate(points * terms.product.multiplier * (1 if side == Side.SELL else -1))
+    return truncate(points * terms.multiplier * (1 if side == Side.SELL else -1))
 
 
 def expiry_reason(terms: Terms, closing_side: str, sq_value: Decimal) -> Reason:

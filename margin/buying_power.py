@@ -1,7 +1,7 @@
 """Buying power (取引余力): what is left when positions and working orders have their margin. Pure arithmetic."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import product
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from basics.money import truncate
 from margin.add_ons import add_ons
 from margin.marks import Marks
 from margin.portfolios import Portfolios
-from margin.valuation import requirement
+from margin.valuation import Yen, by_house
 
 _MOST_CHOICES = 6  # of pairs with a leg each way; past it both legs count, which asks no less
 
@@ -41,6 +41,7 @@ class Exposure:
     short: Mapping[int, int]  # without netting
     net_option_value: Decimal
     orders: Sequence[Sequence[Commitment]]
+    option_values: Mapping[int, Decimal] = field(default_factory=dict)  # net option value by column
 
 
 class BuyingPower(NamedTuple):
@@ -66,19 +67,30 @@ def buying_power(exposure: Exposure, marks: Marks, multiplier: Decimal, house: A
             working,
         )
     ]
-    net, short = portfolios_with(exposure, [filled for _, filled in cases], marks)
-    risks, extras = marks.model.risk(net), add_ons(net, short, marks, house).total
-    values = [truncate(exposure.net_option_value + sum(o.option_value for o in filled)) for _, filled in cases]
-    needs = requirement(risks, multiplier, np.array(values), extras).tolist()
+    needs, risks, values, extras = requirements(exposure, [filled for _, filled in cases], marks, multiplier, house)
     outcomes = []
-    for (working, filled), need, risk, value, extra in zip(
-        cases, needs, risks.tolist(), values, extras.tolist(), strict=True
-    ):
+    for (working, filled), need, risk, value, extra in zip(cases, needs, risks, values, extras, strict=True):
         received = sum(order.premium_received for order in filled)
         paid, fees = sum(order.premium_paid for order in working), sum(order.fee for order in working)
         left = exposure.margin_received + received - need - paid - fees
         outcomes.append(BuyingPower(left, need, received, paid, fees, risk, value, extra))
     return min(outcomes)
+
+
+def requirements(
+    exposure: Exposure, fills: Sequence[Sequence[Commitment]], marks: Marks, multiplier: Decimal, house: AddOnRules
+) -> list[list[int]]:
+    """The requirement, the risk, the net option value and the add-on, each with an element for each set of fills."""
+
+    def option_value(of: Marks) -> Yen:
+        cleared = of.option_multipliers.numerators
+        held = exposure.net_option_value - sum(yen for n, yen in exposure.option_values.items() if not cleared[n])
+        return np.array([truncate(held + sum(o.option_value for o in some if cleared[o.column])) for some in fills])
+
+    net, short = portfolios_with(exposure, fills, marks)
+    risks, values, needs = by_house(net, marks, multiplier, option_value)
+    extras = add_ons(net, short, marks, house).total
+    return [each.tolist() for each in (needs + extras, risks, values, extras)]
 
 
 def portfolios_with(

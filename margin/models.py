@@ -55,12 +55,13 @@ class VarPart(models.TextChoices):
 class VarFile(models.Model):
     day = models.DateField()
     part = models.CharField(choices=VarPart)
+    family = models.CharField(default="IDX", help_text="Scenarios come in a file for each family of products.")
     name = models.CharField()
     content = models.JSONField()
     digest = models.CharField(help_text="Of its VarValues.")
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["day", "part"], name="one_var_file")]
+        constraints = [models.UniqueConstraint(fields=["day", "part", "family"], name="one_var_file")]
 
 
 class VarValues(models.Model):

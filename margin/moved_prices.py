@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
+from basics.money import PRICE_PLACES
 from margin.models import Revaluation
 from market.calendar import Calendar
 from market.models import Contract
@@ -21,5 +22,12 @@ class MovedPrices:
             repricer = Repricer(self.published, unseen, self.calendar)
             level = repricer.index + float(self.revaluation.index_move)
             # Here the pricing formula's floats end.
-            self.prices |= {each.pk: Decimal(f"{float(repricer.price(each, level)):.2f}") for each in unseen}
+            self.prices |= {
+                each.pk: Decimal(f"{float(repricer.price(each, level)):.{_places(each)}f}") for each in unseen
+            }
         return self.prices
+
+
+def _places(contract: Contract) -> int:
+    product = contract.terms.product
+    return 2 if product.is_nikkei or product.follows_index else PRICE_PLACES

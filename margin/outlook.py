@@ -23,7 +23,7 @@ class Holding(NamedTuple):
 
     @property
     def yen_a_point(self) -> int:
-        return self.quantity * self.contract.terms.product.multiplier
+        return self.quantity * self.contract.terms.multiplier
 
 
 class Outlook:
@@ -50,10 +50,15 @@ class Outlook:
     def pnl_at_sq(self, levels: Floats) -> Floats:
         """As if everything expired at one SQ value."""
         gains = (
-            (value_at_sq(each.contract, levels) - float(each.price)) * each.yen_a_point
+            (self._at_sq(each.contract, levels) - float(each.price)) * each.yen_a_point
             for each in (*self.futures, *self.options)
         )
         return sum(gains, np.zeros_like(levels))
+
+    def _at_sq(self, contract: Contract, levels: Floats) -> Floats:
+        return (
+            value_at_sq(contract, levels) if contract.terms.product.is_nikkei else self.repricer.price(contract, levels)
+        )
 
     def call_levels(self, funds: int, charged_risk: int) -> tuple[int | None, int | None]:
         """The nearest index closes below and above at which margin would be short, with risk as it is now.

@@ -1,7 +1,7 @@
 """Net positions as an accounts × contracts matrix. One account and the whole book are treated alike."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -77,3 +77,22 @@ class RiskModel(Protocol):
 
     def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
         """For one portfolio. The groups' risks add up to its risk."""
+
+
+@dataclass(frozen=True)
+class SumOfModels:
+    """Models that each know some of the contracts. Nothing in one offsets anything in another."""
+
+    parts: Sequence[tuple[NDArray[np.intp], RiskModel]]  # its columns, and the model
+
+    def risk(self, portfolios: Portfolios) -> NDArray[np.int64]:
+        net: Any = portfolios.net
+        risks = (model.risk(Portfolios(net[:, columns])) for columns, model in self.parts)
+        return sum(risks, np.zeros(len(portfolios), dtype=np.int64))
+
+    def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
+        return [
+            replace(each, losses={int(columns[n]): loss for n, loss in each.losses.items()})
+            for columns, model in self.parts
+            for each in model.explain(quantities[columns])
+        ]

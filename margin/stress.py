@@ -88,6 +88,6 @@ def _worth_of_one_lot(book: WholeBook) -> Exact:
     for row, contract in enumerate(book.contracts):
         product, prices = contract.terms.product, repricer.price(contract, levels, volatility)
         worth[row] = np.rint(
-            (prices - (0 if product.is_option else repricer.settlement[contract.pk])) * product.multiplier
+            (prices - (0 if product.is_option else repricer.settlement[contract.pk])) * contract.terms.multiplier
         )
     return Exact(worth)

@@ -1,7 +1,9 @@
 """Valuing accounts (値洗い). Pure arithmetic on arrays that have an element for each account."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +74,7 @@ def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Exact | Deci
     portfolios = Portfolios.of(shape, lots.rows, lots.columns, lots.quantities)
     short = Portfolios.of(shape, lots.rows, lots.columns, (-lots.quantities).clip(min=0))
     add_on, pnl = add_ons(portfolios, short, marks, house).total, futures_pnl(lots, marks, accounts)
-    risk, options = marks.model.risk(portfolios), net_option_value(portfolios, marks)
+    risk, options, required = by_house(portfolios, marks, multiplier, partial(net_option_value, portfolios))
     return Valuations(
         balances=balances,
         holds_lots=np.bincount(lots.rows, minlength=accounts) > 0,
@@ -81,8 +83,21 @@ def value(balances: Balances, lots: Lots, marks: Marks, multiplier: Exact | Deci
         risk=risk,
         net_option_value=options,
         add_on=add_on,
-        requirement=requirement(risk, multiplier, options, add_on),
+        requirement=required + add_on,
     )
+
+
+def by_house(
+    portfolios: Portfolios, marks: Marks, multiplier: Exact | Decimal, option_value: Callable[[Marks], Yen]
+) -> tuple[Yen, Yen, Yen]:
+    """Risk, net option value and the requirement before add-ons. Options at one clearing house cover nothing at the
+    other, so each house's requirement is floored before they are added."""
+    totals = np.zeros((3, len(portfolios)), dtype=np.int64)
+    nothing = np.zeros(len(portfolios), dtype=np.int64)
+    for house in marks.houses or [marks]:
+        risk, options = house.model.risk(portfolios), option_value(house)
+        totals += risk, options, requirement(risk, multiplier, options, nothing)
+    return totals[0], totals[1], totals[2]
 
 
 def futures_pnl(lots: Lots, marks: Marks, accounts: int) -> Yen:

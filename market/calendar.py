@@ -51,6 +51,11 @@ class Calendar:
     def previous_business_day(self, day: date) -> date:
         return self.on_or_before(day - ONE_DAY)
 
+    def business_days_before(self, day: date, count: int) -> date:
+        for _ in range(count):
+            day = self.previous_business_day(day)
+        return day
+
     def business_days(self, first: date, last: date) -> Iterator[date]:
         days = (first + n * ONE_DAY for n in range((last - first).days + 1))
         return filter(self.is_business_day, days)

@@ -11,16 +11,16 @@ from basics.tables import Column, Table
 from market.calendar import Calendar
 from market.listing import Listing, instrument
 from market.models import OpeningPrice, SqValue
-from market.products import underlyings
+from market.products import catalogue, underlyings
 
 
 def import_sq_values(file: InputFile, calendar: Calendar, *, replace_after: date | None = None) -> Imported:
-    """Values dated after `replace_after` give way to this file's."""
+    """A row with a product's key is for that product alone. Values dated after `replace_after` give way."""
     table = Table(
         file,
         [
             Column("date", _business_day(calendar)),
-            Column("underlying", cells.one_of(underlyings())),
+            Column("underlying", cells.one_of([*underlyings(), *catalogue()])),
             Column("value", cells.price),
         ],
     )

@@ -9,7 +9,7 @@ from basics import cells
 from basics.database import copy_in
 from market.calendar import Calendar
 from market.models import Contract, PriceFile, SettlementPrice
-from market.products import Terms
+from market.products import OSAKA, Terms
 
 _CODE = re.compile(r"[0-9A-Z]{9}")
 
@@ -43,7 +43,7 @@ class Listing:
         if name not in self.by_name:
             # A strike added this morning trades hours before any price file lists it.
             terms = Terms.parse(name)
-            if day in self.priced_days and terms.last_trading_day >= day:
+            if day in self.priced_days and terms.product.exchange == OSAKA and terms.last_trading_day >= day:
                 raise ValueError(f"{name} is not in the price file of {day}")
             if not terms.could_be_listed(self.calendar):
                 raise ValueError(f"{name} has a last trading day or a strike that the exchange does not list")

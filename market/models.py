@@ -33,6 +33,7 @@ class Contract(models.Model):
     last_trading_day = models.DateField(db_index=True)
     period = models.CharField(help_text="限月")
     strike = models.DecimalField(**PRICE, null=True)
+    first_trading_day = models.DateField(null=True, help_text="Of a TFX option, which starts with the day session.")
 
     class Meta:
         triggers = [kept()]
@@ -108,11 +109,8 @@ class QuoteKind(models.TextChoices):
     CLOSE = "close", _("Closing auction")  # the closing auction (引け)
 
 
-class Quote(models.Model):
-    """One event of the market's feed."""
-
+class FeedEvent(models.Model):
     reference = models.CharField(unique=True)
-    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
     at = models.DateTimeField()
     kind = models.CharField(choices=QuoteKind)
     price = models.DecimalField(**PRICE)
@@ -120,9 +118,30 @@ class Quote(models.Model):
     left = models.IntegerField(null=True, help_text="What paper orders have not taken. Empty until its time comes.")
 
     class Meta:
+        abstract = True
+
+
+class Quote(FeedEvent):
+    """One event of the market's feed."""
+
+    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+
+    class Meta:
         indexes = [
             models.Index(fields=["contract", "at"], name="quotes_of_contract"),
             models.Index(fields=["at"], condition=models.Q(left=None), name="quotes_to_come"),
+        ]
+
+
+class StrategyQuote(FeedEvent):
+    """One event in a strategy's own order book, turned round if need be so that its first leg is bought."""
+
+    book = models.CharField(help_text="Its legs, by name, each with its signed ratio.")
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["book", "at"], name="quotes_of_strategy"),
+            models.Index(fields=["at"], condition=models.Q(left=None), name="strategy_quotes_to_come"),
         ]
 
 

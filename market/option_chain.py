@@ -30,13 +30,18 @@ class Quote(NamedTuple):
 class OptionChain:
     years: float
     quotes: dict[tuple[str, Decimal | None], Quote]  # by kind and strike
+    on_a_future: bool = False
 
     @classmethod
     def load(cls, day: date, options: Iterable[Contract], calendar: Calendar) -> dict[tuple[str, date], "OptionChain"]:
         """The chains that the options are in, by product and last trading day."""
         chains = {
-            (product, last): cls((calendar.next_business_day(last) - day).days / DAYS_A_YEAR, {})
-            for product, last in {(option.product, option.last_trading_day) for option in options}
+            (product.key, last): cls(
+                ((last if product.delivers_future else calendar.next_business_day(last)) - day).days / DAYS_A_YEAR,
+                {},
+                product.delivers_future,
+            )
+            for product, last in {(option.terms.product, option.last_trading_day) for option in options}
         }
         prices = SettlementPrice.objects.filter(
             day=day,
@@ -55,6 +60,8 @@ class OptionChain:
         if contract.strike is None or (contract.kind, contract.strike) not in self.quotes:
             return None
         option = self._as_quoted(contract.kind, contract.strike)
+        if self.on_a_future:  # Black's formula is the same one, with a yield equal to the rate
+            return replace(option, dividend_yield=option.rate)
         # Deep in the money the file shows its 1% floor, which would hide the time value that a move brings back.
         twin = (Kind.PUT if contract.kind == Kind.CALL else Kind.CALL, contract.strike)
         if option.volatility <= LOWEST_VOLATILITY and twin in self.quotes:

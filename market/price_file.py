@@ -16,7 +16,7 @@ from basics.tables import Column, Row, Table
 from market.calendar import Calendar
 from market.listing import register
 from market.models import PriceFile, SettlementPrice
-from market.products import Kind, Terms, product_named_in
+from market.products import OSAKA, ROLLING_PERIOD, Kind, Terms, catalogue, product_named_in, products_of
 
 CODE, NAME, RIGHT, PERIOD, STRIKE, PRICE = (
     "銘柄コード",
@@ -72,7 +72,7 @@ def read(file: InputFile, calendar: Calendar) -> Prices:
     rows, names, line = [], [], table.header_line
     for line, record in table.records():
         names.append(name := cells.narrow(record[table.position[NAME]].strip()).upper())
-        if product_named_in(name):
+        if (product := product_named_in(name)) and product.exchange == OSAKA:
             rows.append(_checked(table, table.parse(line, record)))
         elif not _ANY_NAME.fullmatch(name):
             table.problems.add(line, NAME, f"{name!r} is not a contract name")
@@ -91,14 +91,18 @@ def import_prices(
     """`replace` discards what an earlier file gave for the day, and vouches that this one is whole."""
     prices = read(file, calendar)
     table, day = prices.table, prices.day
-    on_file = SettlementPrice.objects.filter(day=day)
+    on_file = SettlementPrice.objects.filter(day=day, contract__product__in=products_of(OSAKA))
     frozen = closed_through is not None and day <= closed_through and on_file.exists()
     if replace and not frozen:
         on_file.delete()
     elif not frozen:
         _check_not_cut_short(prices)
     stored = {name: rest for name, *rest in on_file.values_list("contract__name", *_STORED.values())}
-    new = new_rows(table, prices.rows, lambda row: row[NAME], list(_STORED), stored, NAME)
+    rows = prices.rows
+    if frozen:  # the day may have been closed when the catalogue had fewer products
+        kept = {product_named_in(name) for name in stored} | {each for each in catalogue().values() if each.is_nikkei}
+        rows = [row for row in rows if not row.sound or row["terms"].product in kept]
+    new = new_rows(table, rows, lambda row: row[NAME], list(_STORED), stored, NAME)
     if frozen and new:
         table.refuse(new[0], NAME, f"{day} is closed, so {len(new):,} more prices cannot be added to it")
     table.problems.raise_if_any()
@@ -111,11 +115,12 @@ def import_prices(
     )
     if new:
         last = _unexpired(prices.names, calendar.next_business_day(day))[-_LAST_CONTRACTS:]
+        index = next((row[SPOT] for row in rows if row["terms"].product.is_nikkei), None)
         PriceFile.objects.update_or_create(
-            day=day, defaults={"name": file.name, "index": prices.rows[0][SPOT], "last_contracts": last}
+            day=day, defaults={"name": file.name, "index": index, "last_contracts": last}
         )
-    passed_over = f"{len(prices.names) - len(prices.rows):,} rows of other products passed over"
-    return Imported(len(new), len(prices.rows) - len(new), passed_over)
+    passed_over = f"{len(prices.names) - len(rows):,} rows of other products passed over"
+    return Imported(len(new), len(rows) - len(new), passed_over)
 
 
 def _columns() -> list[Column]:
@@ -126,12 +131,13 @@ def _columns() -> list[Column]:
         Column(PERIOD, cache(_period)),
         Column(STRIKE, cells.decimal, blank=True),
         Column(PRICE, cells.decimal),
-        *(Column(name, cells.decimal, blank=True) for name in (THEORETICAL, SPOT, VOLATILITY, RATE, DAYS)),
+        *(Column(name, cells.decimal, blank=True) for name in (THEORETICAL, SPOT, VOLATILITY, RATE)),
+        Column(DAYS, lambda cell: None if cell == ROLLING_PERIOD else cells.decimal(cell), blank=True),
     ]
 
 
 def _period(cell: str) -> str:
-    if not re.fullmatch(r"\d{4}(0[1-9]|1[0-2])(\d\d)?", period := cells.narrow(cell), re.ASCII):
+    if not re.fullmatch(r"\d{4}(0[1-9]|1[0-2])(\d\d)?|-", period := cells.narrow(cell), re.ASCII):
         raise ValueError(f"{cell!r} is not YYYYMM or YYYYMMDD")
     return period
 
@@ -161,7 +167,9 @@ def _check_day(table: Table, rows: Sequence[Row], day: date, calendar: Calendar)
         if not calendar.is_business_day(day):
             table.problems.add(None, None, f"{day}, the date in its name, is not a business day")
         counts: dict[tuple[date, Decimal], Row] = {
-            (row["terms"].last_trading_day, row[DAYS]): row for row in rows if row.sound and row[DAYS] is not None
+            (row["terms"].last_trading_day, row[DAYS]): row
+            for row in rows
+            if row.sound and row[DAYS] is not None and row["terms"].product.expiry in ("monthly", "weekly")
         }
         offsets = {(calendar.next_business_day(last) - day).days - days for last, days in counts}
     except Refusal as error:

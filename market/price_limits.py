@@ -41,20 +41,30 @@ class Limits:
     def tripped_by(self, price: Decimal) -> Trip | None:
         """For a future. Each level goes off once a day in each direction."""
         direction = UP if price > self.centre else DOWN
-        if self.method == "table":
+        if self._by_table:
             widths = _row(self.centre)[2:]
             reached = [level for level in _LEVELS if abs(price - self.centre) >= widths[level - 1]]
         else:
             reached = [self._level(direction) + 1] if abs(price - self.centre) >= self._width(direction) else []
         level = max(reached, default=0)
-        return Trip(direction, level) if self._level(direction) < level <= max(_LEVELS) else None
+        # The last width is never widened, so reaching it halts nothing.
+        most = level if self.product.limit_step else len(self.product.limits) - 1 if self.product.limits else 2
+        return Trip(direction, level) if self._level(direction) < level <= most else None
+
+    @property
+    def _by_table(self) -> bool:
+        return self.method == "table" and self.product.is_nikkei
 
     def _level(self, direction: int) -> int:
         return max((trip.level for trip in self.trips if trip.direction == direction), default=0)
 
     def _width(self, direction: int) -> Decimal:
-        if self.method == "table":
+        if self._by_table:
             return Decimal(_row(self.index if self.product.is_option else self.centre)[1])
+        if own := self.product.limits:
+            level = self._level(direction)
+            width = Decimal(own[min(level, len(own) - 1)]) + self.product.limit_step * level
+            return width if self.product.limits_in_points else _floored(self.centre * width, self.tick)
         rules = rule_data.load("limits")["percent"]
         if not self.product.is_option:
             return _floored(self.centre * rules["futures"][self._level(direction)], self.tick)

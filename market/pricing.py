@@ -34,6 +34,17 @@ class EuropeanOptions:
         d1, _ = self._d()
         return np.asarray(self.sign * np.exp(-self.dividend_yield * self.years) * ndtr(self.sign * d1))
 
+    def gamma(self) -> Floats:
+        return np.asarray(self._density() / (self.spot * np.maximum(self.volatility * np.sqrt(self.years), _TINY)))
+
+    def vega(self) -> Floats:
+        """For 1.0 of volatility."""
+        return np.asarray(self._density() * self.spot * np.sqrt(self.years))
+
+    def _density(self) -> Floats:
+        d1, _ = self._d()
+        return np.asarray(np.exp(-self.dividend_yield * self.years - d1**2 / 2) / np.sqrt(2 * np.pi))
+
     def _d(self) -> tuple[Floats, Floats]:
         # With no time left the deviation is all but zero, and the value tends to the intrinsic one.
         deviation = np.maximum(self.volatility * np.sqrt(self.years), _TINY)

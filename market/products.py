@@ -1,20 +1,31 @@
 """The product catalogue, and a contract's terms as JPX writes them in its name."""
 
+import os
 import re
-from dataclasses import dataclass
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from functools import cache, cached_property, lru_cache
+from pathlib import Path
+from typing import Any
 
 from django.utils.translation import get_language, pgettext
 
 from basics.money import figure, plain
-from market import rule_data
+from basics.refusals import Refusal
+from market import expiry, rule_data
 from market.calendar import Calendar
+from market.expiry import Month
+
+NIKKEI = "日経225"
+OSAKA, TFX = "OSE", "TFX"
+ROLLING_PERIOD = "-"
 
 _NAME = re.compile(r"(FUT|PUT|CAL)_([0-9A-Z]+)_(\d\d)(\d\d)(\d\d)(?:_(\d{1,8}(?:\.\d{1,6})?))?", re.ASCII)
-_PRODUCT_AND_FLEX = re.compile(r"(FUT|PUT|CAL)_([0-9A-Z]+)_(\d{6}[A-Z]+)?", re.ASCII)
+_PRODUCT_AND_FLEX = re.compile(r"(FUT|PUT|CAL)_([0-9A-Z]+)(?:_(\d{6}[A-Z]+)?|$)", re.ASCII)
 
 
 class Kind(StrEnum):
@@ -32,12 +43,23 @@ class Product:
     japanese_name: str
     underlying: str
     multiplier: int
-    weight: Decimal
+    weight: Decimal = Decimal(1)
     span_code: str
-    risk_group: str
-    hours: str
-    expiry: str
-    strike_step: int | None = None
+    risk_group: str = ""
+    hours: str = "index_futures"
+    expiry: str = "monthly"
+    strike_step: int | Decimal | None = None
+    exchange: str = OSAKA
+    asset_class: str = "index"
+    settlement: str = "cash"
+    months: Mapping[str, int] = field(default_factory=dict, compare=False)
+    ends_on: date | None = None
+    earlier_multipliers: Sequence[Mapping[str, Any]] = field(default=(), compare=False)
+    tick: int | Decimal | None = None
+    limits: Sequence[int | Decimal] = field(default=(), compare=False)
+    limits_in_points: bool = False
+    limit_step: int | Decimal = 0
+    follows_index: bool = False
 
     @property
     def label(self) -> str:
@@ -47,10 +69,38 @@ class Product:
     def is_option(self) -> bool:
         return self.key.startswith("OPT")
 
+    @property
+    def is_nikkei(self) -> bool:
+        return self.underlying == NIKKEI
+
+    @property
+    def is_physical(self) -> bool:
+        return self.settlement == "physical"
+
+    @property
+    def delivers_future(self) -> bool:
+        return self.settlement == "future"
+
+    def last_trading_day(self, month: Month, calendar: Calendar) -> date:
+        return expiry.last_trading_day(self.expiry, month, calendar)
+
+    def listed_months(self, day: date, calendar: Calendar) -> list[Month]:
+        return expiry.listed_months(self.expiry, self.months, day, calendar) if self.months else []
+
 
 @cache
 def catalogue() -> dict[str, Product]:
-    return {key: Product(key=key, **entry) for key, entry in rule_data.load("products").items()}
+    """With the firm's corrections, from the TOML file that KAKEME_PRODUCTS names."""
+    entries, path = rule_data.load("products"), os.environ.get("KAKEME_PRODUCTS")
+    try:
+        own = tomllib.loads(Path(path).read_text(encoding="utf-8"), parse_float=Decimal) if path else {}
+        return {key: Product(key=key, **entries.get(key, {}) | own.get(key, {})) for key in entries | own}
+    except (OSError, ValueError, TypeError) as error:
+        raise Refusal(f"The products in {path} cannot be used: {error}") from error
+
+
+def products_of(exchange: str) -> list[str]:
+    return [key for key, product in catalogue().items() if product.exchange == exchange]
 
 
 def underlyings() -> list[str]:
@@ -78,12 +128,16 @@ class Terms:
     @staticmethod
     @lru_cache(maxsize=50_000)  # one day's price file has nearly the same names as the last
     def parse(name: str) -> "Terms":
+        if (rolling := catalogue().get(name)) and rolling.ends_on:
+            return Terms(rolling, Kind.FUTURE, rolling.ends_on)
         found = _NAME.fullmatch(name)
         if not found or (found[1] == Kind.FUTURE) != (found[6] is None):
             raise ValueError(f"{name!r} is not a contract name such as FUT_225_260910 or PUT_225_260910_60000")
         product = product_named_in(name)
         if product is None:
             raise ValueError(f"{name} is of a product outside the catalogue")
+        if product.ends_on:
+            raise ValueError(f"{name} rolls daily, so its name has no date: {product.key}")
         try:
             last_trading_day = date(2000 + int(found[3]), int(found[4]), int(found[5]))
         except ValueError:
@@ -92,23 +146,46 @@ class Terms:
 
     @cached_property
     def name(self) -> str:
+        if self.product.ends_on:
+            return self.product.key
         symbol = self.product.key.partition("_")[2]
         series = f"{self.kind}_{symbol}_{self.last_trading_day:%y%m%d}"
         return series if self.strike is None else f"{series}_{plain(self.strike)}"
 
+    @cached_property
+    def multiplier(self) -> int:
+        earlier = (each for each in self.product.earlier_multipliers if self.last_trading_day < each["before"])
+        return next((int(each["multiplier"]) for each in earlier), self.product.multiplier)
+
+    @cached_property
+    def month(self) -> Month:
+        """限月. TONA's June 2026 contract trades until September, and TSR20's July one ends in June."""
+        if self.product.expiry in ("weekly", "rolling"):
+            return Month.of(self.last_trading_day)
+        return expiry.month_ending_on(self.product.expiry, self.last_trading_day)
+
+    @property
+    def future(self) -> "Terms":
+        """What an option on a future is exercised into."""
+        return Terms(catalogue()[self.product.key.replace("OPT", "FUT", 1)], Kind.FUTURE, self.last_trading_day)
+
     @property
     def label(self) -> str:
         """For people, in the active language."""
-        expiry = f"{self.last_trading_day:%Y-%m-%d}"[: 10 if self.product.expiry == "weekly" else 7]
+        if self.product.ends_on:
+            return self.product.label
+        ends = self.last_trading_day if self.product.expiry == "weekly" else self.month
         right = {Kind.CALL: pgettext("option", "Call"), Kind.PUT: pgettext("option", "Put")}.get(self.kind)
-        return f"{self.product.label} {expiry}" + (f" {right} {figure(self.strike)}" if right else "")
+        return f"{self.product.label} {ends}" + (f" {right} {figure(self.strike)}" if right else "")
 
     def sq_day(self, calendar: Calendar) -> date:
         return calendar.next_business_day(self.last_trading_day)
 
     def period(self, calendar: Calendar) -> str:
         """限月: the month, or for a weekly contract the SQ date."""
-        return f"{self.sq_day(calendar):%Y%m%d}"[: 8 if self.product.expiry == "weekly" else 6]
+        if self.product.expiry == "weekly":
+            return f"{self.sq_day(calendar):%Y%m%d}"
+        return ROLLING_PERIOD if self.product.ends_on else str(self.month).replace("-", "")
 
     def could_be_listed(self, calendar: Calendar) -> bool:
         last = self.last_trading_day
@@ -116,7 +193,11 @@ class Terms:
             return False
         if self.product.expiry == "weekly":
             return calendar.is_business_day(last) and calendar.is_weekly_sq_day(self.sq_day(calendar))
-        return last == calendar.monthly_last_trading_day(last.year, last.month)
+        if self.product.ends_on:
+            return True
+        # The Nikkei's cycles have changed over the years, so any of its months will do.
+        in_cycle = self.product.is_nikkei or any(self.month.month in expiry.CYCLES[c] for c in self.product.months)
+        return in_cycle and last == self.product.last_trading_day(self.month, calendar)
 
     def intrinsic_value(self, underlying: Decimal) -> Decimal:
         """本質的価値, of an option."""

@@ -8,24 +8,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from market.calendar import Calendar
-from market.models import Contract, SettlementPrice
+from market.models import Contract, PriceFile, SettlementPrice
 from market.option_chain import LOWEST_VOLATILITY, OptionChain
 from market.pricing import DAYS_A_YEAR, Floats
 from market.products import Kind
 
 
 class Repricer:
-    """A future moves point for point with the index. An option moves from its settlement price as its model does."""
+    """A Nikkei future moves point for point with the index, and an option from its settlement price as its model does.
+
+    Futures on other stock indexes move in proportion. Everything else stays where it settled.
+    """
 
     def __init__(self, day: date, contracts: Sequence[Contract], calendar: Calendar) -> None:
         listed = SettlementPrice.objects.filter(day=day, contract__in=[contract.pk for contract in contracts])
         rows = list(listed.values_list("contract", "price", "underlying_price"))
         self.settlement = {pk: float(price) for pk, price, _ in rows}
-        self.index = next((float(index) for _, _, index in rows if index), 0.0)  # 0 if the file gives none
+        nikkei = {each.pk for each in contracts if each.terms.product.is_nikkei}
+        index = next((index for pk, _, index in rows if index and pk in nikkei), None)
+        index = index or PriceFile.objects.filter(day=day).values_list("index", flat=True).first()
+        self.index = float(index or 0)  # 0 if the file gives none
         self.chains = OptionChain.load(day, [each for each in contracts if each.terms.product.is_option], calendar)
 
     def has_model(self, contract: Contract) -> bool:
-        if not self.index or contract.pk not in self.settlement:
+        if not self.index or contract.pk not in self.settlement or not contract.terms.product.is_nikkei:
             return False
         chain = self.chains.get((contract.product, contract.last_trading_day))
         return chain is None or chain.option(contract) is not None
@@ -33,6 +39,9 @@ class Repricer:
     def price(self, contract: Contract, levels: ArrayLike, volatility: ArrayLike = 0.0, days: int = 0) -> Floats:
         """`volatility` is added to the option's own. An option that has none moves as its intrinsic value."""
         levels, here = np.asarray(levels, dtype=np.float64), np.array(self.index)
+        if not (product := contract.terms.product).is_nikkei:
+            moves = product.follows_index and self.index
+            return np.asarray(self.settlement[contract.pk] * (levels / self.index if moves else np.ones_like(levels)))
         chain = self.chains.get((contract.product, contract.last_trading_day))
         if chain and (option := chain.option(contract)):
             moved = replace(

@@ -14,6 +14,8 @@ class Ticks:
 
     @classmethod
     def of(cls, product: Product, day: date) -> "Ticks":
+        if product.tick:
+            return cls([(Decimal("inf"), Decimal(product.tick))])
         entry = rule_data.in_force(rule_data.load("limits")["ticks"][product.key], day)
         return cls([(Decimal(ceiling), Decimal(tick)) for ceiling, tick in entry["bands"]])
 

@@ -1,5 +1,7 @@
 """Checking a proposal and making its orders. The caller holds the account's lock."""
 
+from typing import Any
+
 from orders import account_checks, market_checks
 from orders.models import Order
 from orders.proposal import Proposal
@@ -32,6 +34,13 @@ def check(proposal: Proposal) -> None:
 
 def accept(proposal: Proposal, *, fingerprint: str = "", parent: Order | None = None) -> list[Order]:
     check(proposal)
+    orders = make_orders(proposal, fingerprint=fingerprint, parent=parent)
+    venue_named(proposal.rules.venue).send([order for order in orders if order.status == OrderStatus.WORKING])
+    return orders
+
+
+def make_orders(proposal: Proposal, *, parent: Order | None = None, **columns: Any) -> list[Order]:
+    """`columns` are given to every order, in place of the usual ones."""
     orders: list[Order] = []
     now, venue = proposal.standing.now, proposal.rules.venue
     for leg in proposal.legs:
@@ -39,7 +48,6 @@ def accept(proposal: Proposal, *, fingerprint: str = "", parent: Order | None = 
         order = Order(
             account_id=proposal.standing.account_id,
             reference=leg.reference,
-            fingerprint=fingerprint,
             type=parent.type if parent else proposal.type,
             contract=leg.contract,
             side=ticket.side,
@@ -58,7 +66,8 @@ def accept(proposal: Proposal, *, fingerprint: str = "", parent: Order | None = 
             venue=venue,
             status=OrderStatus.HELD if leg.is_held else OrderStatus.WORKING,
         )
+        for name, value in columns.items():
+            setattr(order, name, value)
         order.save(force_insert=True)
         orders.append(order)
-    venue_named(venue).send([order for order in orders if order.status == OrderStatus.WORKING])
     return orders

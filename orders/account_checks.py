@@ -68,7 +68,10 @@ def once_each(orders: Iterable[WorkingOrder]) -> list[WorkingOrder]:
 
 
 def within_position_limits(proposal: Proposal) -> None:
-    """In lots of the large contract, with working opening orders. Long options are not limited."""
+    """With working opening orders. The Nikkei's products share a limit in large lots; any other has its own.
+
+    Long options are not limited.
+    """
     standing, rules = proposal.standing, proposal.rules
     if not (opening := [leg for leg in proposal.active if leg.opens]):
         return
@@ -88,15 +91,21 @@ def within_position_limits(proposal: Proposal) -> None:
             for contract, ((_pk, direction), size) in zip(contracts, sizes.items(), strict=True)
             if _pool(contract.terms.product, direction, rules.futures_limit_on_sum) == pool
         ]
-        _check_limit(rules.short_option_limit if leg.product.is_option else rules.futures_limit, pooled)
+        own = rules.limits_of(leg.product.key).position
+        if leg.product.is_nikkei or own is None:
+            _check_limit(rules.short_option_limit if leg.product.is_option else rules.futures_limit, pooled)
+        if own is not None and (lots := sum(size for product, size in pooled if product == leg.product)) > own:
+            sentence = _("Positions and orders would come to %(total)s lots; the limit is %(limit)s.")
+            raise RuleRefusal(Code.POSITION_LIMIT, sentence, total=lots, limit=own)
         for lower in standing.restrictions.on(RestrictionKind.POSITION_LIMIT, [leg.product.key]):
             _check_limit(lower.value or Decimal(0), [each for each in pooled if lower.covers(each[0].key)])
 
 
 def _pool(product: Product, direction: str, on_sum: bool) -> str | None:
+    family = product.underlying if product.is_nikkei else product.key
     if product.is_option:
-        return "short options" if direction == Direction.SHORT else None
-    return "futures" if on_sum else f"{direction} futures"
+        return f"short {family} options" if direction == Direction.SHORT else None
+    return f"{family} futures" if on_sum else f"{direction} {family} futures"
 
 
 def _check_limit(limit: Decimal, sizes: Iterable[tuple[Product, int]]) -> None:
@@ -114,7 +123,11 @@ def not_too_large(proposal: Proposal) -> None:
 
 def _largest_order(proposal: Proposal, leg: Leg) -> Decimal | int | None:
     lowered = proposal.standing.restrictions.values(RestrictionKind.LARGEST_ORDER, [leg.product.key])
-    caps: list[Decimal | int | None] = [proposal.rules.largest_order, *lowered]
+    caps: list[Decimal | int | None] = [
+        proposal.rules.largest_order,
+        proposal.rules.limits_of(leg.product.key).order,
+        *lowered,
+    ]
     return min((cap for cap in caps if cap), default=None)
 
 
@@ -125,7 +138,8 @@ def affordable(proposal: Proposal) -> None:
             raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=leg.contract)
     if proposal.only_reduces_risk:
         return
-    power = funds.buying_power()
+    # The active course's multiplier ends with the day session.
+    power = funds.buying_power(funds.standard_multiplier if proposal.outlasts_session else None)
     if power.amount < 0:
         sentence = _(
             "Buying power would be short by %(short)s yen: margin received is %(received)s, the requirement "

@@ -7,22 +7,22 @@ from django.utils.translation import gettext as _
 from basics.locks import whole_books
 from basics.money import plain
 from basics.refusals import Refusal
+from market.expiry import CYCLES
 from market.models import Halt, Quote, QuoteKind, load_calendar
-from market.products import underlyings
+from market.products import Product, underlyings
 from market.sessions import trading_day
 from orders.market_view import MarketView
 from oversight.trail import Actor
-
-_QUARTERLY = (3, 6, 9, 12)
 
 
 def trip_if_due(quote: Quote, day: date, market: MarketView) -> None:
     """By the tables, a trade in any month halts that month. By percentages, the central month halts them all."""
     contract, rules = quote.contract, market.rules_on(day).orders
-    product, by_table = contract.terms.product, rules.price_limits == "table"
+    product = contract.terms.product
+    by_table = rules.price_limits == "table" and product.is_nikkei
     if product.is_option or (by_table and quote.kind in (QuoteKind.BID, QuoteKind.ASK)):
         return
-    if not by_table and (product.weight != 1 or contract.last_trading_day != _central_expiry(day, market)):
+    if not by_table and (product.weight != 1 or contract.last_trading_day != _central_expiry(product, day, market)):
         return
     calm = market.limits(contract, day, [])
     if calm is None or not calm.tripped_by(quote.price):
@@ -46,10 +46,13 @@ def trip_if_due(quote: Quote, day: date, market: MarketView) -> None:
         )
 
 
-def _central_expiry(day: date, market: MarketView) -> date:
-    """中心限月, taken to be the nearest quarterly month."""
-    expiries = (market.calendar.monthly_last_trading_day(day.year + n, month) for n in (0, 1) for month in _QUARTERLY)
-    return next(expiry for expiry in expiries if expiry >= day)
+def _central_expiry(product: Product, day: date, market: MarketView) -> date | None:
+    """中心限月: taken to be the nearest month, but the Nikkei's nearest quarterly one, and a commodity's farthest."""
+    months = product.listed_months(day, market.calendar)
+    if product.is_nikkei:
+        months = [month for month in months if month.month in CYCLES["quarterly"]]
+    central = months[-1:] if product.asset_class == "commodity" else months[:1]
+    return product.last_trading_day(central[0], market.calendar) if central else None
 
 
 def check_halt(halt: Halt) -> None:

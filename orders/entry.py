@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -20,7 +20,7 @@ from orders.models import Order, RefusedOrder
 from orders.paper import take_standing_quotes
 from orders.proposal import Proposal
 from orders.standing import Standing
-from orders.terms import Code, Ending, OrderStatus, OrderType, Ticket
+from orders.terms import TICKET_TYPES, Code, Ending, OrderStatus, OrderType, Ticket
 from oversight.trail import Actor
 
 _KEY = re.compile(r"[^\W_][\w.:-]{0,99}")
@@ -31,6 +31,20 @@ def place(
     account_id: int, key: str, tickets: Sequence[Ticket], now: datetime, type: str = OrderType.NORMAL
 ) -> list[Order]:
     """A step's parent comes first. The same `key` and tickets again give the same orders, and place nothing."""
+
+    def accept_them(fingerprint: str) -> list[Order]:
+        proposal = propose(account_id, key, tickets, now, type)
+        orders = accept(proposal, fingerprint=fingerprint)
+        take_standing_quotes(orders, now, proposal.standing.market)
+        return orders
+
+    return place_once(account_id, key, type, tickets, now, accept_them)
+
+
+def place_once(
+    account_id: int, key: str, type: str, tickets: Sequence[object], now: datetime, act: Callable[[str], list[Order]]
+) -> list[Order]:
+    """Calls `act` with the request's fingerprint, under the account's lock, unless it has been. Records a refusal."""
     check_key(key)
     written = json.dumps([type, *map(_written, tickets)])
     fingerprint = hashlib.sha256(written.encode()).hexdigest()
@@ -41,10 +55,7 @@ def place(
                     raise key_reused(key)
                 ours = Q(reference=key) | Q(reference__startswith=f"{key}/")
                 return list(Order.objects.filter(ours, account=account_id, fingerprint=fingerprint).order_by("id"))
-            proposal = propose(account_id, key, tickets, now, type)
-            orders = accept(proposal, fingerprint=fingerprint)
-            take_standing_quotes(orders, now, proposal.standing.market)
-            return orders
+            return act(fingerprint)
     except RuleRefusal as refusal:
         shown = written.replace("\\u0000", "")  # JSON in PostgreSQL cannot hold that character
         RefusedOrder.objects.create(
@@ -72,7 +83,7 @@ def simulate(account_id: int, tickets: Sequence[Ticket], now: datetime) -> Propo
 
 
 def propose(account_id: int, key: str, tickets: Sequence[Ticket], now: datetime, type: str) -> Proposal:
-    if not tickets or type not in OrderType.values:
+    if not tickets or type not in TICKET_TYPES:
         raise RuleRefusal(Code.BAD_CONDITION, _("A request needs a known type and at least one order."))
     return Proposal.of(Standing.load(account_id, now), key, type, tickets)
 
@@ -88,6 +99,8 @@ def amend(
     """`quantity` is the new total, with what has filled. A mere reduction is always allowed; the rest is checked."""
     with accounts_locked(order.account_id):
         _check_changeable(order, [OrderStatus.WORKING], actor.now)
+        if order.strategy_id:
+            raise RuleRefusal(Code.BAD_STRATEGY, _("A strategy order cannot be amended. Cancel it and place another."))
         quantity = order.quantity if quantity is None else quantity
         price, trigger = order.price if price is None else price, order.trigger if trigger is None else trigger
         if (quantity, price, trigger) == (order.quantity, order.price, order.trigger):
@@ -159,7 +172,7 @@ def _check_amended(
     check(Proposal.of(without, order.reference, OrderType.PAIR if sibling else OrderType.NORMAL, tickets))
 
 
-def _written(ticket: Ticket) -> dict[str, object]:
+def _written(ticket: object) -> dict[str, object]:
     return {
         name: f"{value.normalize():f}" if isinstance(value, Decimal) else value for name, value in vars(ticket).items()
     }

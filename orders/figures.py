@@ -1,5 +1,6 @@
 """An account's figures as the customer and staff see them, each with its working."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -15,17 +16,19 @@ from basics.exact import Exact
 from basics.money import truncate
 from basics.refusals import RuleRefusal
 from margin.add_ons import add_ons
-from margin.buying_power import BuyingPower, portfolios_with
+from margin.buying_power import BuyingPower, portfolios_with, requirements
 from margin.calls import transferred_toward
 from margin.models import Call, CallStatus, Liquidation, LiquidationStatus
 from margin.outlook import Holding, Outlook
 from margin.portfolios import Portfolios
-from margin.valuation import requirement
 from market.models import Contract
+from market.products import Terms
 from market.sessions import session_for
 from orders.funds import Funds
 from orders.standing import HeldLot, Standing, WorkingOrder
 from orders.transfers import free_general_cash, withdrawable
+from strategies.recognise import find
+from strategies.strategy import Leg, Strategy
 
 
 class Position(NamedTuple):
@@ -102,12 +105,13 @@ class Margin:
 
     @property
     def index(self) -> Decimal | None:
-        references = self.funds.market.references(self.funds.contracts)
+        """The Nikkei 225's close, if the account has any of its contracts."""
+        references = self.funds.market.references([c for c in self.funds.contracts if c.terms.product.is_nikkei])
         return next((each.underlying for each in references if each and each.underlying), None)
 
     @cached_property
     def call_levels(self) -> tuple[int | None, int | None]:
-        if not self.funds.standing.lots or (outlook := self.outlook()) is None:
+        if not self.funds.standing.lots or self.funds.marks.houses or (outlook := self.outlook()) is None:
             return None, None
         charged = int((Exact(np.array([self.risk])) * self.funds.maintenance_multiplier).ceil()[0])
         return outlook.call_levels(self.funds.margin_received - self.funds.futures_pnl - sum(self.add_ons), charged)
@@ -115,18 +119,13 @@ class Margin:
     def requirement_once_filled(self, orders: Sequence[WorkingOrder]) -> int:
         """What a close at the same prices would ask, when purchases of options have come to count."""
         funds = self.funds
-        fills = [replace(funds.commitments(order)[0], quantity=order.signed) for order in orders]
-        net, short = portfolios_with(funds.exposure, [fills], funds.marks)
-        value = funds.exposure.net_option_value
+        fills = []
         for order in orders:
-            if (product := funds.contract(order).terms.product).is_option:
-                value += funds.prices[order.contract_id] * order.signed * product.multiplier
-        extra = add_ons(net, short, funds.marks, funds.rules.margin.add_ons).total
-        return int(
-            requirement(funds.marks.model.risk(net), funds.maintenance_multiplier, np.array([truncate(value)]), extra)[
-                0
-            ]
-        )
+            terms = funds.contract(order).terms
+            value = funds.prices[order.contract_id] * order.signed * terms.multiplier * terms.product.is_option
+            fills.append(replace(funds.commitments(order)[0], quantity=order.signed, option_value=value))
+        house = funds.rules.margin.add_ons
+        return requirements(funds.exposure, [fills], funds.marks, funds.maintenance_multiplier, house)[0][0]
 
     @cached_property
     def add_ons(self) -> tuple[int, int]:
@@ -187,6 +186,14 @@ class Figures:
     def liquidation(self) -> Liquidation | None:
         unfinished = [LiquidationStatus.PENDING, LiquidationStatus.WORKING]
         return Liquidation.objects.filter(call__account=self.standing.account_id, status__in=unfinished).first()
+
+    @cached_property
+    def strategies(self) -> list[Strategy]:
+        """Those that the net positions make up."""
+        lots, net = self.standing.lots, Counter[Terms]()
+        for lot, contract in zip(lots, self.standing.market.contracts([lot.contract_id for lot in lots]), strict=True):
+            net[contract.terms] += lot.signed
+        return find(Leg(*each) for each in net.items())
 
     @cached_property
     def positions(self) -> list[Position]:

@@ -44,7 +44,7 @@ def take_fills(fills: Sequence[VenueFill], market: MarketView) -> list[Order]:
     update_rows(Order, ["filled"], ((order.pk, order.filled) for order in orders))
     released = []
     for fill in fills:
-        if fill.order.type != OrderType.NORMAL or fill.order.lots:
+        if fill.order.type not in (OrderType.NORMAL, OrderType.STRATEGY) or fill.order.lots:
             _follow_in_pair(fill)
             released += _release_children(fill)
     done = {fill.order: fill.at for fill in fills if not fill.order.unfilled and not _may_fill_more(fill.order)}

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 
@@ -15,7 +16,7 @@ from ledger.terms import Effect, Side
 from margin.buying_power import BuyingPower, Commitment, Exposure, buying_power, portfolios_with, withdrawable
 from margin.models import CallKind
 from market.models import Contract
-from market.products import Kind
+from market.products import Kind, Terms
 from market.sessions import Session, SessionKind, session_for
 from orders.standing import HeldLot, Standing, WorkingOrder
 from orders.terms import Code
@@ -92,16 +93,36 @@ class Funds:
     def exposure(self) -> Exposure:
         positions: Counter[int] = Counter()
         short: Counter[int] = Counter()
-        option_value = Decimal(0)
+        option_values: dict[int, Decimal] = defaultdict(Decimal)
         for lot in self.standing.lots:
             positions[self.columns[lot.contract_id]] += lot.signed
             short[self.columns[lot.contract_id]] += max(-lot.signed, 0)
             if self.contract(lot).terms.product.is_option:
-                option_value += self.mark(lot) * self.yen_a_point(lot)
+                option_values[self.columns[lot.contract_id]] += self.mark(lot) * self.yen_a_point(lot)
         alternatives: dict[str, list[Commitment]] = defaultdict(list)
+        strategies: dict[int, list[Commitment]] = defaultdict(list)
         for order in self.orders:
-            alternatives[order.pair or order.reference] += self.commitments(order)
-        return Exposure(self.margin_received, positions, short, option_value, list(alternatives.values()))
+            if order.strategy is None:
+                alternatives[order.pair or order.reference] += self.commitments(order)
+            else:
+                strategies[order.strategy] += self.commitments(order)
+        orders = [*alternatives.values(), *([leg] for legs in strategies.values() for leg in self._as_one(legs))]
+        return Exposure(
+            self.margin_received, positions, short, sum(option_values.values(), Decimal(0)), orders, option_values
+        )
+
+    def _as_one(self, legs: Sequence[Commitment]) -> list[Commitment]:
+        """A strategy enters whole: all its legs are in the same portfolios, and only its net premium counts.
+
+        One with no direction of its own goes by its lowest column, which keeps it apart from its opposite.
+        """
+        gain = sum(leg.quantity * _gain_on_a_rise(self.contracts[leg.column].terms) for leg in legs)
+        rises = (gain or min(legs, key=lambda leg: leg.column).quantity) > 0
+        # As with any sale, a credit counts for no more than the last prices would give.
+        at_last_prices = truncate(sum((leg.option_value for leg in legs), Decimal(0)))
+        net = max(sum(leg.premium_paid - leg.premium_received for leg in legs), min(at_last_prices, 0))
+        first, *others = (replace(leg, gains_on_a_rise=rises, premium_paid=0, premium_received=0) for leg in legs)
+        return [replace(first, premium_paid=max(net, 0), premium_received=max(-net, 0)), *others]
 
     def contract(self, held: HeldLot | WorkingOrder) -> Contract:
         return self.contracts[self.columns[held.contract_id]]
@@ -110,7 +131,7 @@ class Funds:
         return lot.price if lot.is_new else self.prices[lot.contract_id]
 
     def yen_a_point(self, lot: HeldLot) -> int:
-        return lot.signed * self.contract(lot).terms.product.multiplier
+        return lot.signed * self.contract(lot).terms.multiplier
 
     def _raised(self, kind: RestrictionKind) -> list[Decimal]:
         return self.standing.restrictions.values(kind, self.products)
@@ -118,12 +139,15 @@ class Funds:
     def commitments(self, order: WorkingOrder) -> list[Commitment]:
         terms, settlement = self.contract(order).terms, self.prices[order.contract_id]
         buys, is_option = order.side == Side.BUY, terms.product.is_option
-        signed = 0 if buys and is_option and order.effect == Effect.OPEN else order.signed
-        option_value = self._option_mark(order) * signed * terms.product.multiplier if is_option else Decimal(0)
+        stays_out = buys and is_option and order.effect == Effect.OPEN and order.strategy is None
+        signed = 0 if stays_out else order.signed
+        option_value = self._option_mark(order) * signed * terms.multiplier if is_option else Decimal(0)
         commitments = []
         for limit in order.prices:
             price = limit or (self._upper_limit(order) if buys and is_option else settlement)
-            premium = (price if buys else min(price, settlement)) * order.quantity * terms.product.multiplier
+            # In a strategy with a limit, what one leg loses another gains, so the legs count at their shares.
+            counted = price if buys or order.strategy is not None else min(price, settlement)
+            premium = counted * order.quantity * terms.multiplier
             commitments.append(
                 Commitment(
                     column=self.columns[order.contract_id],
@@ -133,7 +157,7 @@ class Funds:
                     option_value=option_value,
                     premium_received=truncate(premium) if is_option and not buys else 0,
                     premium_paid=truncate(premium) if is_option and buys else 0,
-                    fee=fee(self.rules.fees[terms.product.key], terms, order.quantity, price),
+                    fee=fee(self.rules.fee_for(terms.product.key), terms, order.quantity, price),
                 )
             )
         return commitments
@@ -151,3 +175,10 @@ class Funds:
         if limits is None:
             raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=self.contract(order))
         return limits.band().upper
+
+
+def _gain_on_a_rise(terms: Terms) -> Decimal:
+    """What one long lot gains at expiry between two levels far to either side of any strike."""
+    low, high = Decimal(0), Decimal(10**7)
+    points = terms.intrinsic_value(high) - terms.intrinsic_value(low) if terms.product.is_option else high - low
+    return points * terms.multiplier

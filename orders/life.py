@@ -10,19 +10,40 @@ from django.db.models import QuerySet, Sum
 from ledger.models import Lot
 from ledger.terms import Direction, Effect
 from orders.models import Action, Order
-from orders.terms import UNFINISHED, Ending, OrderStatus
+from orders.terms import LIVE, UNFINISHED, Ending, OrderStatus
 from orders.venues import venue_named
 
 
 def end(order: Order, status: OrderStatus, ending: str, now: datetime, detail: str = "") -> None:
     order.status, order.ending, order.ending_detail, order.ended_at = status, ending, detail, now
     order.save()
+    if order.strategy_id:
+        _legs_with(order).filter(status__in=LIVE).update(
+            status=status, ending=ending, ending_detail=detail, ended_at=now
+        )
     held = Order.objects.filter(account=order.account_id, parent=order, status=OrderStatus.HELD)
     held.update(status=OrderStatus.CANCELLED, ending=Ending.PARENT_ENDED, ended_at=now)
 
 
 def withdraw(order: Order, ending: Ending, now: datetime) -> None:
-    """Cancels an order, or asks its venue to."""
+    """Cancels an order, or asks its venue to. One leg of a strategy takes the others with it."""
+    if order.strategy_id:
+        _withdraw_strategy(order, ending, now)
+    else:
+        _withdraw(order, ending, now)
+
+
+def _withdraw_strategy(leg: Order, ending: Ending, now: datetime) -> None:
+    _withdraw(first := _legs_with(leg).earliest("id"), ending, now)
+    _legs_with(leg).filter(status=OrderStatus.WORKING).update(status=first.status, ending=first.ending)
+    leg.refresh_from_db()
+
+
+def _legs_with(leg: Order) -> QuerySet[Order]:
+    return Order.objects.filter(strategy=leg.strategy_id)
+
+
+def _withdraw(order: Order, ending: Ending, now: datetime) -> None:
     if order.status == OrderStatus.HELD:
         end(order, OrderStatus.CANCELLED, ending, now)
     elif order.status == OrderStatus.WORKING:
@@ -53,7 +74,7 @@ def revise(order: Order, quantity: int, price: Decimal | None, trigger: Decimal 
 
 
 def reduce(order: Order, by: int, ending: Ending, now: datetime) -> None:
-    if by >= order.unfilled:
+    if by >= order.unfilled or order.strategy_id:
         withdraw(order, ending, now)
     elif order.status == OrderStatus.WORKING:
         revise(order, order.quantity - by, order.price, order.trigger, now)

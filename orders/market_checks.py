@@ -29,7 +29,10 @@ def quantities(proposal: Proposal) -> None:
         if named and (len(named) < len(ticket.lots) or min(named) < 1 or sum(named) != ticket.quantity):
             sentence = _("The lots named must be different ones, and add up to %(quantity)s.")
             raise RuleRefusal(Code.BAD_QUANTITY, sentence, quantity=ticket.quantity)
-    if proposal.type != OrderType.BASKET and len({leg.ticket.quantity for leg in proposal.legs}) > 1:
+    if (
+        proposal.type not in (OrderType.BASKET, OrderType.STRATEGY)
+        and len({leg.ticket.quantity for leg in proposal.legs}) > 1
+    ):
         raise RuleRefusal(Code.BAD_QUANTITY, _("Every order of a step or a pair must have the same quantity."))
 
 
@@ -57,6 +60,14 @@ def contracts_trade(proposal: Proposal) -> None:
         held = any(lot.contract_id == leg.contract.pk for lot in proposal.standing.lots)
         if leg.product.key not in proposal.rules.products and (leg.opens or not held):
             raise RuleRefusal(Code.CONTRACT_NOT_TRADING, _("%(name)s is not offered."), name=leg.contract)
+        if leg.opens and leg.product.is_physical:
+            rules = proposal.standing.market.rules_on(leg.session.trading_day).delivery
+            day = proposal.standing.market.calendar.business_days_before(
+                leg.contract.last_trading_day, rules.close_out_days
+            )
+            if leg.session.trading_day >= day:
+                sentence = _("%(name)s is near delivery: from trading day %(day)s it can only be closed.")
+                raise RuleRefusal(Code.CONTRACT_NOT_TRADING, sentence, name=leg.contract, day=day)
 
 
 def not_halted(proposal: Proposal) -> None:

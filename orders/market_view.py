@@ -22,6 +22,7 @@ from market.ticks import Ticks
 EDITION = """concat_ws(' ',
     (SELECT id FROM margin_publishedday ORDER BY day DESC LIMIT 1), '/',
     (SELECT max(id) FROM accounts_housechange), '/',
+    (SELECT max(id) FROM market_settlementprice), '/',
     (SELECT string_agg(day || kind, ' ' ORDER BY day) FROM market_calendaroverride)
 )"""
 
@@ -95,7 +96,7 @@ class MarketView:
         rules, product, (reference,) = self.rules_on(day).orders, contract.terms.product, self.references([contract])
         if reference is None:
             return None
-        by_table = rules.price_limits == "table"
+        by_table = rules.price_limits == "table" and product.is_nikkei
         centre = (reference.last if by_table else None) or reference.settlement
         index = (None if by_table else rules.option_limit_base) or reference.underlying
         if index is None and product.is_option:

@@ -1,5 +1,7 @@
+from functools import cached_property
+
 from django.db import models
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from accounts.models import Account
 from basics.database import PRICE
@@ -7,7 +9,56 @@ from basics.guards import append_only
 from ledger.terms import Effect, Side
 from margin.models import Liquidation
 from market.models import Contract
-from orders.terms import UNFINISHED, Condition, Ending, OrderStatus, OrderType, Ticket
+from orders.terms import UNFINISHED, Condition, Ending, OrderStatus, OrderType, Ticket, Validity
+from strategies.catalogue import BUY, SELL, Definition, definitions
+from strategies.strategy import Leg, Strategy
+
+
+class StrategyOrder(models.Model):
+    """ストラテジー注文. Each leg is an Order, whose price only indicates its share. They fill and end together."""
+
+    account = models.ForeignKey(Account, models.PROTECT)
+    reference = models.CharField()
+    venue = models.CharField(help_text="Whose catalogue defines it.")
+    key = models.CharField(help_text="Its row there.")
+    name = models.CharField()
+    code = models.CharField(blank=True)
+    side = models.CharField(choices=Side)
+    quantity = models.IntegerField(help_text="Units.")
+    price = models.DecimalField(**PRICE, null=True)
+    validity = models.CharField(choices=Validity)
+    delta = models.DecimalField(**PRICE, null=True)
+    hedge_price = models.DecimalField(**PRICE, null=True)
+    placed_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def definition(self) -> Definition:
+        return definitions(self.venue)[self.key]
+
+    @cached_property
+    def orders(self) -> "list[Order]":
+        """In the order of entry."""
+        return list(self.legs.select_related("contract").order_by("id"))
+
+    @property
+    def first_leg(self) -> "Order":
+        """It stands for them all with a venue."""
+        return self.orders[0]
+
+    @property
+    def filled(self) -> int:
+        return self.first_leg.filled * self.quantity // self.first_leg.quantity
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        side = BUY if self.side == Side.BUY else SELL
+        legs = [Leg(leg.contract.terms, leg.quantity * (1 if leg.side == Side.BUY else -1)) for leg in self.orders]
+        hedge = legs.pop() if self.definition.hedge else None
+        unit = tuple(Leg(terms, quantity * side // self.quantity) for terms, quantity in legs)
+        return Strategy(self.definition, unit, side, self.quantity, hedge)
 
 
 class Order(models.Model):
@@ -27,6 +78,7 @@ class Order(models.Model):
     lots = models.JSONField(default=list, help_text="[lot, quantity] pairs that it has still to close.")
     pair = models.CharField(blank=True, help_text="Shared by the two legs of a pair.")
     parent = models.ForeignKey("self", models.PROTECT, null=True, db_index=False, related_name="children")
+    strategy = models.ForeignKey(StrategyOrder, models.PROTECT, null=True, db_index=False, related_name="legs")
     forced = models.BooleanField(default=False, help_text="Placed by the firm: a liquidation or a loss-cut.")
     liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, db_index=False, related_name="orders")
 
@@ -46,7 +98,10 @@ class Order(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "reference"], name="one_order")]
-        indexes = [models.Index(fields=["account"], condition=Q(status__in=UNFINISHED), name="unfinished_orders")]
+        indexes = [
+            models.Index(fields=["account"], condition=Q(status__in=UNFINISHED), name="unfinished_orders"),
+            models.Index(fields=["strategy"], condition=Q(strategy__isnull=False), name="legs_of_strategy"),
+        ]
 
     def __str__(self) -> str:
         return self.reference
@@ -60,6 +115,12 @@ class Order(models.Model):
         lots = tuple((lot, quantity) for lot, quantity in self.lots)
         terms = (self.side, self.effect, self.unfilled, self.condition, self.price, self.trigger)
         return Ticket(self.contract.name, *terms, lots)
+
+
+def orders_shown(account: Account) -> QuerySet[Order]:
+    """For a list in which a strategy's first leg stands for it."""
+    later_leg = Order.objects.filter(strategy=OuterRef("strategy"), pk__lt=OuterRef("pk"))
+    return account.order_set.select_related("contract", "strategy").filter(~Exists(later_leg))
 
 
 class RefusedOrder(models.Model):

@@ -6,15 +6,15 @@ from decimal import Decimal
 
 from django.db.models import F
 
-from basics.database import fetch_prepared
 from ledger.terms import Side
-from market.models import Halt, OpeningPrice, Quote, QuoteKind, SettlementPrice
-from market.sessions import Session, day_session, session_for
-from orders import life
+from market.models import OpeningPrice, Quote, QuoteKind, SettlementPrice, StrategyQuote
+from market.sessions import Session, day_session, session_of
+from orders import life, paper_strategies
 from orders.breakers import trip_if_due
 from orders.fills import VenueFill, take_fills
 from orders.market_view import MarketView
 from orders.models import Order
+from orders.paper_book import fill_reference, is_halted, standing_quote, trades_continuously
 from orders.terms import ON_CLOSE, ON_OPEN, Condition, Ending, OrderStatus
 from orders.venues import PAPER
 
@@ -22,51 +22,56 @@ _INSTANT = timedelta(microseconds=1)
 _AUCTIONS = (QuoteKind.OPEN, QuoteKind.CLOSE)
 # Who can trade on each kind of event.
 _SIDES = {QuoteKind.ASK: [Side.BUY], QuoteKind.BID: [Side.SELL]}
-_LATEST_QUOTE = """
-    SELECT id FROM market_quote WHERE contract_id = %(contract)s AND kind = %(kind)s AND "left" IS NOT NULL
-        AND at BETWEEN %(since)s AND %(now)s ORDER BY at DESC, id DESC LIMIT 1
-"""
 
 
 def play_feed(through: datetime) -> None:
     """Takes the feed's events up to `through`, in order. The caller holds the books."""
     quotes = list(Quote.objects.filter(left=None, at__lte=through).select_related("contract").order_by("at", "id"))
-    if not quotes:
+    events: list[Quote | StrategyQuote] = [
+        *quotes,
+        *StrategyQuote.objects.filter(left=None, at__lte=through).order_by("id"),
+    ]
+    events.sort(key=lambda event: event.at)
+    strategies = paper_strategies.working()
+    if not events and not strategies:
         return
     market, touched = MarketView.current(), []
     working = Order.objects.filter(status=OrderStatus.WORKING, venue=PAPER)
     ordered = set(working.values_list("contract", flat=True)) | set(
         Order.objects.filter(status=OrderStatus.HELD).values_list("contract", flat=True)
     )
-    for quote in quotes:
+    for quote in events:
         quote.left = quote.quantity
+        if isinstance(quote, StrategyQuote):
+            quote.save(update_fields=["left"])
+            paper_strategies.meet(strategies, quote, market)
+            continue
         session = _session_of(quote, market)
         in_hours = session.is_continuous(quote.at) or (quote.kind in _AUCTIONS and quote.at >= session.opens)
         if quote.contract_id in ordered:
             quote.save(update_fields=["left"])
-            if in_hours and not _is_halted(quote, quote.at):
+            if in_hours and not is_halted(quote.contract, quote.at):
                 _meet(quote, session, market)
+                paper_strategies.meet(strategies, quote, market)
         else:
             touched.append(quote)
         if in_hours:
             trip_if_due(quote, session.trading_day, market)
     Quote.objects.filter(pk__in=[quote.pk for quote in touched]).update(left=F("quantity"))
+    take_standing_quotes(paper_strategies.offer_implied_out(strategies, through, market), through, market)
 
 
 def take_standing_quotes(orders: Iterable[Order], now: datetime, market: MarketView) -> None:
     """New or amended orders trade at once with the best quote, and so do any children that they release."""
-    queue = [order for order in orders if order.venue == PAPER]
+    queue = [order for order in orders if order.venue == PAPER and not order.strategy_id]
     while queue:
         order = queue.pop(0)
-        session = session_for(market.calendar, now, order.contract.terms.product.hours)
-        if not session.is_continuous(now) or not _trades_continuously(order):
+        session = session_of(order.contract.terms, market.calendar, now)
+        if not session.is_continuous(now) or not trades_continuously(order):
             continue
-        kind = QuoteKind.ASK if order.side == Side.BUY else QuoteKind.BID
-        wanted = {"contract": order.contract_id, "kind": kind.value, "since": session.opens, "now": now}
-        for (latest,) in fetch_prepared(_LATEST_QUOTE, wanted):
-            quote = Quote.objects.select_for_update(of=["self"]).select_related("contract").get(pk=latest)
+        if quote := standing_quote(order.contract_id, order.side == Side.BUY, session, now):
             order.refresh_from_db()
-            if _can_fill(order, order.price, quote) and not _is_halted(quote, now):
+            if _can_fill(order, order.price, quote) and not is_halted(quote.contract, now):
                 queue += _fill(order, quote, quote.price, now, market)
 
 
@@ -83,7 +88,7 @@ def fill_at_the_open(orders: Sequence[Order], market: MarketView) -> None:
         ):
             prices.update(source.filter(contract__in=contracts).values_list("contract", "price"))
         fills += [
-            VenueFill(_fill_reference(order), order, opens, order.unfilled, prices[order.contract_id])
+            VenueFill(fill_reference(order), order, opens, order.unfilled, prices[order.contract_id])
             for order in orders
             if order.trading_day == day and order.contract_id in prices
         ]
@@ -92,18 +97,14 @@ def fill_at_the_open(orders: Sequence[Order], market: MarketView) -> None:
 
 def _session_of(quote: Quote, market: MarketView) -> Session:
     at = quote.at - _INSTANT if quote.kind == QuoteKind.CLOSE else quote.at
-    return session_for(market.calendar, at, quote.contract.terms.product.hours)
-
-
-def _is_halted(quote: Quote, moment: datetime) -> bool:
-    return any(halt.concerns(quote.contract) for halt in Halt.objects.filter(starts_at__lte=moment, ends_at__gt=moment))
+    return session_of(quote.contract.terms, market.calendar, at)
 
 
 def _meet(quote: Quote, session: Session, market: MarketView) -> None:
     """Resting orders meet one event: market orders first, then by price, then by time."""
     book = Order.objects.filter(
         status=OrderStatus.WORKING, venue=PAPER, contract=quote.contract_id, lapses_at=session.closes
-    ).filter(ranked_at__lte=quote.at, liquidation=None)
+    ).filter(ranked_at__lte=quote.at, liquidation=None, strategy=None)
     at_the_close, released = quote.kind == QuoteKind.CLOSE and quote.at == session.closes, []
     for side in _SIDES.get(QuoteKind(quote.kind), list(Side)):
         quote.left = quote.quantity  # a trade or an auction had this volume on each side
@@ -140,12 +141,7 @@ def _trigger_stops(stops: Iterable[Order], trade: Quote) -> list[Order]:
 def _takes_part(order: Order, quote: Quote, at_the_close: bool) -> bool:
     if order.condition in ON_OPEN:
         return quote.kind == QuoteKind.OPEN
-    return at_the_close if order.condition in ON_CLOSE else _trades_continuously(order)
-
-
-def _trades_continuously(order: Order) -> bool:
-    armed = order.condition != Condition.STOP or order.triggered_at is not None
-    return order.status == OrderStatus.WORKING and armed and order.condition not in (*ON_OPEN, *ON_CLOSE)
+    return at_the_close if order.condition in ON_CLOSE else trades_continuously(order)
 
 
 def _can_fill(order: Order, limit: Decimal | None, quote: Quote) -> bool:
@@ -157,8 +153,4 @@ def _fill(order: Order, quote: Quote, price: Decimal, at: datetime, market: Mark
     quantity = min(order.unfilled, quote.left or 0)
     quote.left = (quote.left or 0) - quantity
     quote.save(update_fields=["left"])
-    return take_fills([VenueFill(_fill_reference(order), order, at, quantity, price)], market)
-
-
-def _fill_reference(order: Order) -> str:
-    return f"paper-{order.pk}-{order.filled + 1}"
+    return take_fills([VenueFill(fill_reference(order), order, at, quantity, price)], market)

@@ -12,7 +12,7 @@ from basics.refusals import RuleRefusal
 from ledger.terms import Effect
 from market.models import Contract
 from market.products import Product
-from market.sessions import Session, session_for
+from market.sessions import Session, session_of
 from orders.funds import Funds
 from orders.standing import Standing, WorkingOrder
 from orders.terms import Code, OrderType, Ticket
@@ -26,6 +26,7 @@ class Leg:
     session: Session
     is_held: bool  # a step's child, which meets the account's limits only when it is released
     pair: str
+    in_strategy: bool = False
 
     @property
     def product(self) -> Product:
@@ -38,7 +39,7 @@ class Leg:
     def as_working(self) -> WorkingOrder:
         ticket = self.ticket
         terms = (ticket.side, ticket.effect, self.pair, ticket.lots, int(ticket.quantity), (ticket.price,))
-        return WorkingOrder(0, self.reference, self.contract.pk, *terms)
+        return WorkingOrder(0, self.reference, self.contract.pk, *terms, 0 if self.in_strategy else None)
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Proposal:
     type: str
     legs: Sequence[Leg]
     from_customer: bool = True  # false for a child on its release, which order hours do not hold back
+    outlasts_session: bool = False
 
     @classmethod
     def of(
@@ -57,9 +59,11 @@ class Proposal:
             contract = _contract(standing, ticket.instrument)
             is_held = type in (OrderType.STEP, OrderType.STEP_PAIR) and number > 1
             paired = type == OrderType.PAIR or (type == OrderType.STEP_PAIR and is_held)
-            session = session_for(standing.market.calendar, standing.now, contract.terms.product.hours)
+            session = session_of(contract.terms, standing.market.calendar, standing.now)
             own = reference if number == 1 else f"{reference}/{number}"
-            legs.append(Leg(own, ticket, contract, session, is_held, reference if paired else ""))
+            legs.append(
+                Leg(own, ticket, contract, session, is_held, reference if paired else "", type == OrderType.STRATEGY)
+            )
         return cls(standing, type, legs, from_customer)
 
     @cached_property

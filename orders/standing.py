@@ -41,7 +41,8 @@ _QUERY = f"""
                 ) ORDER BY opened_at, execution_id)
          FROM ledger_lot WHERE account_id = account.id AND remaining > 0),
         (SELECT json_agg(json_build_array(
-                    id, reference, contract_id, side, effect, pair, lots, filled, quantity, price::text, superseded
+                    id, reference, contract_id, side, effect, pair, lots, filled, quantity, price::text, superseded,
+                    strategy_id
                 ) ORDER BY id)
          FROM orders_order
          WHERE account_id = account.id AND status IN ('working', 'cancelling') AND lapses_at > %(now)s),
@@ -77,6 +78,7 @@ class WorkingOrder(NamedTuple):
     lots: tuple[tuple[int, int], ...]
     quantity: int  # that could still fill
     prices: tuple[Decimal | None, ...]  # more than one while the venue has not confirmed an amendment
+    strategy: int | None = None  # shared by the legs of one
 
     @property
     def signed(self) -> int:
@@ -144,11 +146,13 @@ class Standing:
 
 
 def _working(row: list[Any]) -> WorkingOrder:
-    pk, reference, contract, side, effect, pair, lots, filled, quantity, price, superseded = row
+    pk, reference, contract, side, effect, pair, lots, filled, quantity, price, superseded, strategy = row
     versions = [(quantity, price), *superseded]
     most = max(quantity for quantity, _ in versions) - filled
     prices = tuple(None if price is None else Decimal(price) for _, price in versions)
-    return WorkingOrder(pk, reference, contract, side, effect, pair, tuple(map(tuple, lots)), max(most, 0), prices)
+    return WorkingOrder(
+        pk, reference, contract, side, effect, pair, tuple(map(tuple, lots)), max(most, 0), prices, strategy
+    )
 
 
 def _restriction(kind: str, products: str, value: str | None, deadline: str | None, reason: str) -> Restriction:

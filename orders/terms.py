@@ -34,6 +34,23 @@ class OrderType(TextChoices):
     PAIR = "pair", _("Pair")  # two legs, of which a fill on one reduces the other
     STEP_PAIR = "step_pair", _("Step pair")  # a parent, then a pair
     BASKET = "basket", _("Basket")  # any number, accepted together or not at all
+    STRATEGY = "strategy", _("Strategy")  # one leg of a StrategyOrder
+
+
+# The types of a request that is a list of tickets.
+TICKET_TYPES = [OrderType.NORMAL, OrderType.STEP, OrderType.PAIR, OrderType.STEP_PAIR, OrderType.BASKET]
+
+
+class Validity(TextChoices):
+    """How long a strategy order works."""
+
+    SESSION = "session", _("Good for the session")
+    FILL_AND_KILL = "fill_and_kill", _("Fill and kill")
+    FILL_OR_KILL = "fill_or_kill", _("Fill or kill")
+    TILL_CANCELLED = "till_cancelled", _("Good till cancelled")
+
+
+IMMEDIATE = (Validity.FILL_AND_KILL, Validity.FILL_OR_KILL)
 
 
 class OrderStatus(TextChoices):
@@ -64,6 +81,9 @@ class Ending(TextChoices):
     OPENING_PASSED = "opening_passed", _("It did not fill at the opening.")
     CHECK_FAILED = "check_failed", _("It was refused when its parent filled.")
     VENUE = "venue", _("The exchange ended it.")
+    KILLED = "killed", _("It did not fill at once.")
+    REVIEW = "review", _("The account could no longer support it.")
+    DELIVERY = "delivery", _("It was cancelled because delivery is near.")
 
 
 class Code(StrEnum):
@@ -100,3 +120,15 @@ class Ticket:
     price: Decimal | None = None
     trigger: Decimal | None = None
     lots: tuple[tuple[int, int], ...] = ()  # (lot id, quantity), to close these rather than the oldest
+
+
+@dataclass(frozen=True)
+class StrategyTicket:
+    """Several legs at one price: that of one unit of the strategy as its venue defines a purchase of it."""
+
+    venue: str  # whose catalogue
+    legs: tuple[tuple[str, int, str], ...]  # an instrument, a signed quantity, and open or close
+    price: Decimal | None = None
+    validity: str = Validity.SESSION
+    delta: Decimal | None = None  # of one bought unit; for a volatility trade, as is the next
+    hedge_price: Decimal | None = None

@@ -28,6 +28,8 @@ class NoticeKind(StrEnum):
     MISSED = "missed"
     LIQUIDATED = "liquidated"
     SQ_WARNING = "sq_warning"
+    DELIVERY_WARNING = "delivery_warning"
+    DELIVERY_CLOSE = "delivery_close"
     NEAR_CALL = "near_call"
     LOSS_CUT = "loss_cut"
     MULTIPLIERS = "multipliers"
@@ -85,6 +87,14 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.SQ_WARNING: (
             _("SQ is near"),
             _("You hold contracts that last trade on %(day)s. What is still open then is settled at the SQ value."),
+        ),
+        NoticeKind.DELIVERY_WARNING: (
+            _("Close your position before delivery"),
+            _("%(name)s is delivered physically. What you still hold at the open on %(day)s will be closed at market."),
+        ),
+        NoticeKind.DELIVERY_CLOSE: (
+            _("Your position is being closed before delivery"),
+            _("On %(day)s we have ordered your %(name)s closed at market. See your executions for the price."),
         ),
         NoticeKind.NEAR_CALL: (
             _("You are near a margin call"),

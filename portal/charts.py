@@ -3,12 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 from django.utils.translation import gettext as _
 
+from basics.money import figure
 from margin.models import PublishedDay, Valuation
 from margin.outlook import Outlook
+from orders.strategy_outlook import StrategyOutlook
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 78, 455, 10, 195  # the plot, inside templates/portal/parts/chart.html
 _PAYOFF_REACH = 0.15
@@ -35,6 +38,18 @@ def payoff(outlook: Outlook | None) -> Chart | None:
     return _chart(_("Profit and loss by index level"), levels.tolist(), lines, labels, outlook.index)
 
 
+def strategy_payoff(outlook: StrategyOutlook) -> Chart:
+    low, high = outlook.levels[0], outlook.levels[-1]
+    scale = 1 if high - low > 5 else 10_000  # rate futures move by hundredths
+    ticks = (Decimal(tick) / scale for tick in _round_numbers(low * scale, high * scale))
+    labels = {float(tick): figure(tick) for tick in ticks if low <= tick <= high}
+    if outlook.by_own_price:
+        lines = {_("Profit and loss"): outlook.at_expiry}
+        return _chart(_("Profit and loss by the strategy's price"), outlook.levels, lines, labels, outlook.here)
+    lines = {_("At the first expiry"): outlook.at_expiry} | ({_("Today"): outlook.today} if outlook.today else {})
+    return _chart(_("Profit and loss by the underlying's price"), outlook.levels, lines, labels, outlook.here)
+
+
 def history(account_id: int) -> Chart | None:
     recent = list(PublishedDay.objects.order_by("-day").values_list("day", flat=True)[:_DAYS])
     days = list(Valuation.objects.filter(day__in=recent, account=account_id).order_by("day"))  # the index is by day
@@ -52,7 +67,7 @@ def _chart(
     title: str,
     xs: Sequence[float],
     lines: Mapping[str, Sequence[float]],
-    labels: Mapping[int, str],
+    labels: Mapping[int, str] | Mapping[float, str],
     marker: float | None = None,
 ) -> Chart:
     values = [0, *(value for line in lines.values() for value in line)]

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from portal.pages import account, money, overview, trading
+from portal.pages import account, money, overview, strategy, trading
 
 app_name = "portal"
 urlpatterns = [
@@ -13,6 +13,7 @@ urlpatterns = [
     path("chain/", trading.chain, name="chain"),
     path("orders/", trading.orders, name="orders"),
     path("orders/new/", trading.ticket, name="ticket"),
+    path("orders/strategy/", strategy.builder, name="strategy"),
     path("orders/<int:pk>/amend/", trading.amend, name="amend"),
     path("orders/<int:pk>/cancel/", trading.cancel, name="cancel"),
     path("cash/", money.cash, name="cash"),

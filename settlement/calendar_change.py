@@ -10,7 +10,7 @@ from margin.book import last_published
 from margin.models import Call, CallStatus
 from market.calendar import Calendar, DayKind
 from market.models import CalendarOverride, load_calendar
-from market.sessions import trading_day
+from market.sessions import MAIN_HOURS, trading_day
 from oversight.trail import Actor
 from settlement.models import Step, StepState
 
@@ -35,9 +35,10 @@ def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> Calenda
         calendar = load_calendar()
         for model in _FACTS:
             unbooked = model.objects.filter(batch=None, trading_day__gte=day)
-            for pk, at, was in unbooked.values_list("pk", "at", "trading_day"):
-                if (belongs_to := trading_day(calendar, at)) != was:
-                    unbooked.filter(pk=pk).update(trading_day=belongs_to)
+            for fact in unbooked:
+                hours = fact.contract.terms.product.hours if isinstance(fact, Execution) else MAIN_HOURS
+                if (belongs_to := trading_day(calendar, fact.at, hours)) != fact.trading_day:
+                    unbooked.filter(pk=fact.pk).update(trading_day=belongs_to)
         if closed := last_published():
             calls = Call.objects.filter(status=CallStatus.OPEN)
             for due_at in set(calls.values_list("due_at", flat=True)):

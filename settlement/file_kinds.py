@@ -15,5 +15,6 @@ class FileKind(TextChoices):
     SQ = "sq", _("SQ")
     OPENING_PRICES = "opening-prices", _("Opening prices")
     QUOTES = "quotes", _("Quotes")
+    STRATEGY_QUOTES = "strategy-quotes", _("Strategy quotes")
     CASH = "cash", _("Cash movements")
     EXECUTIONS = "executions", _("Executions")

@@ -22,6 +22,7 @@ from market.index_history import import_index
 from market.models import load_calendar
 from market.price_file import import_prices, is_price_file
 from market.quote_file import import_quotes
+from orders.strategy_quote_file import import_strategy_quotes
 from oversight.trail import Actor
 from settlement.days import day_under_way
 from settlement.deadline import coming_sweeps
@@ -85,6 +86,8 @@ def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, throug
             return import_opening_prices(file, calendar, replace_after=after, through=through)
         case FileKind.QUOTES:
             return import_quotes(file, calendar, through=through)
+        case FileKind.STRATEGY_QUOTES:
+            return import_strategy_quotes(file)
         case FileKind.CASH:
             open_from = calendar.next_business_day(closed) if closed else date.min
             sweeps = coming_sweeps(under_way, House.load())

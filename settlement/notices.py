@@ -62,7 +62,9 @@ def of_liquidations(complete: QuerySet[Liquidation], day: TradingDay, now: datet
 
 def of_sq(day: TradingDay, now: datetime) -> int:
     """As a last trading day begins, the evening before, while there is still time to close."""
-    expiring = list(Contract.objects.filter(last_trading_day=day.date).values_list("pk", flat=True))
+    expiring = [
+        c.pk for c in Contract.objects.filter(last_trading_day=day.date) if c.terms.product.settlement == "cash"
+    ]
     lots = Lot.objects.filter(remaining__gt=0, contract__in=expiring)
     holders = list(Account.objects.filter(pk__in=lots.values("account")).values_list("pk", "email"))
     notify_all(

@@ -17,7 +17,8 @@ from margin.models import PublishedDay
 from market.models import load_calendar
 from orders import life, paper
 from orders.models import Order
-from settlement import close, deadline, notices
+from orders.strategy_entry import review_standing_orders
+from settlement import close, deadline, delivery, notices
 from settlement.close import Summon
 from settlement.days import TradingDay, check_is_next, next_to_close
 from settlement.deadline import deadlines_through, judge_calls
@@ -163,25 +164,29 @@ def _advance_to(day: TradingDay, moment: datetime) -> None:
 def _book_through(day: TradingDay, moment: datetime) -> None:
     if cash.book(CashMovement.objects.filter(at__lte=moment)):
         mark_those_paid(moment)
-    if executions.book(Execution.objects.filter(at__lte=moment), day.calendar, day.house):
+    if executions.book(Execution.objects.filter(at__lte=moment, trading_day__lte=day.date), day.calendar, day.house):
         life.trim_closes(moment)
     paper.play_feed(moment)
     life.lapse_through(moment)
 
 
 def _warnings(day: TradingDay, now: datetime) -> Outcome:
-    return StepState.DONE, f"{counted(notices.of_sq(day, now) if now < day.closes else 0, 'account')} warned"
+    review_standing_orders(day.begins)
+    warned = notices.of_sq(day, now) + delivery.warn(day, now) if now < day.closes else 0
+    return StepState.DONE, f"{counted(warned, 'account')} warned"
 
 
 def _liquidation(day: TradingDay, now: datetime) -> Outcome:
     _book_through(day, day.liquidation - _INSTANT)
-    if unfilled := liquidate(day, now):
+    if unfilled := [*liquidate(day, now), *delivery.close_out_near(day, now)]:
         return StepState.WAITING, "\n".join(
             f"{order.contract}, to be closed for {order.account}, has no opening price for {day.date} "
             "and no settlement price for the day before"
             for order in unfilled
         )
-    owners = Order.objects.filter(trading_day=day.date).exclude(liquidation=None).values_list("account", flat=True)
+    owners = Order.objects.filter(trading_day=day.date, forced=True, placed_at__gte=day.liquidation).values_list(
+        "account", flat=True
+    )
     outcome = "closed" if day.liquidation == day.opens else "ordered closed"
     return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} {outcome}"
 

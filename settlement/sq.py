@@ -3,6 +3,7 @@
 The arithmetic is that of ledger/proceeds.py, by which `kakeme audit` books every settlement again.
 """
 
+from collections.abc import Container
 from decimal import Decimal
 
 from basics.database import fetch
@@ -12,6 +13,7 @@ from ledger import journal
 from ledger.proceeds import expiry_reason
 from ledger.terms import Reason, Side
 from market.models import Contract, SqValue
+from market.products import Product
 from settlement.days import TradingDay
 
 _HELD = """
@@ -68,33 +70,41 @@ def settle_expiries(day: TradingDay) -> str:
     """One closing execution for each account, contract and side. Expiry follows the calendar, not the price file."""
     contracts = list(Contract.objects.filter(pk__in=[pk for (pk,) in fetch(_HELD, [day.date])]).order_by("name"))
     values = dict(SqValue.objects.filter(day=day.date).values_list("underlying", "value"))
-    if missing := [
-        f"{contract} has expired, and there is no SQ value of {contract.terms.product.underlying} for {day.date}"
-        for contract in contracts
-        if contract.terms.product.underlying not in values
-    ]:
+    named = {contract: final_value_name(contract.terms.product, values) for contract in contracts}
+    if missing := [_lacking(contract, name, day) for contract, name in named.items() if name not in values]:
         raise Waiting(missing)
     if not contracts:
         return "0 positions settled"
-    rows = [_terms(contract, values[contract.terms.product.underlying], day) for contract in contracts]
+    rows = [_terms(contract, values[named[contract]], day) for contract in contracts]
     given = {name: list(column) for name, column in zip(_PER_CONTRACT, zip(*rows, strict=True), strict=True)}
     when = {"at": day.opens, "day": day.date, "value_date": day.following.date, "batch": journal.next_batch()}
     return f"{counted(fetch(_SETTLE, given | when)[0][0], 'position')} settled"
+
+
+def final_value_name(product: Product, given: Container[str]) -> str:
+    """A rolling contract does not end at its metal's opening price, and a physical one should not end here at all."""
+    return product.key if product.key in given or product.ends_on or product.is_physical else product.underlying
+
+
+def _lacking(contract: Contract, name: str, day: TradingDay) -> str:
+    if contract.terms.product.is_physical:
+        return f"{contract} has gone to delivery; to close it in the books, import an SQ value of {name} for {day.date}"
+    return f"{contract} has expired, and there is no SQ value of {name} for {day.date}"
 
 
 def _terms(contract: Contract, value: Decimal, day: TradingDay) -> tuple[object, ...]:
     terms, product = contract.terms, contract.terms.product
     long, short = (expiry_reason(terms, side, value).value for side in (Side.SELL, Side.BUY))
     if long != Reason.SQ:
-        return contract.pk, value, product.multiplier, terms.intrinsic_value(value), long, short, Decimal(0), Decimal(0)
-    fee = day.house.on(day.date).fees[product.key]
+        return contract.pk, value, terms.multiplier, terms.intrinsic_value(value), long, short, Decimal(0), Decimal(0)
+    fee = day.house.on(day.date).fee_for(product.key)
     return (
         contract.pk,
         value,
-        product.multiplier,
+        terms.multiplier,
         None,
         long,
         short,
-        fee.per_lot + fee.rate * value * product.multiplier,
+        fee.per_lot + fee.rate * value * terms.multiplier,
         fee.minimum,
     )

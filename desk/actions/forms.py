@@ -46,10 +46,8 @@ class RestrictionForm(ReasonForm):
         required=False,
         choices=[("", _("All")), ("FUT", _("Futures")), ("OPT", _("Options")), *((key, key) for key in catalogue())],
     )
-    value = fields.ParsedField(
-        cells.decimal,
-        _("Enter a number."),
-        label=_("Value"),
+    value = fields.decimal_field(
+        _("Value"),
         required=False,
         help_text=_("A width, a multiplier or a number of lots."),
     )

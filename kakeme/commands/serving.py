@@ -16,7 +16,7 @@ _WELCOME = """
 The demo is ready at {staff}/admin/
 Every sign-in has the password {password}
   staff      {staff}/admin/  as admin, operations, risk, compliance or read-only
-  customers  {customers}/  as customer, applicant or D0001
+  customers  {customers}/  as customer, spreader, applicant or D0001
 Its clock stands still until staff advance it on the Today page. E-mails go to {mail}.
 Press Ctrl-C to stop it and discard its data."""
 

@@ -44,6 +44,7 @@ volatility_scan_range = 0.12
 
 _VISITORS: list[list[object]] = [
     ["customer", "見本 太郎 (sample)", "standard", "open", "", "customer@example.com"],
+    ["spreader", "見本 次郎 (sample)", "standard", "open", "", ""],
     ["applicant", "見本 花子 (sample)", "standard", "general", 1_000_000, ""],
 ]
 
@@ -72,8 +73,9 @@ def _found(firm: Firm) -> None:
     others = ((c.number, c.name, c.course, "", "", "") for c in firm.customers)
     firm.deliver_rows("accounts.csv", [header, *_VISITORS, *others])
     # Enough for one large future and little more, so that a fall brings a call.
-    funds = (("deposit", 5_000_000), ("transfer_in", 3_000_000))
-    cash = ([kind, "customer", f"{FIRST_DAY} 08:00:00", kind, yen] for kind, yen in funds)
+    funds = [("customer", "deposit", 5_000_000), ("customer", "transfer_in", 3_000_000)]
+    funds += [("spreader", kind, 30_000_000) for kind in ("deposit", "transfer_in")]
+    cash = ([f"{who}-{kind}", who, f"{FIRST_DAY} 08:00:00", kind, yen] for who, kind, yen in funds)
     firm.deliver_rows("cash_visitors.csv", [["id", "account", "at", "kind", "amount"], *cash])
 
 
@@ -82,7 +84,7 @@ def _make_sign_ins(with_a_history: str) -> str:
     for role in Role:
         name = "admin" if role is Role.ADMINISTRATOR else role.value
         User.objects.create(username=name, password=hashed, is_staff=True).groups.add(Group.objects.get(name=role))
-    for account in Account.objects.filter(number__in=["customer", "applicant", with_a_history]):
+    for account in Account.objects.filter(number__in=["customer", "spreader", "applicant", with_a_history]):
         CustomerLogin.objects.create(
             account=account, user=User.objects.create(username=account.number, password=hashed)
         )

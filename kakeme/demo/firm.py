@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from pathlib import Path
 
 from accounts.models import Restriction
@@ -18,9 +19,11 @@ from ledger.models import Lot
 from margin.models import Call, CallStatus
 from market.models import load_calendar
 from market.sessions import trading_day
+from orders import paper_strategies
 from settlement import jobs
 from settlement.days import TradingDay
 from settlement.schedule import require_done
+from strategies.strategy import book_of
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,17 @@ class Firm:
             for kind in kinds
         ]
         self.deliver_rows(f"quotes_{tag}.csv", [["id", "at", "instrument", "kind", "price", "quantity"], *rows])
+
+    def answer_strategies(self, prices: Moment, at: datetime) -> None:
+        """A made-up market maker quotes each resting strategy at its legs' prices."""
+        tag = f"{at:%Y%m%d%H%M}"
+        rows = []
+        for order in paper_strategies.working():
+            strategy = order.strategy
+            book, turn = book_of(strategy.unit, strategy.hedge.terms if strategy.hedge else None)
+            price = turn * strategy.price({leg.terms: Decimal(prices.price(leg.terms)) for leg in strategy.unit})
+            rows += [[f"{tag}-{kind}-{order.pk}", clock.stamp(at), book, kind, price, 100] for kind in ("bid", "ask")]
+        self.deliver_rows(f"strategy_quotes_{tag}.csv", [["id", "at", "legs", "kind", "price", "quantity"], *rows])
 
     def tick(self, now: datetime) -> None:
         said: list[str] = []

@@ -52,6 +52,7 @@ def advance(move: float) -> list[str]:
 
 def _arrive(firm: Firm, market: MarketDay, prices: Moment, moment: datetime) -> None:
     firm.quote(market, prices, moment, "trade", "bid", "ask")
+    firm.answer_strategies(prices, moment)
     clock.set_simulated(Path(os.environ["KAKEME_CLOCK_FILE"]), moment)
     firm.tick(moment)
     revalue_if_due(moment)

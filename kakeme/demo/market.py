@@ -91,7 +91,7 @@ def market_day(at_open: Moment, at_close: Moment, calendar: Calendar) -> MarketD
     monthly = [last for month in months if (last := calendar.monthly_last_trading_day(*month)) >= day]
     quarterly = [last for last in monthly if last.month % 3 == 0]
     contracts = []
-    for key, product in catalogue().items():
+    for key, product in ((key, product) for key, product in catalogue().items() if product.is_nikkei):
         for last in (quarterly if key == "FUT_225" else monthly)[:2]:
             if product.is_option:
                 contracts += [

@@ -1,6 +1,6 @@
 """SPAN arrays built from JPX's free price file and the house's own parameters. An estimate of the clearing house's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
@@ -16,7 +16,7 @@ from market.calendar import Calendar
 from market.models import Contract
 from market.option_chain import LOWEST_VOLATILITY, OptionChain
 from market.pricing import DAYS_A_YEAR, EuropeanOptions, Floats
-from market.products import Product, underlyings
+from market.products import NIKKEI, Product
 
 # Scenarios 1 to 14 pair each price move, in thirds of the scan range, with volatility up and then down.
 _THIRDS = [0, 1, -1, 2, -2, 3, -3]
@@ -27,12 +27,16 @@ _VOLATILITY_MOVES = np.array([1, -1] * len(_THIRDS) + [0, 0])
 class SpanFromPrices(RiskValues[RiskArray]):
     source, lacks = RiskSource.PRICE_FILE, "volatility, rate or underlying price in the price file"
 
-    def __init__(self, day: date, house: HouseSpan, calendar: Calendar) -> None:
+    def __init__(self, day: date, house: HouseSpan | Mapping[str, HouseSpan], calendar: Calendar) -> None:
+        """`house` is for the Nikkei 225, or is by underlying."""
         super().__init__(day)
-        self.house, self.calendar = house, calendar
-        against_itself = Spread(house.spread_rate, (Leg(1, "A"), Leg(1, "B")))
+        self.houses, self.calendar = {NIKKEI: house} if isinstance(house, HouseSpan) else house, calendar
+        legs = (Leg(1, "A"), Leg(1, "B"))
         self.definitions = Definitions(
-            {code: Commodity(code, (Tier(1),), (against_itself,), house.short_option_minimum) for code in underlyings()}
+            {
+                code: Commodity(code, (Tier(1),), (Spread(each.spread_rate, legs),), each.short_option_minimum)
+                for code, each in self.houses.items()
+            }
         )
 
     def read(self, contracts: Sequence[Contract]) -> dict[int, RiskArray]:
@@ -40,14 +44,18 @@ class SpanFromPrices(RiskValues[RiskArray]):
         arrays = {}
         for contract in contracts:
             product, delta = contract.terms.product, Decimal(1)
+            house, weight = (
+                self.houses[product.underlying],
+                product.weight * contract.terms.multiplier / product.multiplier,
+            )
             if not product.is_option:
-                losses = _future_losses(product, self.house)
+                losses = _future_losses(weight, house)
             elif option := chains[contract.product, contract.last_trading_day].option(contract):
-                losses, delta = _option_losses(option, product, self.house)
+                losses, delta = _option_losses(option, product, house)
             else:
                 continue
             arrays[contract.pk] = RiskArray(
-                product.underlying, contract.terms.kind, contract.period, losses, delta, product.weight
+                product.underlying, contract.terms.kind, contract.period, losses, delta, weight
             )
         return arrays
 
@@ -55,8 +63,8 @@ class SpanFromPrices(RiskValues[RiskArray]):
         return SpanModel(self.definitions, [self.values[contract.pk] for contract in contracts])
 
 
-def _future_losses(product: Product, house: HouseSpan) -> tuple[Decimal, ...]:
-    scan = house.price_scan_range * product.weight
+def _future_losses(weight: Decimal, house: HouseSpan) -> tuple[Decimal, ...]:
+    scan = house.price_scan_range * weight
     extreme = scan * house.extreme_multiple * house.extreme_cover
     gains = [scan * thirds / 3 for thirds in _THIRDS for _ in range(2)] + [extreme, -extreme]
     return tuple(_rounded(-gain, "1") for gain in gains)
@@ -68,12 +76,12 @@ def _option_losses(now: EuropeanOptions, product: Product, house: HouseSpan) -> 
     steps: Floats = np.array(_THIRDS) / 3
     extreme, cover = float(house.extreme_multiple), float(house.extreme_cover)
     ahead = replace(now, years=np.maximum(now.years - house.look_ahead_days / DAYS_A_YEAR, 0))
+    # A rate future is near 100 and moves by hundredths, so its options' volatilities are far below an index's floor.
+    lowest = LOWEST_VOLATILITY if product.is_nikkei else 0
     scenarios = replace(
         ahead,
         spot=now.spot + points * np.append(np.repeat(steps, 2), [extreme, -extreme]),
-        volatility=np.maximum(
-            now.volatility + float(house.volatility_scan_range) * _VOLATILITY_MOVES, LOWEST_VOLATILITY
-        ),
+        volatility=np.maximum(now.volatility + float(house.volatility_scan_range) * _VOLATILITY_MOVES, lowest),
     )
     weights = np.append(np.ones(2 * len(steps)), [cover, cover])
     losses = (now.value() - scenarios.value()) * weights * product.multiplier

@@ -1,6 +1,6 @@
 """Keeping a day's SPAN file in the database."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -16,7 +16,7 @@ from margin.span.model import SpanModel
 from margin.span.parameters import Definitions, RiskArray, SpanParameters, array_key
 from market.calendar import Calendar
 from market.models import Contract
-from market.products import Kind
+from market.products import OSAKA, TFX, Kind, catalogue, products_of
 
 _DEFINITIONS = TypeAdapter(Definitions)
 _COLUMNS = ("key", "commodity", "period", "scale", "delta", "losses")
@@ -25,7 +25,7 @@ _COLUMNS = ("key", "commodity", "period", "scale", "delta", "losses")
 def import_span(
     name: str, read: SpanParameters, calendar: Calendar, *, closed_through: date | None, replace: bool = False
 ) -> Imported:
-    """A second file for a day may add contracts. It may change values only with `replace`, before the close."""
+    """A second file for a day, such as TFX's, may add contracts. Values change only by `replace`, before the close."""
     problems = Problems(name)
     try:
         if not calendar.is_business_day(read.day):
@@ -33,12 +33,17 @@ def import_span(
     except Refusal as error:
         problems.add(None, "date", str(error))
     on_file = SpanFile.objects.filter(day=read.day)
-    frozen = closed_through is not None and read.day <= closed_through and on_file.exists()
+    kept = _arrays(SpanArray.objects.filter(file=read.day))
+    exchanges = set(map(_exchange_of, read.arrays))
+    superseded = [key for key in kept if _exchange_of(key) in exchanges]
+    frozen = closed_through is not None and read.day <= closed_through and bool(superseded)
     if replace and not frozen:
-        on_file.delete()
-    arrays = _arrays(SpanArray.objects.filter(file=read.day))
+        SpanArray.objects.filter(file=read.day, key__in=superseded).delete()
+    arrays = _arrays(SpanArray.objects.filter(file=read.day)) if replace else kept
     changed = [key for key, array in read.arrays.items() if arrays.get(key, array) != array]
-    if (earlier := on_file.first()) and _DEFINITIONS.validate_python(earlier.definitions) != read.definitions:
+    earlier = _in_use(on_file.first(), {array.commodity for array in arrays.values()})
+    shared = earlier.commodities.keys() & read.definitions.commodities.keys()
+    if _within(earlier, shared) != _within(read.definitions, shared):
         changed.append("the commodities and spreads")
     new = {key: array for key, array in read.arrays.items() if key not in arrays}
     if changed:
@@ -50,7 +55,12 @@ def import_span(
     problems.raise_if_any()
 
     if new:
-        definitions = _DEFINITIONS.dump_python(read.definitions, mode="json")
+        spreads = (
+            *earlier.inter_spreads,
+            *(s for s in read.definitions.inter_spreads if s not in earlier.inter_spreads),
+        )
+        both = Definitions(earlier.commodities | read.definitions.commodities, spreads)
+        definitions = _DEFINITIONS.dump_python(both, mode="json")
         SpanFile.objects.update_or_create(day=read.day, defaults={"name": name, "definitions": definitions})
     copy_in(
         SpanArray,
@@ -61,6 +71,19 @@ def import_span(
         ),
     )
     return Imported(len(new), len(read.arrays) - len(new), f"SPAN arrays for {read.day}")
+
+
+def _exchange_of(key: str) -> str:
+    return TFX if key.partition(" ")[0] in {catalogue()[each].span_code for each in products_of(TFX)} else OSAKA
+
+
+def _in_use(file: SpanFile | None, commodities: Collection[str]) -> Definitions:
+    return _within(_DEFINITIONS.validate_python(file.definitions), commodities) if file else Definitions({})
+
+
+def _within(definitions: Definitions, codes: Collection[str]) -> Definitions:
+    spreads = tuple(spread for spread in definitions.inter_spreads if all(leg.of in codes for leg in spread.legs))
+    return Definitions({code: each for code, each in definitions.commodities.items() if code in codes}, spreads)
 
 
 class SpanFromFile(RiskValues[RiskArray]):

@@ -49,7 +49,9 @@ class VarEstimate(RiskValues[UnitValues]):
             prices = repricer.price(contract, levels, volatility, HORIZON)
             points = prices if product.is_option else prices - repricer.settlement[contract.pk]
             # Here the pricing formula's floats end.
-            units[contract.pk] = UnitValues(_GROUP, HISTORICAL, np.rint(points * product.multiplier).astype(np.int64))
+            units[contract.pk] = UnitValues(
+                _GROUP, HISTORICAL, np.rint(points * contract.terms.multiplier).astype(np.int64)
+            )
         return units
 
     def model(self, contracts: Sequence[Contract]) -> VarModel:

@@ -22,6 +22,8 @@ from market.products import catalogue
 _HSPL = b"3,HSPL,"
 _HSPL_FORM = "an HSPL record has a code, a scenario, H or S, and whole yen, with no spaces"
 _OTHER_LINE = re.compile(rb"^(?!3,HSPL,)[^\n]*\n", re.MULTILINE)
+# Futures are few, so all are kept: the product codes of most are unconfirmed.
+_FUTURES_CODE = re.compile(r"16\d{3}00\w\w")
 _FIELDS = {"DATE": 4, "INSTRUMENT": 13, "PRICE": 4, "SFR": 4, "ASPL": 6}
 _UNSET = np.iinfo(np.int64).min
 _MOST_SCENARIOS, _MOST_PROBLEMS = 10_000, 100
@@ -86,7 +88,9 @@ def _runs(block: bytes) -> Iterator[bytes]:
 class _Reader:
     def __init__(self, problems: Problems) -> None:
         self.problems, self.day = problems, date.min
-        self.wanted = {name for product in catalogue().values() for name in (product.span_code, product.risk_group)}
+        self.wanted = {
+            name for product in catalogue().values() for name in (product.span_code, product.risk_group) if name
+        }
         self.instruments: dict[str, _Instrument] = {}
         self.others: set[str] = set()
         self.columns: dict[tuple[str, str], int] = {}  # by scenario type and id
@@ -111,7 +115,7 @@ class _Reader:
             self.day = cells.day(fields[0])
             if fields[1] != "S":
                 raise ValueError(f"the file type is {fields[1]}; a close needs the settlement file, S")
-        elif name == "INSTRUMENT" and self.wanted.isdisjoint(fields[1:3]):
+        elif name == "INSTRUMENT" and self.wanted.isdisjoint(fields[1:3]) and not _FUTURES_CODE.fullmatch(fields[0]):
             self.others.add(fields[0])
         elif name == "INSTRUMENT":
             if fields[10] not in (HISTORICAL, ALTERNATIVE):

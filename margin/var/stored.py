@@ -1,6 +1,7 @@
 """Keeping a day's VaR files in the database, and valuing from them."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
@@ -28,7 +29,7 @@ _NAMES = {VarPart.SCENARIOS: "BPF_IDX_{:%Y%m%d}_1600.zip", VarPart.PARAMETERS: "
 _VALUES = """
     SELECT price.contract_id, "group", method, product_group, period, delta, width, "values"
     FROM margin_varvalues unit JOIN market_settlementprice price USING (code)
-    WHERE unit.file_id = %s AND price.day = %s AND price.contract_id = ANY(%s::bigint[])
+    WHERE unit.file_id = ANY(%s::bigint[]) AND price.day = %s AND price.contract_id = ANY(%s::bigint[])
 """
 
 
@@ -45,7 +46,9 @@ def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, r
         day, content = day_in_name(file), read_one_lot_margins(file)
     count, digest = len(contracts or content), _digest(contracts)
 
-    if earlier := VarFile.objects.filter(day=day, part=part).first():
+    named = re.match(r"BPF_([A-Z]+)_", file.name.upper())
+    family = named[1] if named else "IDX"
+    if earlier := VarFile.objects.filter(day=day, part=part, family=family).first():
         if (earlier.content, earlier.digest) == (content, digest):
             return Imported(0, count)
         frozen = closed_through is not None and day <= closed_through
@@ -53,7 +56,7 @@ def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, r
             advice = "that day is closed" if frozen else "to take this file instead, import it with --replace"
             raise Problems(file.name).fatal(None, None, f"{earlier.name} gave other values for {day}; {advice}")
         earlier.delete()
-    stored = VarFile.objects.create(day=day, part=part, name=file.name, content=content, digest=digest)
+    stored = VarFile.objects.create(day=day, part=part, family=family, name=file.name, content=content, digest=digest)
     columns = ["file_id", "code", "group", "method", "product_group", "period", "delta", "width", "values"]
     copy_in(VarValues, columns, ((stored.pk, code, *_packed(unit)) for code, unit in contracts.items()))
     return Imported(count, 0, f"VaR {part.label.lower()} for {day}")
@@ -64,16 +67,23 @@ class VarFromFiles(RiskValues[UnitValues]):
 
     def __init__(self, day: date, prices: Mapping[int, Decimal]) -> None:
         super().__init__(day)
-        files = {file.part: file for file in VarFile.objects.filter(day=day, part__in=list(_NAMES))}
+        stored = list(VarFile.objects.filter(day=day, part__in=list(_NAMES)))
+        files = {file.part: file for file in stored}
         if absent := [name.format(day) for part, name in _NAMES.items() if part not in files]:
             raise Waiting([f"the VaR file for {day} ({name}) has not been imported" for name in absent])
-        self.prices, self.file_id = prices, files[VarPart.SCENARIOS].pk
+        self.prices, self.file_ids = prices, [file.pk for file in stored]
         self.groups = _GROUPS.validate_python(files[VarPart.PARAMETERS].content)
-        self.scenarios, self.spread_risks = _SCENARIOS.validate_python(files[VarPart.SCENARIOS].content)
+        self.scenarios: dict[str, Scenarios] = {}
+        self.spread_risks: dict[str, Decimal] = {}
+        for file in (file for file in stored if file.part == VarPart.SCENARIOS):
+            scenarios, spread_risks = _SCENARIOS.validate_python(file.content)
+            if unlike := [group for group, each in scenarios.items() if self.scenarios.setdefault(group, each) != each]:
+                raise Waiting([f"{file.name} and another VaR file for {day} differ on the scenarios of {unlike[0]}"])
+            self.spread_risks |= spread_risks
         self._check_groups()
 
     def read(self, contracts: Sequence[Contract]) -> dict[int, UnitValues]:
-        rows = fetch_binary(_VALUES, [self.file_id, self.day, [contract.pk for contract in contracts]])
+        rows = fetch_binary(_VALUES, [self.file_ids, self.day, [contract.pk for contract in contracts]])
         return {
             pk: UnitValues(group, method, np.frombuffer(values, dtype=f"<i{width}"), family, period, delta)
             for pk, group, method, family, period, delta, width, values in rows
@@ -99,8 +109,7 @@ class VarFromFiles(RiskValues[UnitValues]):
 
 
 def option_values(contracts: Iterable[Contract], prices: Mapping[int, Decimal]) -> Exact:
-    products = ((contract.pk, contract.terms.product) for contract in contracts)
-    return Exact.of(prices[pk] * product.multiplier if product.is_option else 0 for pk, product in products)
+    return Exact.of(prices[c.pk] * c.terms.multiplier if c.terms.product.is_option else 0 for c in contracts)
 
 
 def _packed(unit: UnitValues) -> tuple[object, ...]:

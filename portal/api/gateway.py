@@ -16,9 +16,16 @@ from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
 from orders import gateway
 from orders.models import Instruction
+from portal.api.strategy_shapes import StrategyOrderSerializer
+from strategies.strategy import MOST_LEGS
 
 _AT_A_TIME = 500
-_FIELDS_OF = {"acknowledged": ["version"], "fill": ["id", "at", "quantity", "price"], "ended": ["filled"]}
+_FIELDS_OF = {
+    "acknowledged": ["version"],
+    "fill": ["id", "at", "quantity", "price"],
+    "strategy_fill": ["id", "at", "quantity", "strategy_price", "prices"],
+    "ended": ["filled"],
+}
 
 
 class InstructionSerializer(serializers.ModelSerializer[Instruction]):
@@ -37,6 +44,16 @@ class InstructionSerializer(serializers.ModelSerializer[Instruction]):
         ]
 
 
+class StrategyInstructionSerializer(serializers.ModelSerializer[Instruction]):
+    account = serializers.CharField(source="order.account.number")
+    lapses_at = serializers.DateTimeField(source="order.lapses_at")
+    strategy = StrategyOrderSerializer(source="order.strategy")
+
+    class Meta:
+        model = Instruction
+        fields = ["order", "version", "action", "account", "lapses_at", "strategy"]
+
+
 class ReportSerializer(serializers.Serializer[Any]):
     type = serializers.ChoiceField(list(_FIELDS_OF))
     order = serializers.IntegerField(min_value=1, max_value=2**62)
@@ -45,6 +62,10 @@ class ReportSerializer(serializers.Serializer[Any]):
     at = serializers.DateTimeField(required=False)
     quantity = serializers.IntegerField(min_value=1, max_value=MOST_LOTS, required=False)
     price = serializers.DecimalField(**PRICE, min_value=Decimal("0.000001"), required=False)
+    strategy_price = serializers.DecimalField(**PRICE, required=False)
+    prices = serializers.ListField(
+        child=serializers.DecimalField(**PRICE, min_value=Decimal("0.000001")), max_length=MOST_LEGS, required=False
+    )
     filled = serializers.IntegerField(min_value=0, max_value=MOST_LOTS, required=False)
     reason = serializers.CharField(max_length=200, default="", allow_blank=True)
 
@@ -71,6 +92,14 @@ class Instructions(_GatewayView):
         return Response(InstructionSerializer(gateway.instructions(clock.now())[:_AT_A_TIME], many=True).data)
 
 
+class StrategyInstructions(_GatewayView):
+    @extend_schema(responses=StrategyInstructionSerializer(many=True), tags=["gateway"])
+    def get(self, request: Request) -> Response:
+        """The same, for strategy orders. Reports name the `order` given here, and count in units."""
+        waiting = gateway.instructions(clock.now(), of_strategies=True)
+        return Response(StrategyInstructionSerializer(waiting[:_AT_A_TIME], many=True).data)
+
+
 class Reports(_GatewayView):
     @extend_schema(request=ReportSerializer(many=True), responses=OutcomeSerializer(many=True), tags=["gateway"])
     def post(self, request: Request) -> Response:
@@ -87,6 +116,9 @@ def _take(report: dict[str, Any]) -> dict[str, str]:
             gateway.acknowledge(order, report["version"], now)
         elif report["type"] == "fill":
             gateway.report_fill(order, report["id"], report["at"], report["quantity"], report["price"], now)
+        elif report["type"] == "strategy_fill":
+            fill_id, at, units, price, prices = (report[name] for name in _FIELDS_OF["strategy_fill"])
+            gateway.report_strategy_fill(order, fill_id, at, units, price, prices, now)
         else:
             gateway.report_end(order, report["filled"], report["reason"], now)
     except Refusal as refusal:

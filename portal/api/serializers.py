@@ -25,35 +25,35 @@ from margin.models import Call, Valuation
 from market.models import SettlementPrice
 from orders.market_checks import MOST_IN_A_BASKET
 from orders.models import Order
-from orders.terms import Condition, OrderType, Ticket
+from orders.terms import TICKET_TYPES, Condition, OrderType, Ticket
 from oversight.models import Notice
 from oversight.notices import wording
 
-_BIG: dict[str, Any] = {"min_value": -(2**62), "max_value": 2**62}
+BIG: dict[str, Any] = {"min_value": -(2**62), "max_value": 2**62}
 
 
-def _price(**options: Any) -> DecimalField:
+def price_field(**options: Any) -> DecimalField:
     return DecimalField(**PRICE, normalize_output=True, **options)
 
 
 class NamedLotSerializer(Serializer[Any]):
-    lot = IntegerField(**_BIG)
-    quantity = IntegerField(**_BIG)
+    lot = IntegerField(**BIG)
+    quantity = IntegerField(**BIG)
 
 
 class TicketSerializer(Serializer[Any]):
     instrument = CharField(max_length=60)
     side = ChoiceField(Side.choices)
     effect = ChoiceField(Effect.choices)
-    quantity = IntegerField(**_BIG)
+    quantity = IntegerField(**BIG)
     condition = ChoiceField(Condition.choices, default=Condition.LIMIT)
-    price = _price(default=None, allow_null=True)
-    trigger = _price(default=None, allow_null=True)
+    price = price_field(default=None, allow_null=True)
+    trigger = price_field(default=None, allow_null=True)
     lots = ListField(child=NamedLotSerializer(), default=list, max_length=1000)
 
 
 class OrderRequestSerializer(Serializer[Any]):
-    type = ChoiceField(OrderType.choices, default=OrderType.NORMAL)
+    type = ChoiceField([(each.value, each.label) for each in TICKET_TYPES], default=OrderType.NORMAL)
     orders = ListField(child=TicketSerializer(), min_length=1, max_length=MOST_IN_A_BASKET, help_text="A parent first.")
 
 
@@ -65,20 +65,21 @@ def tickets_of(request: dict[str, Any]) -> list[Ticket]:
 
 
 class AmendmentSerializer(Serializer[Any]):
-    quantity = IntegerField(**_BIG, required=False, help_text="The new total, with what has filled.")
-    price = _price(required=False)
-    trigger = _price(required=False)
+    quantity = IntegerField(**BIG, required=False, help_text="The new total, with what has filled.")
+    price = price_field(required=False)
+    trigger = price_field(required=False)
 
 
 class OrderSerializer(ModelSerializer[Order]):
     instrument = CharField(source="contract.name")
-    price, trigger = _price(allow_null=True), _price(allow_null=True)
+    price, trigger = price_field(allow_null=True), price_field(allow_null=True)
 
     class Meta:
         model = Order
         fields = [
             *("id", "reference", "type", "parent", "instrument", "side", "effect", "quantity", "filled", "condition"),
             *("price", "trigger", "status", "ending", "ending_detail", "placed_at", "trading_day", "lapses_at"),
+            "strategy",
         ]
 
 
@@ -88,7 +89,7 @@ class PlacedSerializer(Serializer[Any]):
 
 class BuyingPowerSerializer(Serializer[Any]):
     margin_received = IntegerField(source="funds.margin_received")
-    multiplier = _price(source="funds.multiplier")
+    multiplier = price_field(source="funds.multiplier")
     order_requirement = IntegerField(source="power.requirement")
     premiums_received = IntegerField(source="power.premiums_received")
     premiums_paid = IntegerField(source="power.premiums_paid")
@@ -151,8 +152,8 @@ class PositionSerializer(Serializer[Any]):
     instrument = CharField(source="contract.name")
     direction = ChoiceField(Direction.choices, source="lot.direction")
     quantity = IntegerField(source="lot.remaining")
-    price = _price(source="lot.price")
-    mark = _price(allow_null=True)
+    price = price_field(source="lot.price")
+    mark = price_field(allow_null=True)
     pnl = IntegerField(allow_null=True)
     sq_day = DateField()
     days_to_sq = IntegerField()
@@ -166,7 +167,7 @@ class ValuationSerializer(ModelSerializer[Valuation]):
 
 class ExecutionSerializer(ModelSerializer[Execution]):
     instrument = CharField(source="contract.name")
-    price = _price()
+    price = price_field()
 
     class Meta:
         model = Execution
@@ -199,7 +200,7 @@ class NoticeSerializer(ModelSerializer[Notice]):
 class PriceSerializer(ModelSerializer[SettlementPrice]):
     instrument = CharField(source="contract.name")
     last_trading_day = DateField(source="contract.last_trading_day")
-    price = _price()
+    price = price_field()
 
     class Meta:
         model = SettlementPrice
@@ -208,7 +209,7 @@ class PriceSerializer(ModelSerializer[SettlementPrice]):
 
 class TransferRequestSerializer(Serializer[Any]):
     kind = ChoiceField([MovementKind.TRANSFER_IN.value, MovementKind.TRANSFER_OUT.value])
-    amount = IntegerField(**_BIG)
+    amount = IntegerField(**BIG)
     asset = ChoiceField(Asset.choices, default=Asset.CASH)
 
 
@@ -219,7 +220,7 @@ class MovementSerializer(ModelSerializer[CashMovement]):
 
 
 class WithdrawalRequestSerializer(Serializer[Any]):
-    amount = IntegerField(**_BIG, help_text="Yen, or with `security` a number of shares.")
+    amount = IntegerField(**BIG, help_text="Yen, or with `security` a number of shares.")
     security = CharField(max_length=200, default="", allow_blank=True)
 
 

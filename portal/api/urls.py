@@ -1,6 +1,6 @@
 from django.urls import path
 
-from portal.api import account, gateway, staff, trading
+from portal.api import account, gateway, staff, strategies, trading
 
 app_name = "api"
 urlpatterns = [
@@ -17,6 +17,13 @@ urlpatterns = [
     path("orders/preview/", trading.Preview.as_view()),
     path("orders/<int:pk>/", trading.OneOrder.as_view()),
     path("orders/<int:pk>/cancel/", trading.Cancellation.as_view()),
+    path("positions/strategies/", strategies.Found.as_view()),
+    path("strategies/", strategies.Catalogue.as_view()),
+    path("strategies/build/", strategies.Build.as_view()),
+    path("strategies/analysis/", strategies.Analysis.as_view()),
+    path("strategy-orders/", strategies.StrategyOrders.as_view()),
+    path("strategy-orders/preview/", strategies.Preview.as_view()),
+    path("strategy-orders/<int:pk>/cancel/", strategies.Cancellation.as_view()),
     path("simulations/", trading.Simulation.as_view()),
     path("transfers/", account.Transfers.as_view()),
     path("withdrawals/", account.Withdrawals.as_view()),
@@ -27,5 +34,6 @@ urlpatterns = [
     path("staff/imports/", staff.Imports.as_view()),
     path("staff/reports/", staff.Reports.as_view()),
     path("gateway/instructions/", gateway.Instructions.as_view()),
+    path("gateway/strategy-instructions/", gateway.StrategyInstructions.as_view()),
     path("gateway/reports/", gateway.Reports.as_view()),
 ]

@@ -18,7 +18,8 @@ from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
 from orders import entry
 from orders.figures import Figures, Margin
-from orders.terms import OrderType, Ticket
+from orders.models import orders_shown
+from orders.terms import TICKET_TYPES, OrderType, Ticket
 from portal import charts
 from portal.pages.base import as_customer, customer_page, page_of, posted, submitted
 from portal.pages.ticket import Chain, Legs
@@ -37,9 +38,9 @@ class AmendForm(forms.Form):
 @customer_page
 def ticket(request: HttpRequest, account: Account) -> HttpResponse:
     """Fill in, review, confirm. Only the last places anything, under the key that the review page made."""
-    type = OrderType(asked) if (asked := request.GET.get("type")) in OrderType.values else OrderType.NORMAL
+    type = OrderType(asked) if (asked := request.GET.get("type")) in TICKET_TYPES else OrderType.NORMAL
     legs, step, now = Legs(type, posted(request), request.GET.dict()), request.POST.get("step"), clock.now()
-    context: dict[str, Any] = {"legs": legs, "type": type, "types": OrderType.choices}
+    context: dict[str, Any] = {"legs": legs, "type": type, "types": [(each.value, each.label) for each in TICKET_TYPES]}
     if (tickets := legs.tickets()) and step != "edit":
         try:
             if step == "confirm" and (confirmation := KeyForm(request.POST)).is_valid():
@@ -92,7 +93,7 @@ def _simulated(account: Account, tickets: Sequence[Ticket]) -> dict[str, Any]:
 
 @customer_page
 def orders(request: HttpRequest, account: Account) -> HttpResponse:
-    rows = page_of(request, account.order_set.select_related("contract"))
+    rows = page_of(request, orders_shown(account))
     return render(request, "portal/orders.html", {"rows": rows, "can_act": True})
 
 

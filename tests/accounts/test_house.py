@@ -51,7 +51,7 @@ def test_every_unknown_key_and_bad_value_is_named_at_once(firm):
             "[calls]",
             'deadline = "15:20"',
             "[fees]",
-            "FUT_TPX = { per_lot = 1 }",
+            "FUT_DBAI = { per_lot = 1 }",
             "FUT_225 = { per_lot = -1, each = 2 }",
         )
     assert [(p.line, p.cause.split(":")[0]) for p in refusal.value.problems] == [
@@ -61,7 +61,7 @@ def test_every_unknown_key_and_bad_value_is_named_at_once(firm):
         (5, "margin.order_multiplier"),
         (6, "margin.active_multiplier"),
         (8, "calls.deadline"),
-        (10, "fees.FUT_TPX"),
+        (10, "fees.FUT_DBAI"),
         (11, "fees.FUT_225.per_lot"),
         (11, "fees.FUT_225.each"),
     ]

@@ -24,16 +24,17 @@ def edited(old, new, name="rb20260601.csv"):
 
 def test_a_real_file_gives_the_catalogues_contracts_and_counts_the_rest(firm, shared):
     imported = firm.take("prices", real(shared, 20260702))
-    assert str(imported) == "13,141 new, 0 unchanged; 30,552 rows of other products passed over"
+    assert str(imported) == "13,342 new, 0 unchanged; 30,351 rows of other products passed over"
     call = SettlementPrice.objects.get(contract__name="CAL_225_260910_68750")
     assert (call.price, call.theoretical_price, call.volatility) == (4125, 4122, Decimal("33.7345"))
     futures = Counter(SettlementPrice.objects.filter(contract__kind="FUT").values_list("contract__product", flat=True))
-    assert futures == {"FUT_225": 19, "FUT_225M": 16, "FUT_225MC": 4}
+    assert [futures[f"FUT_{symbol}"] for symbol in ("225", "225M", "225MC", "TOA3M", "GLDD")] == [19, 16, 4, 20, 1]
+    assert futures.total() == 19 + 16 + 4 + 201
 
 
 def test_the_calendar_derives_the_period_and_expiry_of_every_real_contract(shared):
     rows = jpx.read(real(shared, 20260611), Calendar()).rows
-    assert len(rows) == 12_727
+    assert len(rows) == 12_928
     assert all(row["terms"].could_be_listed(Calendar()) for row in rows)
     assert all(row["terms"].period(Calendar()) == row[jpx.PERIOD] for row in rows)
 

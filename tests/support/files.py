@@ -4,6 +4,8 @@ import zlib
 from collections import defaultdict
 from datetime import datetime, timedelta
 
+from dateutil.relativedelta import relativedelta
+
 from basics.files import InputFile
 
 HEADER = (
@@ -15,7 +17,9 @@ SPAN_CODES = {
     "FUT_225MC": ("NK225MCF", "0.01"),
     "OPT_225": ("NK225E", "1"),
     "OPT_225M": ("NK225MWE", "0.1"),
+    "FUT_GLD": ("GLDF", "1"),
 }
+MONTHS_ON = {"TOA3M": -3, "TONA": -3, "TSR2": 1, "CORN": 1}  # from the last trading day to 限月
 ONE_TIER = """
 <intraTiers><tier><tn>1</tn><sPe>200001</sPe><ePe>209912</ePe></tier></intraTiers>
 <somTiers><tier><tn>1</tn><rate><r>1</r><val>10000</val></rate></tier></somTiers>
@@ -33,10 +37,14 @@ def code_of(name):
 
 
 def _parts(name):
-    kind, symbol, last, *strike = name.split("_")
+    kind, symbol, *rest = name.split("_")
     product = f"{'FUT' if kind == 'FUT' else 'OPT'}_{symbol}"
-    sq_day = datetime.strptime(last, "%y%m%d") + timedelta(1)  # noqa: DTZ007
-    return product, kind, f"{sq_day:%Y%m%d}"[: 8 if product == "OPT_225M" else 6], "".join(strike)
+    if not rest:
+        return product, kind, "-", ""
+    last, *strike = rest
+    day = datetime.strptime(last, "%y%m%d") + timedelta(symbol.startswith("225"))  # noqa: DTZ007
+    day += relativedelta(months=MONTHS_ON.get(symbol, 0))
+    return product, kind, f"{day:%Y%m%d}"[: 8 if product == "OPT_225M" else 6], "".join(strike)
 
 
 def price_text(prices, index=60000):
@@ -44,8 +52,9 @@ def price_text(prices, index=60000):
     for name, price in prices.items():
         _, kind, period, strike = _parts(name)
         right, volatility = ("", "") if kind == "FUT" else (kind, 25)
-        lines.append(f"{code_of(name)},{name},{right},{period},{strike},{price},1,{index},{volatility},1,,日経225")
-    return "\r\n".join([*lines, "165120005,FUT_TPX_401213,,204012,,4000,4000,4000,,1,,TOPIX", ""])
+        spot = index if "_225" in name else ""
+        lines.append(f"{code_of(name)},{name},{right},{period},{strike},{price},1,{spot},{volatility},1,,日経225")
+    return "\r\n".join([*lines, "1651200A7,FUT_DBAI_401228,,204012,,4000,,,,,,ドバイ原油", ""])
 
 
 def price_file(day, prices, index=60000):
@@ -89,7 +98,7 @@ def span_text(day, arrays, commodity=ONE_TIER):
 
 
 def span_file(day, names):
-    text = span_text(day, {name: usual_array(name) for name in names})
+    text = span_text(day, {name: usual_array(name) for name in names if "_225" in name})
     return text_file(f"jsc.{str(day).replace('-', '')}.s.spn", text)
 
 

@@ -87,8 +87,8 @@ class Firm:
         row = f"E{next(self.ids)},{account},{at},{instrument},{side},{effect},{quantity},{price}"
         self.load("executions", EXECUTIONS_HEADER, row)
 
-    def sq(self, day, value):
-        self.load("sq", "date,underlying,value", f"{day},日経225,{value}")
+    def sq(self, day, value, underlying="日経225"):
+        self.load("sq", "date,underlying,value", f"{day},{underlying},{value}")
 
     def market(self, day, prices, index=60000):
         self.take("prices", price_file(day, prices, index))

@@ -29,12 +29,24 @@ def shows(page, text):
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth"), f"{page.url} is too wide"
 
 
+def advance(staff, console, *moves):
+    for move in moves:
+        staff.goto(console)
+        shows(staff, "passwords alone")
+        staff.select_option("[name=move]", move)
+        press(staff, "Advance to the next event")
+
+
+@pytest.fixture
+def demo(installation):
+    """The console's address, the password, and the customers' address."""
+    started = installation.start("demo", "--port", 0)
+    return installation.wait_for(started, r"(?s)ready at (\S+)\n.*password (\w+).*customers +(\S+)").groups()
+
+
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
-def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_account(installation, new_page, width):
-    demo = installation.start("demo", "--port", 0)
-    console, password, site = installation.wait_for(
-        demo, r"(?s)ready at (\S+)\n.*password (\w+).*customers +(\S+)"
-    ).groups()
+def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_account(demo, new_page, width):
+    console, password, site = demo
     assert console.startswith("http://127.0.0.1:")
     staff, customer = (
         sign_in(new_page(width), console, "admin", password),
@@ -44,13 +56,6 @@ def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_a
     for reason in ("forced", "sq", "exercise", "assignment", "lapse"):
         staff.goto(f"{console}ledger/execution/?reason__exact={reason}")
         expect(staff.locator("#result_list tbody tr").first).to_contain_text(reason, ignore_case=True)
-
-    def advance(*moves):
-        for move in moves:
-            staff.goto(console)
-            shows(staff, "passwords alone")
-            staff.select_option("[name=move]", move)
-            press(staff, "Advance to the next event")
 
     press(customer, "New order", "link")
     customer.select_option("[name=expiry]", index=1)
@@ -68,17 +73,17 @@ def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_a
     press(customer, "Home", "link")
     shows(customer, "A call would come if the index closed at about")
 
-    advance("0", "-5")
+    advance(staff, console, "0", "-5")
     customer.reload()
     expect(customer.get_by_role("alert")).to_contain_text(re.compile(r"Margin call: [\d,]+ yen by 2026-03-31 15:20:00"))
     press(customer, "Why these numbers?", "link")
     customer.locator("#maintenance summary", has_text="Risk").first.click()
     customer.get_by_text("Scan risk").click()
     shows(customer, "worst scenario: price -3/3")
-    advance("0", "0")
+    advance(staff, console, "0", "0")
     press(customer, "Home", "link")
     shows(customer, "All your positions are closed at the next open")
-    advance("0", "0")
+    advance(staff, console, "0", "0")
     press(customer, "日本語", "link")
     press(customer, "約定", "link")
     shows(customer, "強制決済")
@@ -121,6 +126,45 @@ def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_a
     shows(staff, "sq.csv, line 2, column date")
     staff.goto(f"{site}api/docs/")
     expect(staff.get_by_text("/api/v1/orders/").first).to_be_visible()
+
+
+def test_an_iron_condor_and_a_calendar_spread_from_the_builder_to_the_close(demo, new_page):
+    console, password, site = demo
+    staff = sign_in(new_page(DESKTOP), console, "admin", password)
+    customer = sign_in(new_page(PHONE), site, "spreader", password)
+
+    def order(row, side, price, **choices):
+        press(customer, "New order", "link")
+        press(customer, "Strategy", "link")
+        for name, value in {"row": row, **choices, "side": side}.items():
+            with customer.expect_response(re.compile("orders/strategy")):
+                customer.select_option(f"[name={name}]", value)
+            expect(customer.locator(".htmx-request, .htmx-settling")).to_have_count(0)
+        customer.fill("[name=price]", price)
+
+    def place():
+        press(customer, "Review the order")
+        press(customer, "Place the order")
+        shows(customer, "The order has been accepted.")
+
+    order("liffe/iron_condor", "sell", "100", k1="30000", k2="31000", k3="35000", k4="36000")
+    expect(customer.locator("#analysis tr", has_text="Greatest loss")).to_contain_text("900,000")
+    shows(customer, "30,900 / 35,100")
+    place()
+    order("ose/index_calendar_spread", "buy", "120", product="FUT_225M")
+    expect(customer.locator("#analysis tr", has_text="Break-even")).to_contain_text("120")
+    place()
+    advance(staff, console, "0", "0", "0")
+    customer.reload()
+    expect(customer.locator("tbody tr")).to_contain_text(
+        [re.compile("Calendar Spread.*Filled", re.S), re.compile("Iron Condor.*Filled", re.S)]
+    )
+    press(customer, "Positions", "link")
+    expect(customer.locator("#strategies tr")).to_contain_text(["Iron Condor", "Calendar Spread"])
+    press(customer, "Home", "link")
+    shows(customer, "Distance to a call")
+    staff.goto(f"{console}margin/valuation/?q=spreader")
+    expect(staff.locator("#result_list tbody tr").first).to_contain_text("2026-03-30")
 
 
 def with_an_authenticator(page):

@@ -1,0 +1,36 @@
+"""What the paper venue's matching of single orders and of strategies both go by."""
+
+from datetime import datetime
+
+from basics.database import fetch_prepared
+from market.models import Contract, Halt, Quote, QuoteKind
+from market.sessions import Session
+from orders.models import Order
+from orders.terms import ON_CLOSE, ON_OPEN, Condition, OrderStatus
+
+_LATEST_QUOTE = """
+    SELECT id FROM market_quote WHERE contract_id = %(contract)s AND kind = %(kind)s AND "left" IS NOT NULL
+        AND at BETWEEN %(since)s AND %(now)s ORDER BY at DESC, id DESC LIMIT 1
+"""
+
+
+def standing_quote(contract_id: int, buying: bool, session: Session, now: datetime) -> Quote | None:
+    """The session's latest offer, or bid. It is locked, for another account may be about to take it."""
+    kind = QuoteKind.ASK if buying else QuoteKind.BID
+    wanted = {"contract": contract_id, "kind": kind.value, "since": session.opens, "now": now}
+    for (latest,) in fetch_prepared(_LATEST_QUOTE, wanted):
+        return Quote.objects.select_for_update(of=["self"]).select_related("contract").get(pk=latest)
+    return None
+
+
+def is_halted(contract: Contract, moment: datetime) -> bool:
+    return any(halt.concerns(contract) for halt in Halt.objects.filter(starts_at__lte=moment, ends_at__gt=moment))
+
+
+def trades_continuously(order: Order) -> bool:
+    armed = order.condition != Condition.STOP or order.triggered_at is not None
+    return order.status == OrderStatus.WORKING and armed and order.condition not in (*ON_OPEN, *ON_CLOSE)
+
+
+def fill_reference(order: Order) -> str:
+    return f"paper-{order.pk}-{order.filled + 1}"
