@@ -6,16 +6,17 @@ from datetime import datetime
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
-from accounts.models import Account, AccountStatus, Course
+from accounts.models import Account, AccountStatus, Business, Course
 from basics import cells
 from basics.database import copy_in, fetch
 from basics.files import InputFile
 from basics.imports import Imported, new_rows
 from basics.tables import Column, Row, Table
 
-_DETAILS = ["name", "course", "kana", "email", "address", "remitter_code", "payout_bank"]
+_DETAILS = ["name", "course", "business", "kana", "email", "address", "remitter_code", "payout_bank"]
 # These two only give a starting point, which opening and closing the account move on from.
 _BLANK = {"status": AccountStatus.OPEN.value, "mrf_balance": None}
+_USUAL = _BLANK | {"business": Business.CUSTOMER.value}
 
 
 def import_accounts(file: InputFile, now: datetime) -> Imported:
@@ -26,6 +27,7 @@ def import_accounts(file: InputFile, now: datetime) -> Imported:
             Column("name"),
             Column("course", cells.one_of(Course.values)),
             Column("status", cells.one_of(AccountStatus.values), optional=True),
+            Column("business", cells.one_of(Business.values), optional=True),
             Column("mrf_balance", cells.whole_number(10**13, least=0), optional=True),
             Column("email", _email, optional=True),
             Column("remitter_code", cells.identifier, optional=True),
@@ -35,7 +37,7 @@ def import_accounts(file: InputFile, now: datetime) -> Imported:
     rows = list(table.rows())
     for row in rows:
         row.values = {
-            column: _BLANK.get(column, "") if value is None else value for column, value in row.values.items()
+            column: _USUAL.get(column, "") if value is None else value for column, value in row.values.items()
         }
         if row.sound and row["mrf_balance"] is not None and row["status"] != AccountStatus.GENERAL:
             table.refuse(row, "mrf_balance", "only a customer whose status is general can have an MRF account")

@@ -39,7 +39,7 @@ def import_house(
     if changed and closed_through and changed[0] <= closed_through:
         cause = f"the books are closed through {closed_through}; a change needs a later effective_from"
         raise problems.fatal(line, None, cause)
-    repriced = [day for day in changed if after.on(day).fees != before.on(day).fees]
+    repriced = [day for day in changed if _fees(after.on(day)) != _fees(before.on(day))]
     if repriced and fees_charged_through and repriced[0] <= fees_charged_through:
         cause = f"fees have been charged for {fees_charged_through}; new fees need a later effective_from"
         raise problems.fatal(line, None, cause)
@@ -50,6 +50,10 @@ def import_house(
     changes = differences(before.on(effective_from), after.on(effective_from))
     since = "the start" if effective_from == date.min else effective_from
     return Imported(1, 0, f"from {since}: {', '.join(changes) or 'no setting differs'}")
+
+
+def _fees(rules: HouseRules) -> object:
+    return rules.fees, rules.tfx.exchange_fee
 
 
 def _multipliers(rules: HouseRules) -> dict[str, object]:

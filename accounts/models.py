@@ -20,6 +20,11 @@ class AccountStatus(models.TextChoices):
     CLOSED = "closed", _("Futures account closed")  # the futures account was dormant
 
 
+class Business(models.TextChoices):
+    CUSTOMER = "customer", _("Customer business")  # 受託
+    OWN = "own", _("The firm's own")  # 自己
+
+
 class Account(models.Model):
     """A customer, with a general account (証券総合取引口座) and a futures account (先物・オプション取引口座)."""
 
@@ -29,6 +34,7 @@ class Account(models.Model):
     since = models.DateTimeField(help_text="When it took its status.")
     course = models.CharField("first course", choices=Course, help_text="Course changes take over from it.")
     mrf_balance = models.BigIntegerField("MRF balance", null=True, help_text="Empty if it has no MRF account.")
+    business = models.CharField(choices=Business, db_default=Business.CUSTOMER)
     kana = models.CharField(blank=True)
     email = models.CharField(blank=True)
     address = models.CharField(blank=True)

@@ -189,6 +189,30 @@ class DeliveryRules(Section):
         return self
 
 
+class TfxRules(Section):
+    trading: bool
+    clearing: bool
+    market_maker: bool
+    clearing_member: Annotated[str, Field(max_length=100)]
+    declare: Literal["bulk", "trade"]
+    exchange_fee: Annotated[int, Field(ge=0, le=10_000)]
+    give_up_by: Annotated[time, Field(le=CUT_OFF)]
+    final_price_tolerance: Number
+
+    @model_validator(mode="after")
+    def _statuses_agree(self) -> Self:
+        if (self.clearing or self.market_maker) and not self.trading:
+            raise ValueError("clearing and market_maker need trading = true")
+        if self.trading and not self.clearing and not self.clearing_member:
+            raise ValueError("a firm that trades and does not clear must name its clearing_member")
+        return self
+
+
+class AssignmentRules(Section):
+    method: Literal["oldest", "random", "pro_rata"]
+    seed: Annotated[str, Field(max_length=100)]
+
+
 class OpeningRules(Section):
     youngest: Count
     oldest: Count
@@ -213,6 +237,8 @@ class HouseRules(Section):
     courses: CourseRules
     intraday: IntradayRules
     delivery: DeliveryRules
+    tfx: TfxRules
+    assignment: AssignmentRules
 
     def fee_for(self, product: str) -> Fee:
         return self.fees.get(product) or self.fees[OTHER_PRODUCTS]

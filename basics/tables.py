@@ -15,6 +15,7 @@ from basics.files import InputFile
 from basics.refusals import Problems, Refusal
 
 _DOTTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_DECIMAL_POINT = re.compile(r";(0\.\d+|\d+\.(\d\d?|\d{4,}))(;|\s)")
 _DELIMITERS = ",\t;"
 _REMEMBERED = 50_000
 _HEADER_WITHIN = 20  # lines: titles and notes may stand above it
@@ -27,6 +28,7 @@ class Column:
     blank: bool = False  # an empty cell is allowed, and reads as None
     optional: bool = False  # so is leaving out the column
     aliases: tuple[str, ...] = ()
+    fraction: bool = False  # its numbers are small, so a dot in one is never a thousands mark
 
 
 @dataclass(slots=True)
@@ -52,6 +54,7 @@ class Table:
         self.columns = columns
         self.text = file.text()
         self.delimiter, self.header_line, self.header = self._find_header()
+        self._dots_unclear = self.delimiter == ";" and not _DECIMAL_POINT.search(self.text)
         folded = [self._meant(name) for name in self.header]
         self.position = {c.name: folded.index(_fold(c.name)) for c in columns if _fold(c.name) in folded}
         for column in columns:
@@ -92,7 +95,12 @@ class Table:
             if cell:
                 try:
                     row.values[column.name] = value = parse(cell)
-                    if self.delimiter == ";" and isinstance(value, Decimal) and _DOTTED_THOUSANDS.fullmatch(cell):
+                    if (
+                        self._dots_unclear
+                        and not column.fraction
+                        and isinstance(value, Decimal)
+                        and _DOTTED_THOUSANDS.fullmatch(cell)
+                    ):
                         raise ValueError(f"{cell} is ambiguous: with semicolons, a dot may mark thousands")
                 except (ValueError, Refusal) as error:
                     self.refuse(row, column.name, str(error))

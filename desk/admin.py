@@ -12,13 +12,14 @@ from accounts.models import Account, ApiToken, Application, CourseChange, HouseC
 from desk import staff  # noqa: F401 (it registers the users)
 from desk.customer import Accounts, Applications
 from desk.lists import ReadOnlyAdmin
-from ledger.models import CashMovement, Entry, Execution, Lot, Withdrawal
+from ledger.models import AssignmentNotice, CashMovement, Entry, Execution, Lot, Withdrawal
 from margin.book import last_published
 from margin.models import Call, Liquidation, PublishedDay, Revaluation, Valuation
 from market.models import CalendarOverride, Halt, SettlementPrice, SqValue
-from orders.models import Order, RefusedOrder, StrategyOrder
+from orders.models import ExerciseInstruction, Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
 from settlement.models import ReceivedFile, Step
+from tfx.models import Declaration, GiveUp
 
 admin.site.index_template = "desk/today.html"
 admin.site.index_title = _("Today")
@@ -80,3 +81,7 @@ _list(HouseChange, "imported_at effective_from file text")
 _list(Approval, "requested_at requested_by summary approved decided_by", "approved")
 _list(AuditEvent, "at actor action subject detail", search_fields=["actor", "action", "subject"])
 _list(ApiToken, "created_at name user scopes expires_at revoked_at", exclude=["digest"])
+_list(ExerciseInstruction, "given_at account contract intent quantity day status exercised", "status")
+_list(AssignmentNotice, "day contract business quantity method shared_at")
+_list(Declaration, "day kind business contract trade quantity declared_at due_at", "kind business")
+_list(GiveUp, "at take_up counterparty account contract side effect quantity price due_at status", "status")

@@ -16,6 +16,7 @@ from accounts.restrictions import in_force_at
 from basics import clock
 from desk.actions.registry import ACTIONS, offered
 from desk.lists import ReadOnlyAdmin
+from ledger.models import entries_of
 from orders.figures import Figures
 from orders.models import orders_shown
 from oversight.models import Notice
@@ -49,7 +50,7 @@ class Accounts(ReadOnlyAdmin):
             "restrictions": restrictions.filter(account=account) | restrictions.filter(account=None),
             "orders": orders_shown(account).order_by("-pk")[:_ROWS],
             "executions": account.execution_set.select_related("contract").order_by("-pk")[:_ROWS],
-            "entries": account.entry_set.order_by("-pk")[:_ROWS],
+            "entries": entries_of(account).order_by("-pk")[:_ROWS],
             "calls": account.call_set.order_by("-pk")[:_ROWS],
             "withdrawals": account.withdrawal_set.order_by("-pk")[:_ROWS],
             "requests": [*account.application_set.order_by("-pk"), *account.coursechange_set.order_by("-pk")],

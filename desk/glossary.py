@@ -11,6 +11,7 @@ APPS = {
     "orders": _("Books"),
     "oversight": _("Oversight"),
     "settlement": _("The close"),
+    "tfx": _("TFX"),
 }
 NAMES = (
     gettext_noop("Add on"),

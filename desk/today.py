@@ -21,6 +21,8 @@ from oversight.roles import has_role
 from settlement.days import TradingDay, next_to_close
 from settlement.models import ReceivedFile, Step
 from settlement.schedule import timetable
+from tfx.models import GiveUp, GiveUpStatus
+from tfx.premiums import premiums
 
 _ROWS = 8
 _MENU = (
@@ -29,6 +31,7 @@ _MENU = (
     "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction",
     "orders.order orders.strategyorder orders.refusedorder "
     "ledger.execution ledger.lot ledger.cashmovement ledger.entry",
+    "orders.exerciseinstruction ledger.assignmentnotice tfx.declaration tfx.giveup",
     "market.settlementprice market.sqvalue market.halt market.calendaroverride accounts.housechange",
     "oversight.approval oversight.auditevent oversight.notice accounts.apitoken auth.user",
 )
@@ -68,12 +71,13 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
 def _steps() -> dict[str, Any]:
     if (day := next_to_close(load_calendar())) is None:
         return {}
+    trading_day = TradingDay.load(day)
     noted = {step.name: step for step in Step.objects.filter(day=day)}
     steps = [
-        {"name": name.label, "due_at": due_at, "noted": noted.get(name)}
-        for name, due_at in timetable(TradingDay.load(day))
+        {"name": name.label, "due_at": due_at, "noted": noted.get(name)} for name, due_at in timetable(trading_day)
     ]
-    return {"day": day, "steps": steps}
+    owed = premiums(trading_day.previous, trading_day.calendar, trading_day.house)
+    return {"day": day, "steps": steps, "premiums": owed if owed.net else None}
 
 
 def _queues() -> list[tuple[str, int, str]]:
@@ -83,6 +87,7 @@ def _queues() -> list[tuple[str, int, str]]:
         (_("Course changes"), CourseChange.objects.filter(decided_at=None), "decided_at__isnull=True"),
         (_("Withdrawals"), Withdrawal.objects.filter(status=WithdrawalStatus.PENDING), "status__exact=pending"),
         (_("Liquidations"), Liquidation.objects.filter(ended_at=None), "ended_at__isnull=True"),
+        (_("Give ups"), GiveUp.objects.filter(status=GiveUpStatus.PENDING), "status__exact=pending"),
     )
     return [
         (label, rows.count(), f"{_list_url(rows.model._meta.label_lower)}?{query}") for label, rows, query in waiting
@@ -95,7 +100,7 @@ def menu(request: HttpRequest) -> list[dict[str, Any]]:
         for model, each in admin.site._registry.items()
         if each.has_view_permission(request)
     }
-    titles = (_("The close"), _("Customers"), _("Books"), _("Market and rules"), _("Oversight"))
+    titles = (_("The close"), _("Customers"), _("Books"), _("TFX"), _("Market and rules"), _("Oversight"))
     groups = [
         {
             "title": title,

@@ -42,6 +42,7 @@ INSTALLED_APPS = [
     "portal",
     "desk",
     "settlement",
+    "tfx",
     "orders",
     "margin",
     "ledger",

@@ -7,6 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 from django.db.models import QuerySet
+from django.db.models.functions import Coalesce
 from psycopg.types.json import Jsonb
 
 from accounts.house import House
@@ -16,10 +17,11 @@ from ledger import journal, proceeds
 from ledger.facts import problem_with
 from ledger.journal import Posting
 from ledger.lots import Fill, Holdings, MoreThanHeld, OpenLot, Position
-from ledger.models import Execution, Lot, LotClosing
+from ledger.models import Correction, Execution, Lot, LotClosing
 from ledger.terms import Effect, EntryKind
 from market.calendar import Calendar
 from market.models import Contract
+from market.products import TFX, products_of
 
 
 class NewExecution(NamedTuple):
@@ -55,7 +57,9 @@ def record(executions: Sequence[NewExecution]) -> None:
 
 def fills_of(executions: QuerySet[Execution]) -> list[Fill]:
     """In the order of booking: by batch, then by time, then as they arrived."""
-    return list(map(Fill._make, executions.order_by("batch", "at", "id").values_list(*Fill._fields)))
+    return list(
+        map(Fill._make, executions.order_by("batch", "at", Coalesce("original_id", "id")).values_list(*Fill._fields))
+    )
 
 
 def holdings_of(positions: Collection[Position]) -> Holdings:
@@ -102,16 +106,42 @@ def book(executions: QuerySet[Execution], calendar: Calendar, house: House) -> i
         return 0
     holdings = holdings_of({fill.position for fill in fills if fill.effect == Effect.CLOSE})
     booked = list(work_out(fills, holdings, house))
-    _store_lots(booked)
-    value_date = cache(calendar.next_business_day)
-    journal.post(
-        Posting(kind, yen, fill.account_id, fill.at, fill.trading_day, value_date(fill.trading_day), fill.id)
-        for fill, amount, fee, _, _ in booked
-        for kind, yen in ((EntryKind.PROCEEDS, amount), (EntryKind.FEE, fee))
-    )
-    batch = journal.next_batch()
-    update_rows(Execution, ["batch", "amount", "fee"], ((b.fill.id, batch, b.amount, b.fee) for b in booked))
+    store(booked, calendar, house)
     return len(booked)
+
+
+def record_and_book(new: Sequence[NewExecution], calendar: Calendar, house: House) -> QuerySet[Execution]:
+    """They are all of one origin."""
+    record(new)
+    recorded = Execution.objects.filter(origin=new[0].origin, reference__in=[each.reference for each in new])
+    book(recorded, calendar, house)
+    return recorded
+
+
+def store(booked: Sequence[Booked], calendar: Calendar, house: House, correction: Correction | None = None) -> None:
+    """Their lots, entries and amounts. Those of a correction have a batch already."""
+    _store_lots(booked)
+    value_date, rules_on = cache(calendar.next_business_day), cache(house.on)
+    of_tfx = Contract.objects.filter(
+        pk__in={each.fill.contract_id for each in booked}, product__in=products_of(TFX)
+    ).in_bulk()
+
+    def postings(fill: Fill, amount: int, fee: int) -> Iterator[Posting]:
+        day = fill.trading_day
+        where = (fill.account_id, correction.at if correction else fill.at, day, value_date(day), fill.id, None)
+        yen = {EntryKind.PROCEEDS: amount, EntryKind.FEE: fee}
+        if contract := of_tfx.get(fill.contract_id):
+            yen[EntryKind.EXCHANGE_FEE] = proceeds.exchange_fee(
+                rules_on(day).tfx, contract.terms, fill.quantity, fill.reason, day
+            )
+        return (Posting(kind, each, *where, correction.pk if correction else None) for kind, each in yen.items())
+
+    journal.post(posting for each in booked for posting in postings(*each[:3]))
+    if correction:
+        update_rows(Execution, ["amount", "fee"], ((b.fill.id, b.amount, b.fee) for b in booked))
+    else:
+        batch = journal.next_batch()
+        update_rows(Execution, ["batch", "amount", "fee"], ((b.fill.id, batch, b.amount, b.fee) for b in booked))
 
 
 def _store_lots(booked: Sequence[Booked]) -> None:

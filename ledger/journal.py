@@ -5,7 +5,7 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from basics.database import copy_in, fetch
-from ledger.models import Entry
+from ledger.models import Correction, Entry
 from ledger.terms import Book, EntryKind
 
 # (debit, credit) for a positive amount. Customers' money is the firm's liability, so a credit raises it.
@@ -22,6 +22,10 @@ BOOKS_OF: dict[str, tuple[str, str]] = {
     EntryKind.REPAYMENT: (Book.FUTURES, Book.ADVANCE),
     EntryKind.PROCEEDS: (Book.CLEARING, Book.FUTURES),
     EntryKind.FEE: (Book.FUTURES, Book.FEES),
+    EntryKind.EXCHANGE_FEE: (Book.EXCHANGE_FEES, Book.CLEARING),
+    EntryKind.SUSPENSE: (Book.BANK, Book.SUSPENSE),
+    EntryKind.INTEREST: (Book.ADVANCE, Book.INTEREST),
+    EntryKind.WRITE_OFF: (Book.BAD_DEBTS, Book.ADVANCE),
 }
 
 
@@ -30,12 +34,13 @@ class Posting(NamedTuple):
 
     kind: str
     amount: int
-    account_id: int
+    account_id: int | None  # None between two of the firm's own books
     at: datetime
     trading_day: date
     value_date: date
     execution_id: int | None = None
     movement_id: int | None = None
+    correction_id: int | None = None
 
 
 def post(postings: Iterable[Posting]) -> None:
@@ -44,6 +49,17 @@ def post(postings: Iterable[Posting]) -> None:
         return (str(debit), str(credit), str(posting.kind), abs(posting.amount), *posting[2:])
 
     copy_in(Entry, ["debit", "credit", *Posting._fields], (row(p) for p in postings if p.amount))
+
+
+def reverse(entries: Iterable[Entry], correction: Correction) -> None:
+    def opposite(entry: Entry) -> Posting:
+        amount = -entry.amount if entry.debit == BOOKS_OF[entry.kind][0] else entry.amount
+        causes = (entry.execution_id, entry.movement_id, correction.pk)
+        return Posting(
+            entry.kind, amount, entry.account_id, correction.at, entry.trading_day, entry.value_date, *causes
+        )
+
+    post(list(map(opposite, entries)))
 
 
 def credited(book: Book) -> str:

@@ -1,11 +1,13 @@
+from typing import Any
+
 from django.db import models
 from django.db.models import F, Q
 from django.utils.translation import gettext_lazy as _
 
-from accounts.models import Account
+from accounts.models import Account, Business
 from basics.database import PRICE
 from basics.guards import append_only, kept, refers
-from ledger.terms import Book, Direction, Effect, EntryKind, MovementKind, Origin, Reason, Side
+from ledger.terms import CUSTOMER_BOOKS, Book, Direction, Effect, EntryKind, MovementKind, Origin, Reason, Side
 from market.models import Contract
 
 _ACCOUNT, _CONTRACT, _EXECUTION = "accounts_account.id", "market_contract.id", "ledger_execution.id"
@@ -41,6 +43,42 @@ class CashMovement(Fact):
         triggers = [refers(account_id=_ACCOUNT), kept(unless=_UNBOOKED)]
 
 
+class CorrectionKind(models.TextChoices):
+    CANCEL = "cancel", _("Execution cancelled")
+    AMEND = "amend", _("Execution amended")
+    PRICE = "price", _("Settlement price replaced")
+    SQ = "sq", _("SQ value replaced")
+    GIVE_UP = "give_up", _("Given up")
+
+
+class Correction(models.Model):
+    """One change to what had been booked or published (事故処理)."""
+
+    kind = models.CharField(choices=CorrectionKind)
+    day = models.DateField(help_text="The first trading day that it reaches.")
+    summary = models.TextField(help_text="What it was before, and after.")
+    reason = models.TextField(blank=True)
+    at = models.DateTimeField()
+    made_by = models.CharField()
+
+    class Meta:
+        triggers = [append_only()]
+
+    def __str__(self) -> str:
+        return f"correction {self.pk}"
+
+
+def _correction(**options: Any) -> "models.ForeignKey[Any, Correction | None]":
+    return models.ForeignKey(
+        Correction, models.PROTECT, null=True, db_constraint=False, db_index=False, related_name="+", **options
+    )
+
+
+class InForce(models.Manager["Execution"]):
+    def get_queryset(self) -> models.QuerySet["Execution"]:
+        return super().get_queryset().filter(voided_by=None)
+
+
 class Execution(Fact):
     """A fill (約定). A settlement at SQ is one too, so that it shows wherever trades do."""
 
@@ -55,6 +93,12 @@ class Execution(Fact):
     order_id = models.BigIntegerField(null=True)
     amount = models.BigIntegerField(null=True, help_text="To the customer, before the fee.")
     fee = models.BigIntegerField(null=True)
+    voided_by = _correction()
+    made_by = _correction()
+    original_id = models.BigIntegerField(null=True, help_text="The first of the executions that it replaces.")
+
+    objects = InForce()
+    recorded = models.Manager["Execution"]()  # void ones too
 
     class Meta(Fact.Meta):
         triggers = [refers(account_id=_ACCOUNT, contract_id=_CONTRACT), kept(unless=_UNBOOKED)]
@@ -98,7 +142,7 @@ class LotClosing(models.Model):
 class Entry(models.Model):
     """One journal entry. Its debit and its credit share one amount, so no entry can fail to balance."""
 
-    account = models.ForeignKey(Account, models.PROTECT, db_constraint=False, db_index=False)
+    account = models.ForeignKey(Account, models.PROTECT, db_constraint=False, db_index=False, null=True)
     kind = models.CharField(choices=EntryKind)
     debit = models.CharField(choices=Book)
     credit = models.CharField(choices=Book)
@@ -108,6 +152,7 @@ class Entry(models.Model):
     value_date = models.DateField()
     execution = models.ForeignKey(Execution, models.PROTECT, db_constraint=False, null=True, db_index=False)
     movement = models.ForeignKey(CashMovement, models.PROTECT, db_constraint=False, null=True, db_index=False)
+    correction = _correction()
 
     class Meta:
         verbose_name = "journal entry"
@@ -128,6 +173,28 @@ class Entry(models.Model):
             ),
             models.CheckConstraint(condition=Q(value_date__gte=F("trading_day")), name="entry_value_date"),
         ]
+
+
+def entries_of(account: Account) -> models.QuerySet[Entry]:
+    """Those that touch the customer's own money."""
+    return account.entry_set.filter(Q(debit__in=CUSTOMER_BOOKS) | Q(credit__in=CUSTOMER_BOOKS))
+
+
+class AssignmentNotice(models.Model):
+    """The exchange has assigned (割当) this much of the firm's short position."""
+
+    day = models.DateField()
+    contract = models.ForeignKey(Contract, models.PROTECT)
+    business = models.CharField(choices=Business)
+    quantity = models.IntegerField()
+    shared_at = models.DateTimeField(null=True)
+    method = models.CharField(blank=True)
+    seed = models.CharField(blank=True)
+    lots = models.JSONField(default=list, help_text="Every short lot: account, execution, lots held, lots assigned.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["day", "contract", "business"], name="one_assignment_notice")]
+        indexes = [models.Index(fields=["day"], condition=Q(shared_at=None), name="notices_to_share")]
 
 
 class Asset(models.TextChoices):

@@ -1,14 +1,16 @@
 """What an execution pays and costs."""
 
 from collections.abc import Iterable
+from datetime import date
 from decimal import Context, Decimal, Inexact, localcontext
 
-from accounts.rules import Fee
+from accounts.rules import Fee, TfxRules
 from basics.money import truncate
-from ledger.terms import Reason, Side
-from market.products import Terms
+from ledger.tax import with_tax
+from ledger.terms import Direction, Reason, Side
+from market.products import TFX, Terms
 
-_FREE = (Reason.EXERCISE, Reason.ASSIGNMENT, Reason.LAPSE)
+_FREE = (Reason.EXERCISE, Reason.ASSIGNMENT, Reason.LAPSE, Reason.MOVED_IN)
 _EXACT = Context(prec=60, traps=[Inexact])
 
 
@@ -20,16 +22,23 @@ def fee(schedule: Fee, terms: Terms, quantity: int, price: Decimal, reason: str 
     return truncate(max(schedule.minimum, charged))
 
 
+def exchange_fee(rules: TfxRules, terms: Terms, quantity: int, reason: str, day: date) -> int:
+    """定率手数料, with its tax. It is the firm's cost, not the customer's."""
+    is_charged = terms.product.exchange == TFX and reason in (Reason.TRADE, Reason.FORCED)
+    return with_tax(rules.exchange_fee * quantity, day) if is_charged else 0
+
+
 def amount(
     terms: Terms, side: str, quantity: int, price: Decimal, reason: str, closed: Iterable[tuple[Decimal, int]]
 ) -> int:
     """Yen to the customer, before the fee. `closed` has the price and quantity of each lot used up.
 
     A future pays only when it closes. An option pays its premium each way, or at SQ its intrinsic value.
+    One that delivers a future pays nothing then: its worth is in the future, opened at the strike.
     """
     if not terms.product.is_option:
         points = sum(((price - lot_price) * used for lot_price, used in closed), Decimal(0))
-    elif reason == Reason.LAPSE:
+    elif reason in (Reason.LAPSE, Reason.MOVED_IN) or (reason in _FREE and terms.product.delivers_future):
         points = Decimal(0)
     elif reason in _FREE:
         points = terms.intrinsic_value(price) * quantity
@@ -44,3 +53,12 @@ def expiry_reason(terms: Terms, closing_side: str, sq_value: Decimal) -> Reason:
     if terms.intrinsic_value(sq_value) == 0:
         return Reason.LAPSE
     return Reason.EXERCISE if closing_side == Side.SELL else Reason.ASSIGNMENT
+
+
+def final_settlement(
+    terms: Terms, direction: Direction, held: int, sq_value: Decimal, assigned: int | None
+) -> list[tuple[Reason, int]]:
+    """How a position ends at SQ. With a notice, only `assigned` of a short option is assigned, and the rest lapses."""
+    reason = expiry_reason(terms, direction.closing_side, sq_value)
+    first = held if assigned is None or reason != Reason.ASSIGNMENT else min(assigned, held)
+    return [(why, lots) for why, lots in ((reason, first), (Reason.LAPSE, held - first)) if lots > 0]

@@ -14,6 +14,13 @@ class Book(TextChoices):
     BANK = "bank", _("Bank")
     CLEARING = "clearing", _("Clearing house")
     FEES = "fees", _("Fees")
+    EXCHANGE_FEES = "exchange_fees", _("Exchange fees")
+    SUSPENSE = "suspense", _("Suspense")  # 仮受金: money in the bank whose owner is not known
+    INTEREST = "interest", _("Late interest")  # 遅延損害金
+    BAD_DEBTS = "bad_debts", _("Bad debts")
+
+
+CUSTOMER_BOOKS = (Book.GENERAL, Book.FUTURES, Book.ADVANCE)
 
 
 class MovementKind(TextChoices):
@@ -43,6 +50,11 @@ class EntryKind(TextChoices):
     PROCEEDS = "proceeds", _("Proceeds")  # a premium, a realised gain or loss, or an exercise
     ADJUSTMENT = "adjustment", _("Manual entry")
     FEE = "fee", _("Fee")
+    EXCHANGE_FEE = "exchange_fee", _("Exchange fee")
+    SUSPENSE = "suspense", _("Suspense")
+    INTEREST = "interest", _("Late interest")
+    WRITE_OFF = "write_off", _("Write-off")
+    MOVED_IN = "moved_in", _("Brought forward")
 
 
 class Side(TextChoices):
@@ -76,6 +88,7 @@ class Reason(TextChoices):
     EXERCISE = "exercise", _("Exercise")  # 権利行使
     ASSIGNMENT = "assignment", _("Assignment")  # 割当
     LAPSE = "lapse", _("Lapse")  # 権利消滅
+    MOVED_IN = "moved_in", _("Brought forward")  # a lot from the firm's previous system
 
 
 class Origin(TextChoices):

@@ -19,7 +19,7 @@ def import_sq_values(file: InputFile, calendar: Calendar, *, replace_after: date
     table = Table(
         file,
         [
-            Column("date", _business_day(calendar)),
+            Column("date", business_day(calendar)),
             Column("underlying", cells.one_of([*underlyings(), *catalogue()])),
             Column("value", cells.price),
         ],
@@ -42,7 +42,7 @@ def import_opening_prices(
     table = Table(
         file,
         [
-            Column("date", _business_day(calendar)),
+            Column("date", business_day(calendar)),
             Column("instrument", instrument),
             Column("price", cells.price),
         ],
@@ -66,7 +66,7 @@ def import_opening_prices(
     return Imported(len(new), len(rows) - len(new))
 
 
-def _business_day(calendar: Calendar) -> Callable[[str], date]:
+def business_day(calendar: Calendar) -> Callable[[str], date]:
     def parse(cell: str) -> date:
         if not calendar.is_business_day(day := cells.day(cell)):
             raise ValueError(f"{day} is not a business day")

@@ -11,6 +11,7 @@ from basics.refusals import RuleRefusal
 from ledger.terms import Direction, Effect, Side
 from market.products import Product
 from orders.market_checks import price_band
+from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from orders.proposal import Leg, Proposal
 from orders.standing import HeldLot, WorkingOrder
 from orders.terms import Code
@@ -40,8 +41,26 @@ def has_position(proposal: Proposal) -> None:
             position = (order.contract_id, order.direction)
             lots = [lot for lot in proposal.standing.lots if (lot.contract_id, lot.direction) == position]
             rivals = [o for o in earlier if o.effect == Effect.CLOSE and (o.contract_id, o.direction) == position]
+            rivals += _exercises(proposal, order)
             _check_lots(order, lots, once_each(o for o in rivals if not order.pair or o.pair != order.pair))
         earlier.append(order)
+
+
+def _exercises(proposal: Proposal, order: WorkingOrder) -> list[WorkingOrder]:
+    """An instruction to exercise holds its lots as a working close does."""
+    (contract,) = proposal.standing.market.contracts([order.contract_id])
+    if not contract.terms.product.delivers_future or order.direction != Direction.LONG:
+        return []
+    pending = ExerciseInstruction.objects.filter(
+        account=proposal.standing.account_id,
+        contract=contract,
+        intent=Intent.EXERCISE,
+        status=InstructionStatus.PENDING,
+    )
+    return [
+        order._replace(reference=f"{each.reference} (exercise)", pair="", lots=(), quantity=each.quantity)
+        for each in pending
+    ]
 
 
 def _check_lots(order: WorkingOrder, lots: Sequence[HeldLot], rivals: Sequence[WorkingOrder]) -> None:
@@ -153,3 +172,6 @@ def affordable(proposal: Proposal) -> None:
     if bought and payable > settled and standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
         sentence = _("Purchases must be paid for in advance: they need %(payable)s yen, and settled cash is %(cash)s.")
         raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, payable=payable, cash=settled)
+
+
+IN_ORDER = (not_restricted, course_allows, has_position, within_position_limits, not_too_large, affordable)

@@ -35,16 +35,14 @@ class VenueFill:
 
 def take_fills(fills: Sequence[VenueFill], market: MarketView) -> list[Order]:
     """Gives the orders that the fills have released."""
-    executions.record([_execution(fill, market) for fill in fills])
-    references = [fill.reference for fill in fills]
-    executions.book(
-        Execution.objects.filter(origin=Origin.VENUE, reference__in=references), market.calendar, market.house
-    )
+    if not fills:
+        return []
+    executions.record_and_book([_execution(fill, market) for fill in fills], market.calendar, market.house)
     orders = {fill.order for fill in fills}
     update_rows(Order, ["filled"], ((order.pk, order.filled) for order in orders))
     released = []
     for fill in fills:
-        if fill.order.type not in (OrderType.NORMAL, OrderType.STRATEGY) or fill.order.lots:
+        if fill.order.type not in (OrderType.NORMAL, OrderType.STRATEGY, OrderType.BLOCK) or fill.order.lots:
             _follow_in_pair(fill)
             released += _release_children(fill)
     done = {fill.order: fill.at for fill in fills if not fill.order.unfilled and not _may_fill_more(fill.order)}

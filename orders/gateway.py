@@ -84,7 +84,7 @@ def _reference(order: Order, fill_id: str) -> str:
 
 def _take(fills: Sequence[VenueFill], fill_id: str, now: datetime) -> None:
     """One fill, or the legs of one."""
-    reported = Execution.objects.filter(origin=Origin.VENUE, reference__in=[fill.reference for fill in fills])
+    reported = Execution.recorded.filter(origin=Origin.VENUE, reference__in=[fill.reference for fill in fills])
     if earlier := list(reported.order_by("order_id").values_list("at", "quantity", "price")):
         if earlier != [(fill.at, fill.quantity, fill.price) for fill in fills]:
             raise RuleRefusal("key_reused", "Fill %(fill)s was reported with other terms.", fill=fill_id)

@@ -1,6 +1,6 @@
 """The checks on an order's form, its time and its price."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from django.utils.translation import gettext as _
@@ -11,20 +11,24 @@ from basics.refusals import RuleRefusal
 from ledger.execution_file import MOST_LOTS
 from ledger.terms import Effect, Side
 from market.price_limits import Band
-from market.sessions import SessionKind
+from market.products import TFX
+from market.sessions import Session, SessionKind, day_session
 from market.ticks import Ticks
 from orders.proposal import Leg, Proposal
 from orders.terms import ON_OPEN, PRICED, Code, Condition, OrderType
 
 MOST_IN_A_BASKET = 50
+MOST_ON_TFX = 99_999
+_TFX_PRE_OPEN = timedelta(minutes=15)
 _LEGS = {OrderType.NORMAL: 1, OrderType.STEP: 2, OrderType.PAIR: 2, OrderType.STEP_PAIR: 3}
 
 
 def quantities(proposal: Proposal) -> None:
-    for ticket in (leg.ticket for leg in proposal.legs):
-        if not 1 <= ticket.quantity <= MOST_LOTS or ticket.quantity != int(ticket.quantity):
+    for leg in proposal.legs:
+        ticket, most = leg.ticket, MOST_ON_TFX if leg.product.exchange == TFX else MOST_LOTS
+        if not 1 <= ticket.quantity <= most or ticket.quantity != int(ticket.quantity):
             sentence = _("The quantity must be a whole number from 1 to %(most)s, not %(quantity)s.")
-            raise RuleRefusal(Code.BAD_QUANTITY, sentence, most=MOST_LOTS, quantity=ticket.quantity)
+            raise RuleRefusal(Code.BAD_QUANTITY, sentence, most=most, quantity=ticket.quantity)
         named = dict(ticket.lots).values()
         if named and (len(named) < len(ticket.lots) or min(named) < 1 or sum(named) != ticket.quantity):
             sentence = _("The lots named must be different ones, and add up to %(quantity)s.")
@@ -41,6 +45,8 @@ def hours(proposal: Proposal) -> None:
     if proposal.from_customer and not proposal.rules.hours.allow(clock.in_tokyo(standing.now)):
         raise RuleRefusal(Code.OUTSIDE_HOURS, _("Orders are not taken at %(time)s."), time=_shown(standing.now))
     for leg in proposal.legs:
+        if leg.product.exchange == TFX and proposal.from_customer:
+            _tfx_hours(leg.session, standing.now)
         ended = market.calendar.previous_business_day(leg.session.trading_day)
         if (under_way := market.day_under_way(standing.now)) <= ended:
             sentence = _("Orders are taken again when trading day %(day)s has been closed.")
@@ -52,8 +58,22 @@ def hours(proposal: Proposal) -> None:
             raise RuleRefusal(Code.OUTSIDE_HOURS, _("Orders for this evening session are not being taken."))
 
 
+def _tfx_hours(session: Session, now: datetime) -> None:
+    if session.lunch and session.lunch[0] <= now < session.lunch[1]:
+        raise RuleRefusal(Code.OUTSIDE_HOURS, _("At lunch, TFX's orders can only be cancelled or reduced."))
+    if now < (starts := session.opens - _TFX_PRE_OPEN * (session.kind is SessionKind.DAY)):
+        raise RuleRefusal(Code.OUTSIDE_HOURS, _("TFX takes orders again from %(time)s."), time=clock.stamp(starts))
+
+
 def contracts_trade(proposal: Proposal) -> None:
     for leg in proposal.legs:
+        if leg.product.exchange == TFX and not proposal.house.tfx.trading:
+            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, _("The firm is not a trading participant of TFX."))
+        if (first := leg.contract.first_trading_day) and leg.session.opens < day_session(
+            first, leg.product.hours
+        ).opens:
+            sentence = _("%(name)s starts with the day session of %(day)s.")
+            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, sentence, name=leg.contract, day=first)
         if leg.contract.last_trading_day < leg.session.trading_day:
             sentence = _("%(name)s last traded on %(day)s.")
             raise RuleRefusal(Code.CONTRACT_NOT_TRADING, sentence, name=leg.contract, day=leg.contract.last_trading_day)
@@ -61,7 +81,7 @@ def contracts_trade(proposal: Proposal) -> None:
         if leg.product.key not in proposal.rules.products and (leg.opens or not held):
             raise RuleRefusal(Code.CONTRACT_NOT_TRADING, _("%(name)s is not offered."), name=leg.contract)
         if leg.opens and leg.product.is_physical:
-            rules = proposal.standing.market.rules_on(leg.session.trading_day).delivery
+            rules = proposal.house.delivery
             day = proposal.standing.market.calendar.business_days_before(
                 leg.contract.last_trading_day, rules.close_out_days
             )
@@ -104,6 +124,15 @@ def _fault(leg: Leg, now: datetime) -> str | None:
         return _("A limit order needs a price, and a market order cannot have one.")
     if ticket.condition in ON_OPEN and (leg.is_held or not leg.session.awaits_opening(now)):
         return _("An on-open order must be placed before the opening.")
+    if leg.product.exchange == TFX and ticket.condition not in (Condition.LIMIT, Condition.MARKET, *ON_OPEN):
+        return _("TFX takes only limit and market orders.")
+    if (
+        leg.product.exchange == TFX
+        and ticket.condition == Condition.MARKET
+        and not leg.is_held
+        and now < leg.session.opens
+    ):
+        return _("Before the opening, a market order for TFX must be on-open.")
     if ticket.lots and (leg.opens or leg.is_held):
         return _("Only a closing order that works at once can name lots.")
     return None

@@ -2,6 +2,7 @@ from functools import cached_property
 
 from django.db import models
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account
 from basics.database import PRICE
@@ -87,6 +88,7 @@ class Order(models.Model):
     trading_day = models.DateField()
     lapses_at = models.DateTimeField(help_text="The end of its session.")
     venue = models.CharField()
+    counterparty = models.CharField(blank=True, help_text="Of a block trade.")
     version = models.IntegerField(default=1)
     superseded = models.JSONField(default=list, help_text="[quantity, price] that the venue may still be working.")
     final_quantity = models.IntegerField(null=True, help_text="What had filled when the venue ended it.")
@@ -121,6 +123,34 @@ def orders_shown(account: Account) -> QuerySet[Order]:
     """For a list in which a strategy's first leg stands for it."""
     later_leg = Order.objects.filter(strategy=OuterRef("strategy"), pk__lt=OuterRef("pk"))
     return account.order_set.select_related("contract", "strategy").filter(~Exists(later_leg))
+
+
+class Intent(models.TextChoices):
+    EXERCISE = "exercise", _("Exercise")
+    DECLINE = "decline", _("Do not exercise at expiry")
+
+
+class InstructionStatus(models.TextChoices):
+    PENDING = "pending", _("Accepted")
+    DONE = "done", _("Carried out")
+    WITHDRAWN = "withdrawn", _("Withdrawn")
+
+
+class ExerciseInstruction(models.Model):
+    """権利行使の指示."""
+
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    reference = models.CharField()
+    contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
+    intent = models.CharField(choices=Intent)
+    quantity = models.IntegerField()
+    day = models.DateField(db_index=True, help_text="権利行使日")
+    given_at = models.DateTimeField()
+    status = models.CharField(choices=InstructionStatus, default=InstructionStatus.PENDING)
+    exercised = models.IntegerField(default=0)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "reference"], name="one_exercise_instruction")]
 
 
 class RefusedOrder(models.Model):

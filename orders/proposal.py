@@ -6,7 +6,7 @@ from functools import cached_property
 
 from django.utils.translation import gettext as _
 
-from accounts.rules import OrderRules
+from accounts.rules import HouseRules, OrderRules
 from basics.cells import narrow
 from basics.refusals import RuleRefusal
 from ledger.terms import Effect
@@ -75,8 +75,12 @@ class Proposal:
         return [leg.as_working() for leg in self.active]
 
     @property
+    def house(self) -> HouseRules:
+        return self.standing.market.rules_on(self.legs[0].session.trading_day)
+
+    @property
     def rules(self) -> OrderRules:
-        return self.standing.market.rules_on(self.legs[0].session.trading_day).orders
+        return self.house.orders
 
     @cached_property
     def funds(self) -> Funds:

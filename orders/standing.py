@@ -37,7 +37,7 @@ _QUERY = f"""
                     execution_id, contract_id, direction, remaining, price::text,
                     opened_at > coalesce(
                         (SELECT at FROM revalued), (published.day + time '16:00') AT TIME ZONE 'Asia/Tokyo'
-                    )
+                    ) AND (SELECT reason FROM ledger_execution WHERE id = execution_id) IN ('trade', 'forced')
                 ) ORDER BY opened_at, execution_id)
          FROM ledger_lot WHERE account_id = account.id AND remaining > 0),
         (SELECT json_agg(json_build_array(
@@ -61,7 +61,7 @@ class HeldLot(NamedTuple):
     direction: str
     remaining: int
     price: Decimal
-    is_new: bool  # opened since the latest prices, so it stands at its own price
+    is_new: bool  # traded since the latest prices, so it stands at its own. A strike is no such price
 
     @property
     def signed(self) -> int:

@@ -35,6 +35,7 @@ class OrderType(TextChoices):
     STEP_PAIR = "step_pair", _("Step pair")  # a parent, then a pair
     BASKET = "basket", _("Basket")  # any number, accepted together or not at all
     STRATEGY = "strategy", _("Strategy")  # one leg of a StrategyOrder
+    BLOCK = "block", _("Block trade")
 
 
 # The types of a request that is a list of tickets.

@@ -30,6 +30,9 @@ class NoticeKind(StrEnum):
     SQ_WARNING = "sq_warning"
     DELIVERY_WARNING = "delivery_warning"
     DELIVERY_CLOSE = "delivery_close"
+    EXERCISED = "exercised"
+    ASSIGNED = "assigned"
+    ASSIGNED_FUTURE = "assigned_future"
     NEAR_CALL = "near_call"
     LOSS_CUT = "loss_cut"
     MULTIPLIERS = "multipliers"
@@ -86,7 +89,7 @@ def wording(notice: Notice) -> tuple[str, str]:
         ),
         NoticeKind.SQ_WARNING: (
             _("SQ is near"),
-            _("You hold contracts that last trade on %(day)s. What is still open then is settled at the SQ value."),
+            _("You hold contracts that last trade on %(day)s. What is still open then is exercised or settled."),
         ),
         NoticeKind.DELIVERY_WARNING: (
             _("Close your position before delivery"),
@@ -95,6 +98,18 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.DELIVERY_CLOSE: (
             _("Your position is being closed before delivery"),
             _("On %(day)s we have ordered your %(name)s closed at market. See your executions for the price."),
+        ),
+        NoticeKind.EXERCISED: (
+            _("Your options have been exercised"),
+            _("%(quantity)s of %(name)s have become futures at the strike. Check your margin."),
+        ),
+        NoticeKind.ASSIGNED: (
+            _("You have been assigned"),
+            _("%(quantity)s of your short %(name)s have been assigned, and are settled at the SQ value."),
+        ),
+        NoticeKind.ASSIGNED_FUTURE: (
+            _("You have been assigned"),
+            _("%(quantity)s of your short %(name)s have become futures at the strike. Check your margin."),
         ),
         NoticeKind.NEAR_CALL: (
             _("You are near a margin call"),

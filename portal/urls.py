@@ -1,12 +1,14 @@
 from django.urls import path
 
-from portal.pages import account, money, overview, strategy, trading
+from portal.pages import account, exercise, money, overview, strategy, trading
 
 app_name = "portal"
 urlpatterns = [
     path("", overview.home, name="home"),
     path("why/", overview.why, name="why"),
     path("positions/", overview.positions, name="positions"),
+    path("exercise/", exercise.instructions, name="exercise"),
+    path("exercise/<int:pk>/withdraw/", exercise.withdraw, name="withdraw_exercise"),
     path("executions/", overview.executions, name="executions"),
     path("notices/", overview.notices, name="notices"),
     path("simulator/", trading.simulator, name="simulator"),

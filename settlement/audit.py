@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from django.db.models import Q
+
 from accounts.house import House
 from accounts.models import Account
 from basics.database import fetch, snapshot
@@ -23,7 +25,7 @@ _CHECKS = (
     SELECT coalesce(e.account_id, j.account_id),
            format('execution %%s has amount %%s and fee %%s, but the journal has %%s and %%s',
                   e.reference, e.amount, e.fee, coalesce(j.amount, 0), coalesce(j.fee, 0))
-    FROM ledger_execution e FULL JOIN (
+    FROM (SELECT * FROM ledger_execution WHERE voided_by_id IS NULL) e FULL JOIN (
         SELECT execution_id, account_id, trading_day,
                sum({_FUTURES}) FILTER (WHERE kind = 'proceeds') AS amount,
                -sum({_FUTURES}) FILTER (WHERE kind = 'fee') AS fee
@@ -68,7 +70,8 @@ _CHECKS = (
                               day, (v.general_cash, v.cash, v.pending, v.advance),
                               (j.general, j.cash, j.pending, j.advance))
     FROM journal j JOIN margin_publishedday USING (day) LEFT JOIN margin_valuation v USING (account_id, day)
-    WHERE (v.general_cash, v.cash, v.pending, v.advance) IS DISTINCT FROM (j.general, j.cash, j.pending, j.advance)
+    WHERE account_id IS NOT NULL
+      AND (v.general_cash, v.cash, v.pending, v.advance) IS DISTINCT FROM (j.general, j.cash, j.pending, j.advance)
     """,
     f"""
     SELECT account_id, format('its general account holds %%s yen and its advance is %%s yen',
@@ -104,7 +107,9 @@ def _rebook(first: int, last: int, house: House) -> Iterator[tuple[int, str]]:
     booked = list(work_out(fills_of(executions), Holdings(), house))
     stored = {pk: rest for pk, *rest in executions.values_list("pk", "reference", "amount", "fee")}
     columns = ("account", "contract", "direction", "price", "remaining")
-    lots = Lot.objects.filter(account__gte=first, account__lte=last)
+    lots = Lot.objects.filter(account__gte=first, account__lte=last).filter(
+        Q(execution__voided_by=None) | Q(remaining__gt=0)
+    )
     held = {pk: tuple(rest) for pk, *rest in lots.values_list("pk", *columns)}
     closings = Counter(LotClosing.objects.filter(execution__in=executions).values_list("execution", "lot", "quantity"))
     for fill, amount, fee, opened, closed in booked:

@@ -49,12 +49,15 @@ class TradingDay:
     @property
     def deadline(self) -> datetime:
         """For the calls of the day before, under the rules of that day: customers were told it then."""
-        raised_on = self.calendar.previous_business_day(self.date)
-        return clock.at(self.date, self.house.on(raised_on).calls.deadline)
+        return clock.at(self.date, self.house.on(self.previous).calls.deadline)
 
     @property
     def cut_off(self) -> datetime:
         return cut_off(self.date)
+
+    @property
+    def previous(self) -> Date:
+        return self.calendar.previous_business_day(self.date)
 
     @property
     def following(self) -> "TradingDay":

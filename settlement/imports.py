@@ -11,6 +11,7 @@ from basics.files import InputFile, plain_name
 from basics.imports import Imported
 from basics.locks import whole_books
 from basics.refusals import Refusal
+from ledger.assignments import import_assignments
 from ledger.cash_file import import_cash
 from ledger.execution_file import import_executions
 from ledger.models import CashMovement, Execution
@@ -29,8 +30,19 @@ from settlement.deadline import coming_sweeps
 from settlement.file_kinds import FileKind
 from settlement.liquidation import coming_liquidations
 from settlement.models import ReceivedFile, Step, StepName, StepState
+from tfx.price_files import import_fixings, import_history, import_volatilities
 
-REPLACEABLE = (FileKind.INDEX, FileKind.PRICES, FileKind.RISK, FileKind.SQ, FileKind.OPENING_PRICES)
+REPLACEABLE = (
+    FileKind.INDEX,
+    FileKind.PRICES,
+    FileKind.RISK,
+    FileKind.SQ,
+    FileKind.OPENING_PRICES,
+    FileKind.TFX_PRICES,
+    FileKind.TFX_VOLATILITY,
+    FileKind.TONA,
+    FileKind.ASSIGNMENTS,
+)
 
 
 def kind_of(file_name: str) -> FileKind | None:
@@ -77,6 +89,14 @@ def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, throug
             return import_index(file, replace=replace)
         case FileKind.PRICES:
             return import_prices(file, calendar, closed_through=closed, replace=replace)
+        case FileKind.TFX_PRICES:
+            return import_history(file, calendar, replace_after=(closed or date.min) if replace else None)
+        case FileKind.TFX_VOLATILITY:
+            return import_volatilities(file, calendar, replace_after=(closed or date.min) if replace else None)
+        case FileKind.TONA:
+            return import_fixings(file, replace=replace)
+        case FileKind.ASSIGNMENTS:
+            return import_assignments(file, calendar, replace=replace, through=through)
         case FileKind.RISK:
             return import_risk(file, calendar, closed_through=closed, replace=replace)
         case FileKind.SQ:

@@ -10,6 +10,10 @@ class StepName(models.TextChoices):
     SQ = "sq", _("SQ")
     DORMANCY = "dormancy", _("Dormancy")
     DEADLINE = "deadline", _("Deadline")
+    DECLARATIONS = "declarations", _("TFX declarations")
+    EXERCISE = "exercise", _("TFX exercise")
+    LAST_DECLARATIONS = "last_declarations", _("TFX last-day declarations")
+    EXPIRY = "expiry", _("TFX expiry")
     CLOSE = "close", _("Close")
 
 

@@ -62,9 +62,7 @@ def of_liquidations(complete: QuerySet[Liquidation], day: TradingDay, now: datet
 
 def of_sq(day: TradingDay, now: datetime) -> int:
     """As a last trading day begins, the evening before, while there is still time to close."""
-    expiring = [
-        c.pk for c in Contract.objects.filter(last_trading_day=day.date) if c.terms.product.settlement == "cash"
-    ]
+    expiring = [c.pk for c in Contract.objects.filter(last_trading_day=day.date) if not c.terms.product.is_physical]
     lots = Lot.objects.filter(remaining__gt=0, contract__in=expiring)
     holders = list(Account.objects.filter(pk__in=lots.values("account")).values_list("pk", "email"))
     notify_all(

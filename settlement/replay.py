@@ -36,8 +36,9 @@ _CASE_FILES = {
     FileKind.QUOTES: "quotes.csv",
     FileKind.CASH: "cash.csv",
     FileKind.EXECUTIONS: "executions.csv",
+    FileKind.ASSIGNMENTS: "assignments.csv",
 }
-_OPTIONAL = (FileKind.INDEX, FileKind.SQ, FileKind.OPENING_PRICES, FileKind.QUOTES)
+_REQUIRED = (FileKind.HOUSE, FileKind.ACCOUNTS, FileKind.CASH, FileKind.EXECUTIONS)
 _ORDERS = "orders.csv"
 
 
@@ -100,7 +101,7 @@ def _submit(submission: Submission, report: Report) -> OrderOutcome:
 def _files(case: Path, market_files: Sequence[Path], last: date) -> Iterator[tuple[FileKind, Path]]:
     for kind in FileKind:
         if kind in _CASE_FILES:
-            if kind not in _OPTIONAL or (case / _CASE_FILES[kind]).exists():
+            if kind in _REQUIRED or (case / _CASE_FILES[kind]).exists():
                 yield kind, case / _CASE_FILES[kind]
             continue
         for path in market_files:

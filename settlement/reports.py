@@ -55,7 +55,7 @@ REPORTS = (
         FROM ledger_execution execution
         JOIN accounts_account account ON account.id = account_id
         JOIN market_contract contract ON contract.id = contract_id
-        WHERE trading_day = %s AND reason <> 'trade' ORDER BY execution.id
+        WHERE trading_day = %s AND reason <> 'trade' AND effect = 'close' AND voided_by_id IS NULL ORDER BY execution.id
         """,
     ),
 )

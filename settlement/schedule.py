@@ -1,8 +1,10 @@
 """The order of events on a trading day. A run asks what is due and not done, so it may be late or repeated."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import partial
 
 from django.db import transaction
 
@@ -18,7 +20,7 @@ from market.models import load_calendar
 from orders import life, paper
 from orders.models import Order
 from orders.strategy_entry import review_standing_orders
-from settlement import close, deadline, delivery, notices
+from settlement import close, deadline, delivery, notices, tfx_steps
 from settlement.close import Summon
 from settlement.days import TradingDay, check_is_next, next_to_close
 from settlement.deadline import deadlines_through, judge_calls
@@ -34,6 +36,7 @@ HeldFiles = Mapping[str, Sequence[str]]
 Outcome = tuple[StepState, str]
 
 _INSTANT = timedelta(microseconds=1)
+_ONLY_THE_CLOSE_WAITS = (StepName.SQ, StepName.LAST_DECLARATIONS, StepName.EXPIRY)
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ def run_due(now: datetime, report: Report, held: HeldFiles | None = None, summon
     while day := next_to_close(load_calendar()):
         unfinished = _run_day(day, now, report, held or {}, summon)
         if not _is_published(day):
+            if unfinished:
+                tfx_steps.declare_despite_delay(TradingDay.load(day), now)
             return unfinished
     return []
 
@@ -77,7 +82,7 @@ def require_done(day: date, unfinished: Sequence[Step]) -> None:
 
 
 def _tasks(day: TradingDay) -> list[_Task]:
-    return [
+    tasks = [
         _Task(StepName.WARNINGS, day.begins, _warnings, []),
         _Task(StepName.LIQUIDATION, day.liquidation, _liquidation, [FileKind.CASH, FileKind.EXECUTIONS]),
         _Task(StepName.SQ, day.opens, _sq, [FileKind.SQ]),
@@ -85,6 +90,14 @@ def _tasks(day: TradingDay) -> list[_Task]:
         _Task(StepName.DEADLINE, day.deadline, _deadline, [FileKind.CASH]),
         _Task(StepName.CLOSE, day.cut_off, _close, FileKind.values, _value_accounts),
     ]
+    for name, due_at, perform, needs in tfx_steps.steps(day):
+        tasks.append(_Task(name, due_at, partial(_after_booking, due_at, perform), needs))
+    return sorted(tasks, key=lambda task: task.due_at)
+
+
+def _after_booking(due_at: datetime, perform: tfx_steps.Perform, day: TradingDay, now: datetime) -> Outcome:
+    _book_through(day, due_at)
+    return perform(day, now)
 
 
 def _run_day(day: date, now: datetime, report: Report, held: HeldFiles, summon: Summon | None) -> list[Step]:
@@ -97,7 +110,7 @@ def _run_day(day: date, now: datetime, report: Report, held: HeldFiles, summon: 
         step = _perform(day, task, now, report, held, summon)
         if step.state != StepState.DONE:
             unfinished.append(step)
-            if task.name != StepName.SQ:  # only the close has to wait for an SQ value
+            if task.name not in _ONLY_THE_CLOSE_WAITS:
                 break
     return unfinished
 
@@ -166,6 +179,8 @@ def _book_through(day: TradingDay, moment: datetime) -> None:
         mark_those_paid(moment)
     if executions.book(Execution.objects.filter(at__lte=moment, trading_day__lte=day.date), day.calendar, day.house):
         life.trim_closes(moment)
+    with suppress(Waiting), transaction.atomic():  # a notice that cannot be shared out holds up only the close
+        tfx_steps.deliveries(day).assign(moment)
     paper.play_feed(moment)
     life.lapse_through(moment)
 
@@ -207,6 +222,7 @@ def _deadline(day: TradingDay, now: datetime) -> Outcome:
 def _value_accounts(day: TradingDay, summon: Summon | None) -> None:
     with transaction.atomic():
         _book_through(day, day.cut_off)
+        tfx_steps.before_the_close(day)
     close.value_all(day, summon)
 
 

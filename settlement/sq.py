@@ -3,18 +3,26 @@
 The arithmetic is that of ledger/proceeds.py, by which `kakeme audit` books every settlement again.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from decimal import Decimal
 
+from django.db.models import Sum
+from psycopg.types.json import Jsonb
+
 from basics.database import fetch
-from basics.money import counted
+from basics.money import counted, plain
 from basics.refusals import Waiting
-from ledger import journal
-from ledger.proceeds import expiry_reason
-from ledger.terms import Reason, Side
+from ledger import executions, journal
+from ledger.assignments import lots_in, share_out, short_lots
+from ledger.executions import NewExecution
+from ledger.models import AssignmentNotice
+from ledger.proceeds import expiry_reason, final_settlement
+from ledger.terms import Direction, Effect, Origin, Reason, Side
+from market import tona
 from market.models import Contract, SqValue
 from market.products import Product
 from settlement.days import TradingDay
+from tfx.final_price import fix_final_price
 
 _HELD = """
     SELECT DISTINCT contract_id FROM ledger_lot
@@ -69,16 +77,53 @@ _PER_CONTRACT = ("id", "value", "multiplier", "intrinsic", "long", "short", "fee
 def settle_expiries(day: TradingDay) -> str:
     """One closing execution for each account, contract and side. Expiry follows the calendar, not the price file."""
     contracts = list(Contract.objects.filter(pk__in=[pk for (pk,) in fetch(_HELD, [day.date])]).order_by("name"))
+    rules = day.house.on(day.date)
+    checked = [
+        fix_final_price(each, day.date, rules.tfx, day.calendar) for each in contracts if each.product == tona.FUTURES
+    ]
     values = dict(SqValue.objects.filter(day=day.date).values_list("underlying", "value"))
     named = {contract: final_value_name(contract.terms.product, values) for contract in contracts}
     if missing := [_lacking(contract, name, day) for contract, name in named.items() if name not in values]:
         raise Waiting(missing)
     if not contracts:
         return "0 positions settled"
+    in_part = _assign_in_part(day, {contract: values[name] for contract, name in named.items()})
     rows = [_terms(contract, values[named[contract]], day) for contract in contracts]
     given = {name: list(column) for name, column in zip(_PER_CONTRACT, zip(*rows, strict=True), strict=True)}
     when = {"at": day.opens, "day": day.date, "value_date": day.following.date, "batch": journal.next_batch()}
-    return f"{counted(fetch(_SETTLE, given | when)[0][0], 'position')} settled"
+    return "; ".join([f"{counted(fetch(_SETTLE, given | when)[0][0] + in_part, 'position')} settled", *checked])
+
+
+def _assign_in_part(day: TradingDay, values: Mapping[Contract, Decimal]) -> int:
+    """Where the exchange has sent a notice, that much is assigned and the rest lapses. Gives the positions ended."""
+    new, positions = [], 0
+    for notice in AssignmentNotice.objects.filter(contract__in=values, shared_at=None).select_related("contract"):
+        terms, value = notice.contract.terms, values[notice.contract]
+        if notice.quantity and not terms.intrinsic_value(value):
+            raise Waiting([f"{notice.contract} has an assignment notice, but is not in the money at {plain(value)}"])
+        shares = share_out(notice, day.house.on(day.date).assignment, day.opens)
+        for account, held in short_lots(notice).values_list("account").annotate(Sum("remaining")).order_by("account"):
+            positions, lots = positions + 1, shares.get(account, [])
+            new += [
+                NewExecution(
+                    Origin.KAKEME.value,
+                    f"N{notice.pk}-{account}-{reason}",
+                    account,
+                    notice.contract_id,
+                    day.opens,
+                    day.date,
+                    Side.BUY.value,
+                    Effect.CLOSE.value,
+                    quantity,
+                    value,
+                    reason.value,
+                    lots=Jsonb(lots) if reason == Reason.ASSIGNMENT else None,
+                )
+                for reason, quantity in final_settlement(terms, Direction.SHORT, held, value, lots_in(lots))
+            ]
+    if new:
+        executions.record_and_book(new, day.calendar, day.house)
+    return positions
 
 
 def final_value_name(product: Product, given: Container[str]) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import pwd
-from datetime import date
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +16,22 @@ if TYPE_CHECKING:
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
-class Day(click.ParamType[date]):
-    name = "date"
+class Parsed(click.ParamType[Any]):
+    """Reads with one of the parsers for files' cells."""
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+    def __init__(self, parse: Callable[[str], Any], name: str) -> None:
+        self.parse, self.name = parse, name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
-            return cells.day(str(value))
+            return self.parse(str(value))
         except ValueError as error:
             self.fail(str(error), param, ctx)
+
+
+class Day(Parsed):
+    def __init__(self) -> None:
+        super().__init__(cells.day, "date")
 
 
 def progress(line: str) -> None:

@@ -3,6 +3,7 @@
 import os
 import random
 import secrets
+from datetime import date
 from pathlib import Path
 
 from django.contrib.auth.hashers import make_password
@@ -10,11 +11,14 @@ from django.contrib.auth.models import Group, User
 
 from accounts.models import Account, CustomerLogin
 from basics import clock
-from kakeme.demo import live
+from kakeme.demo import live, tona
 from kakeme.demo.firm import Firm
 from kakeme.demo.market import CRASH, FIRST_DAY, market_days
 from margin.models import PublishedDay
 from market.models import load_calendar
+from market.sessions import cut_off
+from orders import exercise
+from orders.models import Intent
 from oversight.roles import Role
 from settlement import close
 from settlement.days import TradingDay
@@ -32,6 +36,10 @@ price_scan_range = 1_800_000
 volatility_scan_range = 0.05
 spread_rate = 60_000
 short_option_minimum = 400_000
+"""
+_ALSO = """\
+[orders]
+products = ["FUT_225", "FUT_225M", "FUT_225MC", "OPT_225", "OPT_225M", "FUT_TONA", "OPT_TONA"]
 """
 _AFTER_THE_CRASH = f"""\
 effective_from = {max(CRASH)}
@@ -60,21 +68,29 @@ def build(seed: int, report: Report) -> str:
         firm.open(market)
         firm.trade(market)
         firm.close(market)
+        _instruct_if_due(market.date)
         report(f"[{number}/{len(days)}] {market.date}: {close.summary(PublishedDay.objects.get(day=market.date))}")
     clock.set_simulated(Path(os.environ["KAKEME_CLOCK_FILE"]), TradingDay.load(days[-1].date).cut_off)
     live.advance(0)
     return _make_sign_ins(firm.customers[0].number)
 
 
+def _instruct_if_due(day: date) -> None:
+    due, number, name, quantity = tona.EARLY_EXERCISE
+    if day == due:
+        exercise.instruct(Account.objects.get(number=number).pk, "early", name, Intent.EXERCISE, quantity, cut_off(day))
+
+
 def _found(firm: Firm) -> None:
     firm.inbox.mkdir(parents=True, exist_ok=True)
-    firm.deliver("house.toml", HOUSE.encode())
+    firm.deliver("house.toml", f"{HOUSE}\n{tona.HOUSE}\n{_ALSO}".encode())
     header: list[object] = ["account", "name", "course", "status", "mrf_balance", "email"]
     others = ((c.number, c.name, c.course, "", "", "") for c in firm.customers)
-    firm.deliver_rows("accounts.csv", [header, *_VISITORS, *others])
+    firm.deliver_rows("accounts.csv", [header, *_VISITORS, *tona.ACCOUNTS, *others])
     # Enough for one large future and little more, so that a fall brings a call.
     funds = [("customer", "deposit", 5_000_000), ("customer", "transfer_in", 3_000_000)]
-    funds += [("spreader", kind, 30_000_000) for kind in ("deposit", "transfer_in")]
+    rich = ["spreader", *(str(row[0]) for row in tona.ACCOUNTS)]
+    funds += [(who, kind, 30_000_000) for who in rich for kind in ("deposit", "transfer_in")]
     cash = ([f"{who}-{kind}", who, f"{FIRST_DAY} 08:00:00", kind, yen] for who, kind, yen in funds)
     firm.deliver_rows("cash_visitors.csv", [["id", "account", "at", "kind", "amount"], *cash])
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from accounts.models import Restriction
 from basics import clock
+from kakeme.demo import tona
 from kakeme.demo.customers import Customer
 from kakeme.demo.market import FIRST_DAY, MarketDay, Moment
 from ledger.models import Lot
@@ -40,11 +41,15 @@ class Firm:
             self.deliver_rows(f"sq_{tag}.csv", [["date", "underlying", "value"], sq])
         opening = ([market.date, terms.name, market.at_open.price(terms)] for terms in market.contracts)
         self.deliver_rows(f"opening_prices_{tag}.csv", [["date", "instrument", "price"], *opening])
+        for name, rows in tona.morning_files(market.date, load_calendar()):
+            self.deliver_rows(name, rows)
         self.tick(TradingDay.load(market.date).opens)
 
     def trade(self, market: MarketDay) -> None:
         self.deliver_rows(f"cash_{market.date:%Y%m%d}.csv", self._cash(market.date))
         self.deliver_rows(f"executions_{market.date:%Y%m%d}.csv", self._executions(market))
+        for name, rows in tona.trading_files(market.date):
+            self.deliver_rows(name, rows)
 
     def close(self, market: MarketDay) -> None:
         day = TradingDay.load(market.date)
@@ -67,7 +72,8 @@ class Firm:
         tag = f"{at:%Y%m%d%H%M}"
         rows = []
         for order in paper_strategies.working():
-            strategy = order.strategy
+            if not (strategy := order.strategy).unit[0].terms.product.is_nikkei:
+                continue
             book, turn = book_of(strategy.unit, strategy.hedge.terms if strategy.hedge else None)
             price = turn * strategy.price({leg.terms: Decimal(prices.price(leg.terms)) for leg in strategy.unit})
             rows += [[f"{tag}-{kind}-{order.pk}", clock.stamp(at), book, kind, price, 100] for kind in ("bid", "ask")]

@@ -13,7 +13,7 @@ from kakeme.demo.customers import make_customers
 from kakeme.demo.firm import Firm
 from kakeme.demo.market import MarketDay, Moment, market_day
 from margin.book import last_published
-from market.models import SettlementPrice
+from market.models import PriceFile
 from oversight import mail
 from settlement.days import TradingDay
 from settlement.intraday import revalue_if_due
@@ -33,7 +33,7 @@ def advance(move: float) -> list[str]:
     now, closed = clock.now(), last_published() or date.min
     day = TradingDay.load(closed).following
     firm = make_firm(int(os.environ["KAKEME_DEMO_SEED"]), random.Random(now.isoformat()))
-    index = float(SettlementPrice.objects.filter(day=closed).values_list("underlying_price", flat=True)[0] or 0)
+    index = float(PriceFile.objects.get(day=closed).index or 0)
     opening, closing = (Moment(day.date, level, _VOLATILITY) for level in (index, index * (1 + move)))
     market = market_day(opening, closing, day.calendar)
     if now < day.opens:

@@ -4,13 +4,18 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("accounts", "0001_initial"),
+        ("accounts", "0002_more_markets_and_records"),
         ("margin", "0002_more_markets_and_records"),
         ("market", "0002_more_markets_and_records"),
         ("orders", "0001_initial"),
     ]
 
     operations = [
+        migrations.AddField(
+            model_name="order",
+            name="counterparty",
+            field=models.CharField(blank=True, help_text="Of a block trade."),
+        ),
         migrations.AlterField(
             model_name="order",
             name="ending",
@@ -44,9 +49,44 @@ class Migration(migrations.Migration):
                     ("step_pair", "Step pair"),
                     ("basket", "Basket"),
                     ("strategy", "Strategy"),
+                    ("block", "Block trade"),
                 ],
                 default="normal",
             ),
+        ),
+        migrations.CreateModel(
+            name="ExerciseInstruction",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("reference", models.CharField()),
+                (
+                    "intent",
+                    models.CharField(choices=[("exercise", "Exercise"), ("decline", "Do not exercise at expiry")]),
+                ),
+                ("quantity", models.IntegerField()),
+                ("day", models.DateField(db_index=True, help_text="権利行使日")),
+                ("given_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[("pending", "Accepted"), ("done", "Carried out"), ("withdrawn", "Withdrawn")],
+                        default="pending",
+                    ),
+                ),
+                ("exercised", models.IntegerField(default=0)),
+                (
+                    "account",
+                    models.ForeignKey(
+                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
+                    ),
+                ),
+                (
+                    "contract",
+                    models.ForeignKey(
+                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
+                    ),
+                ),
+            ],
         ),
         migrations.CreateModel(
             name="StrategyOrder",
@@ -93,5 +133,9 @@ class Migration(migrations.Migration):
             index=models.Index(
                 condition=models.Q(("strategy__isnull", False)), fields=["strategy"], name="legs_of_strategy"
             ),
+        ),
+        migrations.AddConstraint(
+            model_name="exerciseinstruction",
+            constraint=models.UniqueConstraint(fields=("account", "reference"), name="one_exercise_instruction"),
         ),
     ]

@@ -14,6 +14,7 @@ from accounts.details import change_payout_bank
 from accounts.house import House
 from accounts.models import Application, Scope
 from basics import clock
+from ledger.models import Entry, entries_of
 from margin.book import last_published
 from margin.models import PublishedDay
 from market.models import SettlementPrice
@@ -57,6 +58,9 @@ class Executions(OwnRows):
 
 class Journal(OwnRows):
     serializer_class = shapes.EntrySerializer
+
+    def get_queryset(self) -> QuerySet[Entry]:
+        return entries_of(self.account) if hasattr(self, "account") else Entry.objects.none()
 
 
 class Notices(OwnRows):

@@ -24,7 +24,7 @@ from ledger.terms import Direction, Effect, MovementKind, Side
 from margin.models import Call, Valuation
 from market.models import SettlementPrice
 from orders.market_checks import MOST_IN_A_BASKET
-from orders.models import Order
+from orders.models import ExerciseInstruction, Intent, Order
 from orders.terms import TICKET_TYPES, Condition, OrderType, Ticket
 from oversight.models import Notice
 from oversight.notices import wording
@@ -85,6 +85,20 @@ class OrderSerializer(ModelSerializer[Order]):
 
 class PlacedSerializer(Serializer[Any]):
     orders = OrderSerializer(many=True)
+
+
+class ExerciseRequestSerializer(Serializer[Any]):
+    instrument = CharField(max_length=60)
+    intent = ChoiceField(Intent.choices, default=Intent.EXERCISE)
+    quantity = IntegerField(**BIG)
+
+
+class ExerciseSerializer(ModelSerializer[ExerciseInstruction]):
+    instrument = CharField(source="contract.name")
+
+    class Meta:
+        model = ExerciseInstruction
+        exclude = ["account", "contract"]
 
 
 class BuyingPowerSerializer(Serializer[Any]):

@@ -9,7 +9,7 @@ from rest_framework.response import Response
 
 from accounts.models import Scope
 from basics import clock
-from orders import entry
+from orders import entry, exercise
 from orders.figures import Margin
 from portal.api import serializers as shapes
 from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
@@ -74,3 +74,27 @@ class Simulation(CustomerRoute):
         tickets = shapes.tickets_of(self.given(shapes.OrderRequestSerializer))
         proposal = entry.simulate(self.account.pk, tickets, clock.now())
         return Response(shapes.BuyingPowerSerializer(Margin.of(proposal.funds)).data)
+
+
+class Exercises(OwnRows):
+    """Instructions on TFX's options."""
+
+    serializer_class, related, write_scope = shapes.ExerciseSerializer, ["contract"], Scope.TRADE
+
+    @writes(shapes.ExerciseRequestSerializer, shapes.ExerciseSerializer, 201)
+    def post(self, request: Request) -> Response:
+        given = self.given(shapes.ExerciseRequestSerializer)
+
+        def instruct(key: str) -> Any:
+            return shapes.ExerciseSerializer(exercise.instruct(self.account.pk, key, now=clock.now(), **given)).data
+
+        return self.once(given, instruct, 201)
+
+
+class ExerciseWithdrawal(CustomerRoute):
+    write_scope = Scope.TRADE
+
+    @writes(None, shapes.ExerciseSerializer)
+    def post(self, request: Request, pk: int) -> Response:
+        instruction = get_object_or_404(self.account.exerciseinstruction_set, pk=pk)
+        return self.once(None, lambda key: shapes.ExerciseSerializer(exercise.withdraw(instruction, self.actor)).data)

@@ -24,6 +24,8 @@ urlpatterns = [
     path("strategy-orders/", strategies.StrategyOrders.as_view()),
     path("strategy-orders/preview/", strategies.Preview.as_view()),
     path("strategy-orders/<int:pk>/cancel/", strategies.Cancellation.as_view()),
+    path("exercises/", trading.Exercises.as_view()),
+    path("exercises/<int:pk>/withdraw/", trading.ExerciseWithdrawal.as_view()),
     path("simulations/", trading.Simulation.as_view()),
     path("transfers/", account.Transfers.as_view()),
     path("withdrawals/", account.Withdrawals.as_view()),

@@ -14,6 +14,7 @@ from accounts.details import change_payout_bank
 from accounts.models import Account
 from basics import clock, fields
 from basics.refusals import Refusal
+from ledger.models import entries_of
 from ledger.terms import MovementKind
 from orders import transfers
 from orders.figures import Figures
@@ -56,7 +57,7 @@ def cash(request: HttpRequest, account: Account) -> HttpResponse:
         "form": form,
         "figures": Figures(account.pk, clock.now()),
         "withdrawals": account.withdrawal_set.order_by("-pk")[:10],
-        "rows": page_of(request, account.entry_set.all()),
+        "rows": page_of(request, entries_of(account)),
     }
     return render(request, "portal/cash.html", context)
 

@@ -18,6 +18,8 @@ SPAN_CODES = {
     "OPT_225": ("NK225E", "1"),
     "OPT_225M": ("NK225MWE", "0.1"),
     "FUT_GLD": ("GLDF", "1"),
+    "FUT_TONA": ("TONAF", "1"),
+    "OPT_TONA": ("TONAO", "1"),
 }
 MONTHS_ON = {"TOA3M": -3, "TONA": -3, "TSR2": 1, "CORN": 1}  # from the last trading day to 限月
 ONE_TIER = """

@@ -27,7 +27,7 @@ PUBLIC = ("/healthz", "/language/", "/api/schema/", "/api/docs/", "/signin/")
 _BOOKKEEPING = ("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent")
 MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
-    "discard-execution halt calendar entry price approve reject",
+    "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject",
     "compliance": "approve-application decline-application call-for-interview record-interview approve-course "
     "decline-course restrict lift approve reject",

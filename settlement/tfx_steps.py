@@ -1,0 +1,97 @@
+"""TFX's deadlines, as steps of a trading day. Those of 17:00 come after a cut-off, so they begin the next day."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from basics import clock
+from basics.locks import whole_books
+from basics.money import counted
+from basics.refusals import Waiting
+from market import tona
+from market.models import Contract
+from settlement.days import TradingDay
+from settlement.file_kinds import FileKind
+from settlement.models import StepName, StepState
+from tfx import give_ups
+from tfx.declarations import declare
+from tfx.delivery import Deliveries
+from tfx.models import Declaration
+from tfx.series import price_options
+
+Perform = Callable[[TradingDay, datetime], tuple[StepState, str]]
+# Declarations go as soon as customers can no longer instruct, which leaves staff time before the firm's own deadline.
+_AFTER_CUSTOMERS = timedelta(minutes=1)
+
+
+class TfxStep(NamedTuple):
+    name: StepName
+    due_at: datetime
+    perform: Perform
+    needs: Sequence[str] = ()
+
+
+def steps(day: TradingDay) -> Iterator[TfxStep]:
+    """None for books that know no TFX contract."""
+    last_days = _last_days(day.previous)
+    if last_days:
+        yield TfxStep(StepName.DECLARATIONS, _declaring(day.previous, tona.USUAL), _declarations)
+        yield TfxStep(StepName.EXERCISE, clock.at(day.previous, tona.USUAL.firm), _exercise)
+    if day.date in last_days:
+        yield TfxStep(StepName.LAST_DECLARATIONS, _declaring(day.date, tona.LAST_DAY), _last_declarations)
+        needs = (FileKind.EXECUTIONS, FileKind.TFX_PRICES, FileKind.ASSIGNMENTS)
+        yield TfxStep(StepName.EXPIRY, clock.at(day.date, tona.LAST_DAY.firm), _expiry, needs)
+
+
+def deliveries(day: TradingDay) -> Deliveries:
+    return Deliveries(day.date, day.calendar, day.house)
+
+
+def before_the_close(day: TradingDay) -> None:
+    """Takes in whatever was reported after its step had run."""
+    if last_days := _last_days(day.date):
+        deliveries(day).assign(day.cut_off)
+        if day.date in last_days and (lacking := deliveries(day).expire()[1]):
+            raise Waiting(lacking)
+        give_ups.refuse_unanswered(day.cut_off + _AFTER_CUSTOMERS)
+        price_options([day.date], day.calendar)
+
+
+def declare_despite_delay(day: TradingDay, now: datetime) -> None:
+    """The exchange's deadlines do not wait for a step that is held up."""
+    for deadlines in (tona.LAST_DAY, tona.USUAL):
+        if now >= _declaring(day.date, deadlines) and _last_days(day.date):
+            with whole_books():
+                declare(day.date, now, day.house, expiring=deadlines is tona.LAST_DAY)
+
+
+def _last_days(since: date) -> set[date]:
+    contracts = Contract.objects.filter(product__in=[tona.FUTURES, tona.OPTIONS], last_trading_day__gte=since)
+    return set(contracts.values_list("last_trading_day", flat=True).distinct())
+
+
+def _declaring(day: date, deadlines: tona.Deadlines) -> datetime:
+    return clock.at(day, deadlines.customer) + _AFTER_CUSTOMERS
+
+
+def _declarations(day: TradingDay, now: datetime) -> tuple[StepState, str]:
+    return _declared(declare(day.previous, now, day.house, expiring=False))
+
+
+def _last_declarations(day: TradingDay, now: datetime) -> tuple[StepState, str]:
+    return _declared(declare(day.date, now, day.house, expiring=True))
+
+
+def _declared(made: Sequence[Declaration]) -> tuple[StepState, str]:
+    late = any(each.declared_at > each.due_at for each in made)
+    return StepState.DONE, counted(len(made), "declaration") + (", after the exchange's deadline" if late else "")
+
+
+def _exercise(day: TradingDay, now: datetime) -> tuple[StepState, str]:
+    return StepState.DONE, f"{counted(deliveries(day).exercise(day.previous, expiring=False), 'lot')} exercised"
+
+
+def _expiry(day: TradingDay, now: datetime) -> tuple[StepState, str]:
+    declare(day.date, now, day.house, expiring=True)
+    done, lacking = deliveries(day).expire()
+    return (StepState.WAITING, "\n".join(lacking)) if lacking else (StepState.DONE, done or "nothing was held")

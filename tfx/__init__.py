@@ -1,0 +1,1 @@
+"""The Tokyo Financial Exchange: three-month TONA futures and their options."""
