@@ -6,6 +6,7 @@ from datetime import datetime
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
+from accounts import tax_numbers
 from accounts.models import Account, AccountStatus, Business, Course
 from basics import cells
 from basics.database import copy_in, fetch
@@ -31,6 +32,7 @@ def import_accounts(file: InputFile, now: datetime) -> Imported:
             Column("mrf_balance", cells.whole_number(10**13, least=0), optional=True),
             Column("email", _email, optional=True),
             Column("remitter_code", cells.identifier, optional=True),
+            Column("tax_number", tax_numbers.parse, optional=True),
             *(Column(name, optional=True) for name in ("kana", "address", "payout_bank")),
         ],
     )
@@ -44,10 +46,26 @@ def import_accounts(file: InputFile, now: datetime) -> Imported:
     given = [column for column in _DETAILS if column in table.position]
     stored = {number: rest for number, *rest in Account.objects.values_list("number", *given)}
     new = new_rows(table, rows, lambda row: row["account"], given, stored, "account")
+    _check_tax_numbers(table, rows)
     table.problems.raise_if_any()
     columns = [*_DETAILS, *_BLANK]
-    copy_in(Account, ["since", "number", *columns], ([now, row["account"], *(row[c] for c in columns)] for row in new))
+    copy_in(
+        Account,
+        ["since", "number", "tax_number", *columns],
+        ([now, row["account"], tax_numbers.encrypted(row["tax_number"]), *(row[c] for c in columns)] for row in new),
+    )
     return Imported(len(new), len(rows) - len(new))
+
+
+def _check_tax_numbers(table: Table, rows: Sequence[Row]) -> None:
+    """Apart from the other details, whose messages quote the values."""
+    given = [row for row in rows if row.sound and row["tax_number"]]
+    stored = dict(
+        Account.objects.filter(number__in=[row["account"] for row in given]).values_list("number", "tax_number")
+    )
+    for row in given:
+        if row["account"] in stored and not tax_numbers.matches(stored[row["account"]], row["tax_number"]):
+            table.refuse(row, "tax_number", f"{row['account']} was already imported with another tax number, or none")
 
 
 def find_accounts(table: Table, rows: Sequence[Row]) -> None:

@@ -40,6 +40,7 @@ class Account(models.Model):
     address = models.CharField(blank=True)
     remitter_code = models.CharField(blank=True)
     payout_bank = models.CharField(blank=True)
+    tax_number = models.CharField(blank=True, db_default="", help_text="Encrypted: see accounts/tax_numbers.py.")
     search_text = models.GeneratedField(
         expression=Searchable("number", "name", "kana"), output_field=models.TextField(), db_persist=True
     )

@@ -37,6 +37,7 @@ def _other_underlying(name: str) -> str:
 
 Number = Annotated[Decimal, BeforeValidator(_exact), Field(ge=0, lt=10**9, decimal_places=10)]
 Count = Annotated[int, Field(ge=1, le=999_999)]
+Text = Annotated[str, Field(max_length=100)]
 Period = Annotated[list[time], Field(min_length=2, max_length=2)]
 ProductKey = Annotated[str, AfterValidator(_in_catalogue)]
 
@@ -193,7 +194,7 @@ class TfxRules(Section):
     trading: bool
     clearing: bool
     market_maker: bool
-    clearing_member: Annotated[str, Field(max_length=100)]
+    clearing_member: Text
     declare: Literal["bulk", "trade"]
     exchange_fee: Annotated[int, Field(ge=0, le=10_000)]
     give_up_by: Annotated[time, Field(le=CUT_OFF)]
@@ -210,7 +211,41 @@ class TfxRules(Section):
 
 class AssignmentRules(Section):
     method: Literal["oldest", "random", "pro_rata"]
-    seed: Annotated[str, Field(max_length=100)]
+    seed: Text
+
+
+class FirmDetails(Section):
+    """As customers' documents print them."""
+
+    name: Text
+    branch: Text
+    registration: Text
+    contact: Text
+    custodian: Text
+
+
+class RecordRules(Section):
+    balance_report_months: Literal[1, 3]
+    year_by: Literal["trade_date", "value_date"]
+    late_interest: Annotated[Number, Field(le=1)]
+    deduct_lodged_margin: bool
+
+
+class BankRules(Section):
+    """The account that withdrawals are paid from."""
+
+    client_code: Annotated[str, Field(pattern=r"^[0-9]{0,10}$")]
+    client_name: Text
+    bank_code: Annotated[str, Field(pattern=r"^([0-9]{4})?$")]
+    bank_name: Text
+    branch_code: Annotated[str, Field(pattern=r"^([0-9]{3})?$")]
+    branch_name: Text
+    account_kind: Literal[1, 2, 4]
+    account_number: Annotated[str, Field(pattern=r"^[0-9]{0,7}$")]
+
+    @property
+    def is_set(self) -> bool:
+        return all((self.client_code, self.client_name, self.bank_code, self.branch_code, self.account_number))
 
 
 class OpeningRules(Section):
@@ -239,6 +274,9 @@ class HouseRules(Section):
     delivery: DeliveryRules
     tfx: TfxRules
     assignment: AssignmentRules
+    firm: FirmDetails
+    records: RecordRules
+    bank: BankRules
 
     def fee_for(self, product: str) -> Fee:
         return self.fees.get(product) or self.fees[OTHER_PRODUCTS]

@@ -10,6 +10,8 @@ from django_stubs_ext import StrOrPromise
 
 from basics import cells
 
+PAYOUT_BANK_HELP = _("Bank, branch, kind, number and holder, as in: 0001 001 普通 1234567 ミホン タロウ")
+
 
 class ParsedField(forms.CharField):
     """Reads with one of the parsers for files' cells, so that a page and a file accept the same things."""

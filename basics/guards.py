@@ -44,3 +44,18 @@ def refers(**parents: str) -> pgtrigger.Trigger:
         referencing=pgtrigger.Referencing(new="added"),  # type: ignore[no-untyped-call]
         func=f"{' '.join(checks)} RETURN NULL;",
     )
+
+
+def retained(column: str, years: int) -> list[pgtrigger.Trigger]:
+    """No row may be deleted for that many years from its `column`, by the database's own clock."""
+    return [kept(unless=f"OLD.{column} < now() - interval '{years} years'"), never_emptied()]
+
+
+def never_emptied() -> pgtrigger.Trigger:
+    return pgtrigger.Trigger(
+        name="never_emptied",
+        when=pgtrigger.Before,
+        level=pgtrigger.Statement,
+        operation=pgtrigger.Truncate,
+        func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+    )

@@ -6,19 +6,32 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, ApiToken, Application, CourseChange, HouseChange, Restriction
+from bank.models import BankBalance, PaymentFile, Receipt
 from desk import staff  # noqa: F401 (it registers the users)
 from desk.customer import Accounts, Applications
 from desk.lists import ReadOnlyAdmin
-from ledger.models import AssignmentNotice, CashMovement, Entry, Execution, Lot, Withdrawal
+from ledger.models import AssignmentNotice, CashMovement, Correction, Entry, Execution, Lot, Withdrawal
 from margin.book import last_published
-from margin.models import Call, Liquidation, PublishedDay, Revaluation, Valuation
+from margin.models import (
+    Call,
+    CallDifference,
+    Liquidation,
+    PublishedDay,
+    Restatement,
+    Revaluation,
+    SupersededValuation,
+    Valuation,
+)
 from market.models import CalendarOverride, Halt, SettlementPrice, SqValue
 from orders.models import ExerciseInstruction, Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
-from settlement.models import ReceivedFile, Step
+from settlement.models import Break, ReceivedFile, Step
+from statements.delivery import CONTENT_TYPES
+from statements.models import Document
 from tfx.models import Declaration, GiveUp
 
 admin.site.index_template = "desk/today.html"
@@ -47,6 +60,35 @@ class Valuations(ReadOnlyAdmin):
         return Valuation.objects.filter(day__lte=last_published() or date.min)
 
 
+@admin.register(Execution)
+class Executions(ReadOnlyAdmin):
+    columns = tuple("at account contract side effect reason quantity price amount fee simulated voided_by".split())  # noqa: SIM905
+    list_filter = ("reason",)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Execution]:
+        return Execution.recorded.all()
+
+
+@admin.register(Document)
+class Documents(ReadOnlyAdmin):
+    columns = ("issued_at", "account", "kind", "first_day", "last_day", "version")
+    list_filter, exclude = ("kind",), ("pdf", "csv")
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Document]:
+        return Document.objects.defer("pdf", "csv")
+
+    def downloads(self, row: Document) -> list[dict[str, str]]:
+        return [{"label": form.upper(), "url": reverse("desk:document", args=[row.pk, form])} for form in CONTENT_TYPES]
+
+
+@admin.register(PaymentFile)
+class PaymentFiles(ReadOnlyAdmin):
+    columns, account_path, exclude = ("made_at", "pay_on", "count", "total"), "", ("content",)
+
+    def downloads(self, row: PaymentFile) -> list[dict[str, str]]:
+        return [{"label": str(row), "url": reverse("desk:payment_file", args=[row.pk])}]
+
+
 def _list(model: type[Model], columns: str, filters: str = "", **options: Any) -> None:
     options.setdefault("account_path", "account" if "account" in columns.split() else "")
     admin.site.register(model, ReadOnlyAdmin, columns=tuple(columns.split()), list_filter=filters.split(), **options)
@@ -54,13 +96,12 @@ def _list(model: type[Model], columns: str, filters: str = "", **options: Any) -
 
 _list(CourseChange, "applied_at account course status effective_from reason", "status")
 _list(Restriction, "since account kind products value deadline until reason lifted_at", "kind imposed_by")
-_list(Withdrawal, "requested_at account asset amount security status", "status")
+_list(Withdrawal, "requested_at account asset amount security status approved_for", "status")
 _list(Notice, "created_at kind email attempts sent_at last_error", search_fields=["email"])
 
 _list(Order, "placed_at account contract side effect quantity filled condition price status ending", "status type")
 _list(StrategyOrder, "placed_at account venue name side quantity price validity", "venue")
 _list(RefusedOrder, "at account code sentence")
-_list(Execution, "at account contract side effect reason quantity price amount fee simulated", "reason")
 _list(Lot, "opened_at account contract direction price remaining")
 _list(CashMovement, "at account reference kind amount", "kind")
 _list(Entry, "at account kind debit credit amount value_date", "kind")
@@ -70,7 +111,12 @@ _list(ReceivedFile, "at name kind accepted detail", "accepted kind")
 _list(PublishedDay, "day accounts margin_calls deficits requirement shortfall source")
 _list(Revaluation, "at index_move accounts warned unvalued shortfall", exclude=["trades"])
 _list(Call, "day account kind amount due_at status swept advanced", "kind status")
-_list(Liquidation, "call__due_at call__account call__amount status ended_at", "status", account_path="call__account")
+_list(
+    Liquidation,
+    "call__due_at call__account call__amount status held_because ended_at",
+    "status",
+    account_path="call__account",
+)
 
 _list(SettlementPrice, "day contract code price underlying_price volatility", search_fields=["contract__name"])
 _list(SqValue, "day underlying value")
@@ -85,3 +131,10 @@ _list(ExerciseInstruction, "given_at account contract intent quantity day status
 _list(AssignmentNotice, "day contract business quantity method shared_at")
 _list(Declaration, "day kind business contract trade quantity declared_at due_at", "kind business")
 _list(GiveUp, "at take_up counterparty account contract side effect quantity price due_at status", "status")
+_list(Receipt, "booked_on remitter_code remitter_name amount status doubt account file", "status")
+_list(BankBalance, "day bank_account balance")
+_list(Break, "day kind subject ours theirs owner resolution resolved_by", "kind")
+_list(Correction, "at kind day summary made_by reason", "kind")
+_list(Restatement, "day version correction accounts")
+_list(CallDifference, "correction day account kind raised restated transferred outcome_differs", "outcome_differs")
+_list(SupersededValuation, "day version correction account cash pending futures_pnl margin_received requirement")

@@ -1,38 +1,15 @@
-"""CSV for Japanese Excel: it needs a byte-order mark to read UTF-8, and would run a cell that looks like a formula."""
+"""A list as a download."""
 
-import csv
-import io
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
-from decimal import Decimal
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from django.http import StreamingHttpResponse
 
-from basics import clock
-from basics.money import plain
-
-_STARTS_A_FORMULA = ("=", "+", "-", "@")
+from basics.sheets import csv_lines
 
 
 def csv_download(name: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> StreamingHttpResponse:
-    def lines() -> Iterator[str]:
-        yield "\ufeff"
-        for row in chain([header], rows):
-            csv.writer(line := io.StringIO()).writerow(map(_cell, row))
-            yield line.getvalue()
-
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return StreamingHttpResponse(lines(), content_type="text/csv; charset=utf-8", headers=headers)
-
-
-def _cell(value: object) -> object:
-    if value is None or isinstance(value, int):
-        return value
-    if isinstance(value, Decimal):
-        return plain(value)
-    if isinstance(value, datetime):
-        return clock.stamp(value)
-    text = str(value)
-    return f"'{text}" if unicodedata.normalize("NFKC", text).lstrip().startswith(_STARTS_A_FORMULA) else text
+    return StreamingHttpResponse(
+        csv_lines(chain([header], rows)), content_type="text/csv; charset=utf-8", headers=headers
+    )

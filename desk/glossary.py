@@ -5,6 +5,8 @@ from django.utils.translation import gettext_noop
 
 APPS = {
     "accounts": _("Customers"),
+    "bank": _("Bank"),
+    "statements": _("Customers"),
     "ledger": _("Books"),
     "margin": _("The close"),
     "market": _("Market and rules"),

@@ -64,6 +64,9 @@ class ReadOnlyAdmin(ModelAdmin):
             setattr(named, attribute, gettext_lazy(capfirst(str(getattr(named, attribute)))))
         model._meta.app_config.verbose_name = APPS[model._meta.app_label]
 
+    def downloads(self, row: Any) -> list[dict[str, str]]:
+        return []
+
     def get_list_select_related(self, request: HttpRequest) -> list[str]:
         return [
             "__".join(column.split("__")[: len(fields) - (not fields[-1].is_relation)])
@@ -92,7 +95,7 @@ class ReadOnlyAdmin(ModelAdmin):
     def get_list_display(self, request: HttpRequest) -> Any:
         @admin.display(description="")
         def can_do(row: Model) -> str:
-            links = offered(request.user, self.model, row)
+            links = [*offered(request.user, self.model, row), *self.downloads(row)]
             return format_html_join(" ", '<a class="desk-button" href="{url}">{label}</a>', links)
 
         shown = [self._column(name) for name in self.columns]

@@ -11,6 +11,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from accounts.models import Application, CourseChange
+from bank.models import WAITING, Receipt
 from basics import clock
 from desk.actions.registry import ACTIONS
 from ledger.models import Withdrawal, WithdrawalStatus
@@ -19,7 +20,7 @@ from market.models import load_calendar
 from oversight.models import Approval
 from oversight.roles import has_role
 from settlement.days import TradingDay, next_to_close
-from settlement.models import ReceivedFile, Step
+from settlement.models import Break, ReceivedFile, Step
 from settlement.schedule import timetable
 from tfx.models import GiveUp, GiveUpStatus
 from tfx.premiums import premiums
@@ -28,9 +29,12 @@ _ROWS = 8
 _MENU = (
     "settlement.step settlement.receivedfile margin.publishedday margin.valuation margin.revaluation "
     "margin.call margin.liquidation",
-    "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction",
+    "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction "
+    "statements.document",
     "orders.order orders.strategyorder orders.refusedorder "
     "ledger.execution ledger.lot ledger.cashmovement ledger.entry",
+    "bank.receipt bank.paymentfile bank.bankbalance settlement.break",
+    "ledger.correction margin.restatement margin.calldifference margin.supersededvaluation",
     "orders.exerciseinstruction ledger.assignmentnotice tfx.declaration tfx.giveup",
     "market.settlementprice market.sqvalue market.halt market.calendaroverride accounts.housechange",
     "oversight.approval oversight.auditevent oversight.notice accounts.apitoken auth.user",
@@ -87,6 +91,8 @@ def _queues() -> list[tuple[str, int, str]]:
         (_("Course changes"), CourseChange.objects.filter(decided_at=None), "decided_at__isnull=True"),
         (_("Withdrawals"), Withdrawal.objects.filter(status=WithdrawalStatus.PENDING), "status__exact=pending"),
         (_("Liquidations"), Liquidation.objects.filter(ended_at=None), "ended_at__isnull=True"),
+        (_("Suspense"), Receipt.objects.filter(status__in=WAITING), f"status__in={','.join(WAITING)}"),
+        (_("Breaks"), Break.objects.filter(resolved_at=None), "resolved_at__isnull=True"),
         (_("Give ups"), GiveUp.objects.filter(status=GiveUpStatus.PENDING), "status__exact=pending"),
     )
     return [
@@ -100,7 +106,16 @@ def menu(request: HttpRequest) -> list[dict[str, Any]]:
         for model, each in admin.site._registry.items()
         if each.has_view_permission(request)
     }
-    titles = (_("The close"), _("Customers"), _("Books"), _("TFX"), _("Market and rules"), _("Oversight"))
+    titles = (
+        _("The close"),
+        _("Customers"),
+        _("Books"),
+        _("Bank and reconciliation"),
+        _("Corrections"),
+        _("TFX"),
+        _("Market and rules"),
+        _("Oversight"),
+    )
     groups = [
         {
             "title": title,
@@ -116,6 +131,7 @@ def menu(request: HttpRequest) -> list[dict[str, Any]]:
     first = [
         {"title": _("Today"), "link": reverse("admin:index")},
         {"title": _("Stress test"), "link": reverse("desk:stress")},
+        {"title": _("The firm's books"), "link": reverse("desk:books")},
     ]
     last = [{"title": _("Passkeys"), "link": reverse("mfa_index")}, {"title": other, "link": reverse("language")}]
     return [{"items": first}, *groups, {"separator": True, "items": last}]

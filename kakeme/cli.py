@@ -9,7 +9,7 @@ import psycopg
 from django.db import OperationalError
 
 from basics.refusals import BadInput, Refusal
-from kakeme.commands import books, calculators, django_commands, risk, serving
+from kakeme.commands import books, calculators, django_commands, records, risk, serving
 
 
 class _WithDjango(click.Group):
@@ -27,7 +27,7 @@ def kakeme() -> None:
     """
 
 
-for _command in (*books.COMMANDS, *calculators.COMMANDS, *risk.COMMANDS, *serving.COMMANDS):
+for _command in (*books.COMMANDS, *calculators.COMMANDS, *records.COMMANDS, *risk.COMMANDS, *serving.COMMANDS):
     kakeme.add_command(_command)
 
 

@@ -29,13 +29,14 @@ def make() -> Path:
     return home
 
 
-def secret_key() -> str:
+def secret_key(name: str = "secret-key") -> str:
     """Made at random on first use, so that no installation runs on a key that others know."""
-    path = make() / "secret-key"
+    path = make() / name
     if not path.exists():
         with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
             draft.write(secrets.token_urlsafe(50))
             draft.flush()
+            os.fsync(draft.fileno())
             with suppress(FileExistsError):  # another command made it first
                 path.hardlink_to(draft.name)
     return path.read_text()

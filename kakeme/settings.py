@@ -17,6 +17,7 @@ def _listed(name: str, default: str = "") -> list[str]:
 
 
 SECRET_KEY = os.environ.get("KAKEME_SECRET_KEY", "")
+KAKEME_DATA_KEY = os.environ.get("KAKEME_DATA_KEY", "")
 DEBUG = False
 ALLOWED_HOSTS = _listed("KAKEME_ALLOWED_HOSTS", "localhost,127.0.0.1,[::1]")
 KAKEME_INBOX = home.inbox()
@@ -41,7 +42,9 @@ INSTALLED_APPS = [
     "rest_framework",
     "portal",
     "desk",
+    "statements",
     "settlement",
+    "bank",
     "tfx",
     "orders",
     "margin",
@@ -135,7 +138,12 @@ _TICK_SECONDS = float(os.environ.get("KAKEME_TICK_SECONDS", "5"))
 CELERY_BEAT_SCHEDULE = {
     # A message that has waited long is dropped: a newer one is behind it, and asks the same question.
     task: {"task": task, "schedule": _TICK_SECONDS, "options": {"expires": _TICK_SECONDS + 60}}
-    for task in ("settlement.tasks.tick", "settlement.tasks.revalue", "oversight.tasks.send_notices")
+    for task in (
+        "settlement.tasks.tick",
+        "settlement.tasks.revalue",
+        "statements.tasks.issue",
+        "oversight.tasks.send_notices",
+    )
 }
 
 DEFAULT_FROM_EMAIL = os.environ.get("KAKEME_MAIL_FROM", "kakeme@localhost")

@@ -30,6 +30,7 @@ def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True
             os.environ["REDIS_URL"] = os.environ.get("REDIS_URL") or stack.enter_context(embedded("redis", home.make()))
             _check_redis(os.environ["REDIS_URL"])
         os.environ["KAKEME_SECRET_KEY"] = os.environ.get("KAKEME_SECRET_KEY") or home.secret_key()
+        os.environ["KAKEME_DATA_KEY"] = os.environ.get("KAKEME_DATA_KEY") or home.secret_key("data-key")
         os.environ["DJANGO_SETTINGS_MODULE"] = "kakeme.settings"
         django.setup()
         gc.set_threshold(100_000)  # by default a third of an import goes on scanning rows that are all still in use

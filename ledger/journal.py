@@ -17,6 +17,7 @@ BOOKS_OF: dict[str, tuple[str, str]] = {
     EntryKind.MRF_REDEMPTION: (Book.BANK, Book.GENERAL),
     EntryKind.SECURITIES_SALE: (Book.BANK, Book.GENERAL),
     EntryKind.RECOVERY: (Book.GENERAL, Book.FUTURES),
+    EntryKind.DEPOSIT_CANCELLED: (Book.GENERAL, Book.BANK),
     EntryKind.SWEEP: (Book.GENERAL, Book.FUTURES),
     EntryKind.ADVANCE: (Book.ADVANCE, Book.FUTURES),
     EntryKind.REPAYMENT: (Book.FUTURES, Book.ADVANCE),
@@ -43,9 +44,11 @@ class Posting(NamedTuple):
     correction_id: int | None = None
 
 
-def post(postings: Iterable[Posting]) -> None:
+def post(postings: Iterable[Posting], books: tuple[str, str] | None = None) -> None:
+    """`books` are the debit and the credit, for a kind that has no fixed ones."""
+
     def row(posting: Posting) -> tuple[object, ...]:
-        debit, credit = BOOKS_OF[posting.kind][:: 1 if posting.amount > 0 else -1]
+        debit, credit = (books or BOOKS_OF[posting.kind])[:: 1 if posting.amount > 0 else -1]
         return (str(debit), str(credit), str(posting.kind), abs(posting.amount), *posting[2:])
 
     copy_in(Entry, ["debit", "credit", *Posting._fields], (row(p) for p in postings if p.amount))
@@ -65,6 +68,11 @@ def reverse(entries: Iterable[Entry], correction: Correction) -> None:
 def credited(book: Book) -> str:
     """SQL for what an entry adds to a book's credit balance."""
     return f"(CASE WHEN credit = '{book}' THEN amount WHEN debit = '{book}' THEN -amount ELSE 0 END)"
+
+
+def change_in(entry: Entry, book: str) -> int:
+    """The same, in Python."""
+    return {entry.credit: entry.amount, entry.debit: -entry.amount}.get(book, 0)
 
 
 def general_cash(account_ids: Collection[int], through: datetime | None = None) -> dict[int, int]:

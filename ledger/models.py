@@ -6,7 +6,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, Business
 from basics.database import PRICE
-from basics.guards import append_only, kept, refers
+from basics.guards import append_only, kept, never_emptied, refers
 from ledger.terms import CUSTOMER_BOOKS, Book, Direction, Effect, EntryKind, MovementKind, Origin, Reason, Side
 from market.models import Contract
 
@@ -40,7 +40,7 @@ class CashMovement(Fact):
     amount = models.BigIntegerField()
 
     class Meta(Fact.Meta):
-        triggers = [refers(account_id=_ACCOUNT), kept(unless=_UNBOOKED)]
+        triggers = [refers(account_id=_ACCOUNT), kept(unless=_UNBOOKED), never_emptied()]
 
 
 class CorrectionKind(models.TextChoices):
@@ -101,7 +101,7 @@ class Execution(Fact):
     recorded = models.Manager["Execution"]()  # void ones too
 
     class Meta(Fact.Meta):
-        triggers = [refers(account_id=_ACCOUNT, contract_id=_CONTRACT), kept(unless=_UNBOOKED)]
+        triggers = [refers(account_id=_ACCOUNT, contract_id=_CONTRACT), kept(unless=_UNBOOKED), never_emptied()]
 
 
 class Lot(models.Model):
@@ -116,7 +116,7 @@ class Lot(models.Model):
     remaining = models.IntegerField()
 
     class Meta:
-        triggers = [refers(execution_id=_EXECUTION), kept()]
+        triggers = [refers(execution_id=_EXECUTION), kept(), never_emptied()]
         constraints = [models.CheckConstraint(condition=Q(remaining__gte=0), name="lot_never_below_zero")]
         indexes = [
             models.Index(
@@ -218,6 +218,7 @@ class Withdrawal(models.Model):
     security = models.CharField(blank=True)
     requested_at = models.DateTimeField()
     status = models.CharField(choices=WithdrawalStatus, default=WithdrawalStatus.PENDING)
+    approved_for = models.CharField(blank=True, help_text="The payout bank, once it is approved for a payment file.")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "reference"], name="one_withdrawal")]

@@ -31,6 +31,7 @@ class MovementKind(TextChoices):
     MRF_REDEMPTION = "mrf_redemption", _("MRF redemption")
     SECURITIES_SALE = "securities_sale", _("Securities sale")
     RECOVERY = "recovery", _("Recovery")  # the firm moves a sale's proceeds against an advance
+    DEPOSIT_CANCELLED = "deposit_cancelled", _("Deposit cancelled")  # by the bank
 
 
 IMPORTED_MOVEMENTS = MovementKind.values[:4]
@@ -44,6 +45,7 @@ class EntryKind(TextChoices):
     MRF_REDEMPTION = "mrf_redemption", _("MRF redemption")
     SECURITIES_SALE = "securities_sale", _("Securities sale")
     RECOVERY = "recovery", _("Recovery")
+    DEPOSIT_CANCELLED = "deposit_cancelled", _("Deposit cancelled")
     SWEEP = "sweep", _("Sweep")
     ADVANCE = "advance", _("Advance")
     REPAYMENT = "repayment", _("Repayment")

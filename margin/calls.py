@@ -8,7 +8,7 @@ from django.db.models import Q
 
 from accounts.models import Restriction
 from basics.database import fetch
-from margin.models import Call, CallKind, CallStatus, Liquidation, LiquidationStatus
+from margin.models import NOT_BEGUN, Call, CallKind, CallStatus, Liquidation, LiquidationStatus
 
 
 class Verdict(NamedTuple):
@@ -44,7 +44,7 @@ def transferred_toward(calls: Collection[Call]) -> dict[int, int]:
 def mark_those_paid(now: datetime, account_id: int | None = None) -> None:
     """A call is met as soon as its transfers add up. They are judged by their own time, so nobody who paid in
     time is liquidated because word of it came after the deadline."""
-    unmet = Call.objects.filter(Q(status=CallStatus.OPEN) | Q(liquidation__status=LiquidationStatus.PENDING))
+    unmet = Call.objects.filter(Q(status=CallStatus.OPEN) | Q(liquidation__status__in=NOT_BEGUN))
     calls = list(unmet.filter(account=account_id) if account_id else unmet)
     transferred = transferred_toward(calls)
     if met := [call.pk for call in calls if transferred[call.pk] >= call.amount]:

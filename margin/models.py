@@ -5,6 +5,7 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import Account, Restriction
 from basics.database import PRICE
 from basics.guards import append_only, kept, refers
+from ledger.models import Correction
 
 
 class RiskSource(models.TextChoices):
@@ -113,9 +114,13 @@ class PublishedDay(models.Model):
         return str(self.day)
 
 
-class Valuation(models.Model):
-    """One account at one day's close (値洗い)."""
+FIGURES = (
+    *("general_cash", "cash", "pending", "futures_pnl", "advance"),
+    *("margin_received", "risk", "net_option_value", "add_on", "requirement"),
+)
 
+
+class Figures(models.Model):
     day = models.DateField()
     account = models.ForeignKey(Account, models.PROTECT, db_index=False, db_constraint=False)
     general_cash = models.BigIntegerField()
@@ -128,12 +133,23 @@ class Valuation(models.Model):
     net_option_value = models.BigIntegerField()
     add_on = models.BigIntegerField()
     requirement = models.BigIntegerField()
+
+    class Meta:
+        abstract = True
+
+
+class Valuation(Figures):
+    """One account at one day's close (値洗い), in the day's latest version."""
+
     source = models.CharField(choices=RiskSource)
 
     class Meta:
         triggers = [
             append_only(deletable=True),
-            kept(unless="NOT EXISTS (SELECT FROM margin_publishedday WHERE day = OLD.day)"),
+            kept(
+                unless="NOT EXISTS (SELECT FROM margin_publishedday WHERE day = OLD.day) "
+                "OR EXISTS (SELECT FROM margin_supersededvaluation WHERE valuation_id = OLD.id)"
+            ),
             refers(account_id="accounts_account.id"),
         ]
         constraints = [
@@ -143,6 +159,31 @@ class Valuation(models.Model):
                 name="margin_received_adds_up",
             ),
         ]
+
+
+class SupersededValuation(Figures):
+    """A valuation as it was until a correction restated it."""
+
+    valuation_id = models.BigIntegerField(unique=True)
+    version = models.IntegerField(help_text="The last version of its day that it was in.")
+    correction = models.ForeignKey(Correction, models.PROTECT)
+
+    class Meta:
+        triggers = [append_only()]
+        indexes = [models.Index(fields=["day", "account"], name="superseded_of_day")]
+
+
+class Restatement(models.Model):
+    """A new version of a closed day. The day as first published is version 1."""
+
+    day = models.DateField()
+    version = models.IntegerField()
+    correction = models.ForeignKey(Correction, models.PROTECT)
+    accounts = models.IntegerField(help_text="Whose figures changed.")
+
+    class Meta:
+        triggers = [append_only()]
+        constraints = [models.UniqueConstraint(fields=["day", "version"], name="one_restatement")]
 
 
 class CallKind(models.TextChoices):
@@ -156,6 +197,7 @@ class CallStatus(models.TextChoices):
     MISSED = "missed", _("Missed")
     SWEPT = "swept", _("Swept")
     ADVANCED = "advanced", _("Advanced")
+    WITHDRAWN = "withdrawn", _("Withdrawn")  # a correction showed, before its deadline, that nothing was owed
 
 
 class Call(models.Model):
@@ -179,12 +221,37 @@ class Call(models.Model):
         return f"{self.kind} call of {self.day}"
 
 
+class CallDifference(models.Model):
+    """What a call would have been, had the books been right at the time. Zero is no call."""
+
+    correction = models.ForeignKey(Correction, models.PROTECT)
+    day = models.DateField()
+    account = models.ForeignKey(Account, models.PROTECT)
+    kind = models.CharField(choices=CallKind)
+    raised = models.BigIntegerField()
+    restated = models.BigIntegerField()
+    transferred = models.BigIntegerField(help_text="By the deadline, or until the correction if that came first.")
+    outcome_differs = models.BooleanField()
+
+    class Meta:
+        triggers = [append_only()]
+
+    def __str__(self) -> str:
+        changed = ", with another outcome" * self.outcome_differs
+        return f"{self.day} {self.account} {self.kind}: {self.raised:,} -> {self.restated:,}{changed}"
+
+
 class LiquidationStatus(models.TextChoices):
+    HELD = "held", _("Waiting for a staff decision")
     PENDING = "pending", _("At the next open")  # until the next open
     WORKING = "working", _("Under way")  # its orders are with the venue
     COMPLETE = "complete", _("Complete")
     WAIVED = "waived", _("Waived")
     WITHDRAWN = "withdrawn", _("Withdrawn")  # word came late of a transfer made in time
+
+
+NOT_BEGUN = (LiquidationStatus.HELD, LiquidationStatus.PENDING)
+UNFINISHED = (*NOT_BEGUN, LiquidationStatus.WORKING)
 
 
 class Liquidation(models.Model):
@@ -193,6 +260,8 @@ class Liquidation(models.Model):
     call = models.OneToOneField(Call, models.PROTECT, primary_key=True)
     restriction = models.ForeignKey(Restriction, models.PROTECT, null=True)
     status = models.CharField(choices=LiquidationStatus, default=LiquidationStatus.PENDING, db_index=True)
+    held_because = models.CharField(blank=True)
+    released_at = models.DateTimeField(null=True)
     ended_at = models.DateTimeField(null=True)
 
     def __str__(self) -> str:

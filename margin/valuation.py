@@ -56,6 +56,10 @@ class Valuations:
     add_on: Yen
     requirement: Yen  # 最低維持証拠金
 
+    def figure(self, name: str) -> Yen:
+        figures: Yen = getattr(self.balances if hasattr(self.balances, name) else self, name)
+        return figures
+
     def shortfall(self) -> Yen:
         return (self.requirement - self.margin_received).clip(min=0)
 

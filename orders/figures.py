@@ -18,7 +18,7 @@ from basics.refusals import RuleRefusal
 from margin.add_ons import add_ons
 from margin.buying_power import BuyingPower, portfolios_with, requirements
 from margin.calls import transferred_toward
-from margin.models import Call, CallStatus, Liquidation, LiquidationStatus
+from margin.models import UNFINISHED, Call, CallStatus, Liquidation
 from margin.outlook import Holding, Outlook
 from margin.portfolios import Portfolios
 from market.models import Contract
@@ -184,8 +184,7 @@ class Figures:
 
     @cached_property
     def liquidation(self) -> Liquidation | None:
-        unfinished = [LiquidationStatus.PENDING, LiquidationStatus.WORKING]
-        return Liquidation.objects.filter(call__account=self.standing.account_id, status__in=unfinished).first()
+        return Liquidation.objects.filter(call__account=self.standing.account_id, status__in=UNFINISHED).first()
 
     @cached_property
     def strategies(self) -> list[Strategy]:

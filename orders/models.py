@@ -6,13 +6,15 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account
 from basics.database import PRICE
-from basics.guards import append_only
+from basics.guards import append_only, retained
 from ledger.terms import Effect, Side
 from margin.models import Liquidation
 from market.models import Contract
 from orders.terms import UNFINISHED, Condition, Ending, OrderStatus, OrderType, Ticket, Validity
 from strategies.catalogue import BUY, SELL, Definition, definitions
 from strategies.strategy import Leg, Strategy
+
+TICKET_YEARS = 7  # 注文伝票
 
 
 class StrategyOrder(models.Model):
@@ -31,6 +33,9 @@ class StrategyOrder(models.Model):
     delta = models.DecimalField(**PRICE, null=True)
     hedge_price = models.DecimalField(**PRICE, null=True)
     placed_at = models.DateTimeField()
+
+    class Meta:
+        triggers = retained("placed_at", TICKET_YEARS)
 
     def __str__(self) -> str:
         return self.name
@@ -99,6 +104,7 @@ class Order(models.Model):
     ended_at = models.DateTimeField(null=True)
 
     class Meta:
+        triggers = retained("placed_at", TICKET_YEARS)
         constraints = [models.UniqueConstraint(fields=["account", "reference"], name="one_order")]
         indexes = [
             models.Index(fields=["account"], condition=Q(status__in=UNFINISHED), name="unfinished_orders"),
@@ -150,6 +156,7 @@ class ExerciseInstruction(models.Model):
     exercised = models.IntegerField(default=0)
 
     class Meta:
+        triggers = retained("given_at", TICKET_YEARS)
         constraints = [models.UniqueConstraint(fields=["account", "reference"], name="one_exercise_instruction")]
 
 

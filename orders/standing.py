@@ -32,7 +32,7 @@ _QUERY = f"""
                       sum({credited(Book.FUTURES)} * (value_date > trading_day)::int)]::bigint[]
          FROM ledger_entry WHERE account_id = account.id AND trading_day > published.day HAVING count(*) > 0),
         (SELECT array_agg(kind) FROM margin_call call LEFT JOIN margin_liquidation forced ON call_id = call.id
-         WHERE account_id = account.id AND (call.status = 'open' OR forced.status IN ('pending', 'working'))),
+         WHERE account_id = account.id AND (call.status = 'open' OR forced.status IN ('held', 'pending', 'working'))),
         (SELECT json_agg(json_build_array(
                     execution_id, contract_id, direction, remaining, price::text,
                     opened_at > coalesce(

@@ -25,6 +25,7 @@ class NoticeKind(StrEnum):
     MARGIN = "margin"
     DEFICIT = "deficit"
     REMINDER = "reminder"
+    CALL_CORRECTED = "call_corrected"
     MISSED = "missed"
     LIQUIDATED = "liquidated"
     SQ_WARNING = "sq_warning"
@@ -78,6 +79,10 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.REMINDER: (
             _("Your deadline is near"),
             _("%(amount)s yen is still to be transferred by %(due)s. Closing positions does not count."),
+        ),
+        NoticeKind.CALL_CORRECTED: (
+            _("Your call has been corrected"),
+            _("We made an error on %(day)s. The amount that you needed to transfer is %(amount)s yen."),
         ),
         NoticeKind.MISSED: (
             _("Your positions will be closed"),

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from portal.pages import account, exercise, money, overview, strategy, trading
+from portal.pages import account, documents, exercise, money, overview, strategy, trading
 
 app_name = "portal"
 urlpatterns = [
@@ -10,6 +10,8 @@ urlpatterns = [
     path("exercise/", exercise.instructions, name="exercise"),
     path("exercise/<int:pk>/withdraw/", exercise.withdraw, name="withdraw_exercise"),
     path("executions/", overview.executions, name="executions"),
+    path("statements/", documents.documents, name="documents"),
+    path("statements/<int:pk>.<str:form>", documents.download, name="document"),
     path("notices/", overview.notices, name="notices"),
     path("simulator/", trading.simulator, name="simulator"),
     path("chain/", trading.chain, name="chain"),

@@ -11,13 +11,11 @@ from basics import clock
 from basics.database import copy_columns_in
 from margin.book import Accounts, Contracts, load_accounts
 from margin.marks import DayMarks, Marks
-from margin.models import CallKind, Valuation
+from margin.models import FIGURES, CallKind, Valuation
 from margin.restricted import multipliers, reaches
 from margin.valuation import Valuations, value
 from settlement.days import TradingDay
 from settlement.models import ClosePart, CloseRun
-
-_FIGURES = ("futures_pnl", "margin_received", "risk", "net_option_value", "add_on", "requirement")
 
 
 class _Valuer:
@@ -42,8 +40,7 @@ class _Valuer:
         raised = [each for each in self.restrictions if each.kind == RestrictionKind.MAINTENANCE_MULTIPLIER]
         multiplier = multipliers(self.rules.maintenance_multiplier, raised, book, self.contracts)
         valuations = value(book.balances.after_repaying(repaid), book.lots, marks, multiplier, self.rules.add_ons)
-        columns = {"account_id": book.account_ids, **vars(valuations.balances)}
-        columns |= {name: getattr(valuations, name) for name in _FIGURES}
+        columns = {"account_id": book.account_ids} | {name: valuations.figure(name) for name in FIGURES}
         copy_columns_in(Valuation, columns, day=self.day.date, source=self.rules.source)
         return {
             "accounts": len(book.account_ids),

@@ -39,7 +39,9 @@ def judge_calls(day: TradingDay, due_at: datetime) -> None:
         for call in calls
         for kind, amount in ((EntryKind.SWEEP, call.swept), (EntryKind.ADVANCE, call.advanced))
     )
-    _order_liquidations([call for call in calls if call.status == CallStatus.MISSED], day, due_at)
+    missed = [call for call in calls if call.status == CallStatus.MISSED]
+    order_liquidations(missed, day)
+    notices.of_missed_calls([call.pk for call in missed], due_at)
 
 
 def summary(day: TradingDay) -> str:
@@ -48,7 +50,7 @@ def summary(day: TradingDay) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in sorted(outcomes.items())) or "nothing was due"
 
 
-def _order_liquidations(missed: Sequence[Call], day: TradingDay, due_at: datetime) -> None:
+def order_liquidations(missed: Sequence[Call], day: TradingDay) -> None:
     liquidations = [Liquidation(call=call) for call in missed]
     if day.house.on(day.date).calls.restrict_when_missed:
         restrictions = Restriction.objects.bulk_create(
@@ -57,7 +59,6 @@ def _order_liquidations(missed: Sequence[Call], day: TradingDay, due_at: datetim
         for liquidation, restriction in zip(liquidations, restrictions, strict=True):
             liquidation.restriction = restriction
     Liquidation.objects.bulk_create(liquidations)
-    notices.of_missed_calls([call.pk for call in missed], due_at)
 
 
 def coming_sweeps(day: date | None, house: House) -> dict[int, ComingSweep]:

@@ -19,6 +19,7 @@ class FileKind(TextChoices):
     OPENING_PRICES = "opening-prices", _("Opening prices")
     QUOTES = "quotes", _("Quotes")
     STRATEGY_QUOTES = "strategy-quotes", _("Strategy quotes")
+    BANK = "bank", _("Bank file")
     CASH = "cash", _("Cash movements")
     EXECUTIONS = "executions", _("Executions")
     ASSIGNMENTS = "assignments", _("Assignment notice")

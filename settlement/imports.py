@@ -7,6 +7,7 @@ from django.db.models import Max
 from accounts.account_file import import_accounts
 from accounts.house import House
 from accounts.house_file import import_house
+from bank.receipts import import_bank
 from basics.files import InputFile, plain_name
 from basics.imports import Imported
 from basics.locks import whole_books
@@ -108,6 +109,8 @@ def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, throug
             return import_quotes(file, calendar, through=through)
         case FileKind.STRATEGY_QUOTES:
             return import_strategy_quotes(file)
+        case FileKind.BANK:
+            return import_bank(file, actor.now)
         case FileKind.CASH:
             open_from = calendar.next_business_day(closed) if closed else date.min
             sweeps = coming_sweeps(under_way, House.load())

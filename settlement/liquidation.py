@@ -8,7 +8,7 @@ from basics import clock
 from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger.models import Lot
-from margin.models import Liquidation, LiquidationStatus
+from margin.models import UNFINISHED, Liquidation, LiquidationStatus
 from market.calendar import Calendar
 from market.sessions import day_session, session_for
 from orders import life, paper
@@ -21,12 +21,12 @@ from oversight.trail import Actor
 from settlement import notices
 from settlement.days import TradingDay
 
-_UNFINISHED = (LiquidationStatus.PENDING, LiquidationStatus.WORKING)
-
 
 def liquidate(day: TradingDay, now: datetime) -> list[Order]:
     """Starts those that are due, and gives the forced orders for which the paper venue has no price."""
-    due = Liquidation.objects.filter(status=LiquidationStatus.PENDING, call__due_at__lt=day.opens)
+    due = Liquidation.objects.filter(status=LiquidationStatus.PENDING, call__due_at__lt=day.opens).exclude(
+        released_at__gt=day.liquidation
+    )
     life.withdraw_all(
         Order.objects.filter(account__in=due.values("call__account")), Ending.LIQUIDATION, day.liquidation
     )
@@ -60,7 +60,7 @@ def follow_up(day: TradingDay, now: datetime) -> None:
 def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:
     """The call stays missed, and the restriction stays until it is lifted. Forced orders are cancelled."""
     with whole_books():
-        unfinished = Liquidation.objects.filter(pk=liquidation.pk, status__in=_UNFINISHED)
+        unfinished = Liquidation.objects.filter(pk=liquidation.pk, status__in=UNFINISHED)
         if not unfinished.update(status=LiquidationStatus.WAIVED, ended_at=actor.now):
             raise Refusal(_("The liquidation has ended already."))
         for order in liquidation.orders.filter(status=OrderStatus.WORKING):
@@ -68,10 +68,22 @@ def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:
         actor.record_with_reason("waive liquidation", f"{liquidation.call.account} {liquidation}", reason)
 
 
+def release(liquidation: Liquidation, reason: str, actor: Actor) -> None:
+    """One that was waiting for a decision goes ahead, at the next open."""
+    with whole_books():
+        held = Liquidation.objects.filter(pk=liquidation.pk, status=LiquidationStatus.HELD)
+        if not held.update(status=LiquidationStatus.PENDING, released_at=actor.now):
+            raise Refusal(_("It has been decided already."))
+        actor.record_with_reason("release liquidation", f"{liquidation.call.account} {liquidation}", reason)
+        notices.of_missed_calls([liquidation.pk], actor.now)
+
+
 def coming_liquidations(calendar: Calendar) -> dict[int, datetime]:
     """When each account is due to be made flat, by account id."""
-    unfinished = Liquidation.objects.filter(status__in=_UNFINISHED)
-    return {
-        account: day_session(calendar.next_business_day(clock.in_tokyo(due_at).date())).opens
-        for account, due_at in unfinished.values_list("call__account", "call__due_at")
-    }
+    unfinished = Liquidation.objects.filter(status__in=UNFINISHED).exclude(status=LiquidationStatus.HELD)
+    coming = {}
+    for account, due_at, released_at in unfinished.values_list("call__account", "call__due_at", "released_at"):
+        after = released_at or due_at
+        opens = day_session(day := calendar.on_or_after(clock.in_tokyo(after).date())).opens
+        coming[account] = opens if after < opens else day_session(calendar.next_business_day(day)).opens
+    return coming

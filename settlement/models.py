@@ -1,6 +1,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from basics.guards import kept
 from settlement.file_kinds import FileKind
 
 
@@ -65,3 +66,32 @@ class ClosePart(models.Model):
     first_account = models.BigIntegerField()
     last_account = models.BigIntegerField()
     result = models.JSONField(null=True)
+
+
+class BreakKind(models.TextChoices):
+    LONG = "long", _("Long")
+    SHORT = "short", _("Short")
+    CASH = "cash", _("The day's cash")
+    BANK = "bank", _("Bank balance")
+
+
+class Break(models.Model):
+    """A figure on which the books and the clearing house, or the bank, disagree."""
+
+    day = models.DateField()
+    kind = models.CharField(choices=BreakKind)
+    subject = models.CharField(blank=True)
+    ours = models.BigIntegerField()
+    theirs = models.BigIntegerField()
+    found_at = models.DateTimeField()
+    owner = models.CharField(blank=True)
+    resolution = models.TextField(blank=True)
+    resolved_by = models.CharField(blank=True)
+    resolved_at = models.DateTimeField(null=True)
+
+    class Meta:
+        triggers = [kept()]
+        constraints = [models.UniqueConstraint(fields=["day", "kind", "subject", "ours", "theirs"], name="one_break")]
+
+    def __str__(self) -> str:
+        return f"{self.day} {self.subject} {self.kind}: ours {self.ours:,}, theirs {self.theirs:,}".replace("  ", " ")

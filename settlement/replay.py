@@ -104,7 +104,7 @@ def _files(case: Path, market_files: Sequence[Path], last: date) -> Iterator[tup
             if kind in _REQUIRED or (case / _CASE_FILES[kind]).exists():
                 yield kind, case / _CASE_FILES[kind]
             continue
-        for path in market_files:
+        for path in market_files if kind != FileKind.BANK else ():  # a bank file counts from when it is read
             dated = re.search(r"\d{8}", path.name)
             if kind_of(path.name) == kind and not (dated and dated[0] > f"{last:%Y%m%d}"):
                 yield kind, path

@@ -22,46 +22,65 @@ class DailyReport:
     columns: str
     sorted_by: int  # leading columns
     query: str  # for one day
+    as_published: str = ""  # the same, before any correction
 
 
+_FIGURES = "general_cash, cash, pending, futures_pnl, advance, margin_received, risk, net_option_value, requirement"
+_CALLS = """
+    SELECT day, number, kind, {}, to_char(due_at AT TIME ZONE 'Asia/Tokyo', 'YYYY-MM-DD HH24:MI:SS'), call.status
+    FROM margin_call call JOIN accounts_account account ON account.id = account_id WHERE day = %s
+"""
+_CLOSURES = """
+    SELECT trading_day, number, contract.name, CASE side WHEN 'sell' THEN 'long' ELSE 'short' END,
+           reason, quantity, trim_scale(price)::text, amount, fee
+    FROM ledger_execution execution
+    JOIN accounts_account account ON account.id = account_id
+    JOIN market_contract contract ON contract.id = contract_id
+    WHERE trading_day = %s AND reason <> 'trade' AND effect = 'close' AND {}
+    ORDER BY coalesce(original_id, execution.id)
+"""
 REPORTS = (
     DailyReport(
         "valuations.csv",
         "date,account,general_cash,cash,pending,futures_pnl,advance,margin_received,risk,net_option_value,requirement",
         2,
-        """
-        SELECT day, number, general_cash, cash, pending, futures_pnl, advance,
-               margin_received, risk, net_option_value, requirement
+        f"""
+        SELECT day, number, {_FIGURES}
         FROM margin_valuation JOIN accounts_account account ON account.id = account_id WHERE day = %s
+        """,
+        f"""
+        SELECT DISTINCT ON (account_id) day, number, {_FIGURES}
+        FROM (
+            SELECT version, day, account_id, {_FIGURES} FROM margin_supersededvaluation
+            UNION ALL SELECT NULL, day, account_id, {_FIGURES} FROM margin_valuation
+        ) versions JOIN accounts_account account ON account.id = account_id
+        WHERE day = %s ORDER BY account_id, version
         """,
     ),
     DailyReport(
         "calls.csv",
         "date,account,kind,amount,due_at,status",
         3,
-        """
-        SELECT day, number, kind, amount, to_char(due_at AT TIME ZONE 'Asia/Tokyo', 'YYYY-MM-DD HH24:MI:SS'),
-               call.status
-        FROM margin_call call JOIN accounts_account account ON account.id = account_id WHERE day = %s
-        """,
+        _CALLS.format("amount"),
+        _CALLS.format(
+            """coalesce((
+                SELECT raised FROM margin_calldifference first
+                WHERE (first.day, first.account_id, first.kind) = (call.day, call.account_id, call.kind)
+                ORDER BY id LIMIT 1
+            ), amount)"""
+        ),
     ),
     DailyReport(
         "closures.csv",
         "date,account,instrument,side,reason,quantity,price,amount,fee",
         4,
-        """
-        SELECT trading_day, number, contract.name, CASE side WHEN 'sell' THEN 'long' ELSE 'short' END,
-               reason, quantity, trim_scale(price)::text, amount, fee
-        FROM ledger_execution execution
-        JOIN accounts_account account ON account.id = account_id
-        JOIN market_contract contract ON contract.id = contract_id
-        WHERE trading_day = %s AND reason <> 'trade' AND effect = 'close' AND voided_by_id IS NULL ORDER BY execution.id
-        """,
+        _CLOSURES.format("voided_by_id IS NULL"),
+        _CLOSURES.format("made_by_id IS NULL"),
     ),
 )
 
 
-def export(out: Path, first: date = date.min, last: date = date.max) -> list[date]:
+def export(out: Path, first: date = date.min, last: date = date.max, *, as_published: bool = False) -> list[date]:
     """Writes the reports of the closed days from `first` to `last`, and gives those days."""
     check_writable(out)
     # Drafted beside their place and then renamed, so that nobody reads half a report.
@@ -69,7 +88,7 @@ def export(out: Path, first: date = date.min, last: date = date.max) -> list[dat
         days = sorted(PublishedDay.objects.filter(day__range=(first, last)).values_list("day", flat=True))
         for report in REPORTS:
             with Path(drafts, report.name).open("w", encoding="utf-8", newline="") as stream:
-                write(report, days, stream)
+                write(report, days, stream, as_published=as_published)
         for draft in Path(drafts).iterdir():
             draft.replace(out / draft.name)
     return days
@@ -88,10 +107,12 @@ def check_writable(out: Path) -> None:
         raise Refusal(f"Cannot write reports to {out}: {error.strerror}.") from error
 
 
-def write(report: DailyReport, days: Sequence[date], stream: TextIO) -> None:
+def write(report: DailyReport, days: Sequence[date], stream: TextIO, *, as_published: bool = False) -> None:
     columns = report.columns.split(",")
     stream.write(report.columns + "\n")
     for day in days:
-        table = pd.DataFrame(fetch(report.query, [day]), columns=columns, dtype=object)
+        table = pd.DataFrame(
+            fetch(report.as_published if as_published else report.query, [day]), columns=columns, dtype=object
+        )
         table = table.sort_values(columns[: report.sorted_by], kind="stable")
         table.to_csv(stream, header=False, index=False, lineterminator="\n")

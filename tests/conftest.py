@@ -19,7 +19,7 @@ hypothesis.settings.load_profile("quick")
 
 
 def pytest_configure():
-    settings.SECRET_KEY = "only for tests"
+    settings.SECRET_KEY = settings.KAKEME_DATA_KEY = "only for tests"
     settings.SECURE_SSL_REDIRECT = settings.SESSION_COOKIE_SECURE = settings.CSRF_COOKIE_SECURE = False
     settings.ALLAUTH_TRUSTED_PROXY_COUNT = 0
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]  # for speed

@@ -14,4 +14,9 @@ class Migration(migrations.Migration):
                 choices=[("customer", "Customer business"), ("own", "The firm's own")], db_default="customer"
             ),
         ),
+        migrations.AddField(
+            model_name="account",
+            name="tax_number",
+            field=models.CharField(blank=True, db_default="", help_text="Encrypted: see accounts/tax_numbers.py."),
+        ),
     ]

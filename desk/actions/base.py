@@ -23,8 +23,16 @@ from oversight.trail import Actor
 Perform = Callable[[Any, dict[str, Any], Actor], object]
 
 
-def _always(subject: Any) -> bool:
+def _to_any(subject: Any) -> bool:
     return True
+
+
+def always(subject: Any, data: Mapping[str, Any]) -> bool:
+    return True
+
+
+def with_reason(act: Callable[[Any, str, Actor], object]) -> Perform:
+    return lambda subject, data, actor: act(subject, data["reason"], actor)
 
 
 def _never(subject: Any, data: Mapping[str, Any]) -> bool:
@@ -40,7 +48,7 @@ class Action:
     perform: Perform
     form: type[forms.Form] = ReasonForm
     on_row: bool = True
-    applies: Callable[[Any], bool] = _always
+    applies: Callable[[Any], bool] = _to_any
     needs_approval: Callable[[Any, Mapping[str, Any]], bool] = _never
     gives_secret: bool = False
 

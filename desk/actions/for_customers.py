@@ -8,21 +8,17 @@ from accounts import applications, restrictions
 from accounts.logins import issue_password
 from accounts.models import Account, Application, CourseChange, Decision, Restriction
 from desk.actions import forms
-from desk.actions.base import Action, Perform
+from desk.actions.base import Action, always, with_reason
 from ledger import opening
 from ledger.models import Withdrawal, WithdrawalStatus
-from margin.models import Liquidation
+from margin.models import Liquidation, LiquidationStatus
 from orders import courses, recovery, transfers
 from oversight.roles import Role
 from oversight.trail import Actor
-from settlement.liquidation import waive
+from settlement.liquidation import release, waive
 
 _REVIEWERS, _RESTRICTORS = [Role.COMPLIANCE], [Role.RISK, Role.COMPLIANCE]
 _OPERATIONS = [Role.OPERATIONS]
-
-
-def with_reason(act: Any) -> Perform:
-    return lambda subject, data, actor: act(subject, data["reason"], actor)
 
 
 def _undecided(request: Application | CourseChange) -> bool:
@@ -105,7 +101,15 @@ ACTIONS = [
         Liquidation,
         with_reason(waive),
         applies=lambda liquidation: liquidation.ended_at is None,
-        needs_approval=lambda *_: True,
+        needs_approval=always,
+    ),
+    Action(
+        "release",
+        _("Go ahead"),
+        [Role.RISK],
+        Liquidation,
+        with_reason(release),
+        applies=lambda liquidation: liquidation.status == LiquidationStatus.HELD,
     ),
     Action(
         "pay", _("Record as paid"), _OPERATIONS, Withdrawal, with_reason(transfers.pay_withdrawal), applies=_pending

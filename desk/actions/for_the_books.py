@@ -14,7 +14,7 @@ from accounts.models import ApiToken, HouseChange, Scope
 from basics.files import InputFile
 from basics.refusals import Refusal
 from desk.actions import forms
-from desk.actions.base import Action
+from desk.actions.base import Action, always
 from ledger.models import CashMovement, Entry, Execution, Fact
 from ledger.terms import Origin
 from market.calendar import DayKind
@@ -29,10 +29,6 @@ from settlement.imports import discard, import_file
 from settlement.models import ReceivedFile, Step
 
 _OPERATIONS, _EITHER = [Role.OPERATIONS], [Role.OPERATIONS, Role.RISK]
-
-
-def _always(subject: None, data: Any) -> bool:
-    return True
 
 
 def _upload(subject: None, data: dict[str, Any], actor: Actor) -> str:
@@ -110,7 +106,7 @@ ACTIONS = [
         _change_house,
         forms.HouseForm,
         on_row=False,
-        needs_approval=_always,
+        needs_approval=always,
     ),
     Action(
         "entry",
@@ -120,7 +116,7 @@ ACTIONS = [
         lambda _subject, data, actor: overrides.post_manual_entry(**data, actor=actor),
         forms.EntryForm,
         on_row=False,
-        needs_approval=_always,
+        needs_approval=always,
     ),
     Action(
         "price",
@@ -130,7 +126,7 @@ ACTIONS = [
         lambda _subject, data, actor: overrides.override_price(**data, actor=actor),
         forms.PriceForm,
         on_row=False,
-        needs_approval=_always,
+        needs_approval=always,
     ),
     Action(
         "reset",

@@ -86,7 +86,9 @@ class HouseForm(ReasonForm):
 
 
 class EntryForm(ReasonForm):
-    account = AccountField(label=_("Account"))
+    account = AccountField(
+        label=_("Account"), required=False, help_text=_("Blank between two of the firm's own books.")
+    )
     debit = forms.ChoiceField(label=_("Debit"), choices=Book.choices)
     credit = forms.ChoiceField(
         label=_("Credit"), choices=Book.choices, help_text=_("A credit raises a customer's cash.")

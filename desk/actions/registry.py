@@ -8,7 +8,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from basics.refusals import Refusal
-from desk.actions import for_customers, for_tfx, for_the_books
+from desk.actions import for_customers, for_tfx, for_the_books, for_the_records
 from desk.actions.base import Action
 from oversight import approvals
 from oversight.models import Approval
@@ -44,6 +44,7 @@ ACTIONS = {
     for action in (
         *for_customers.ACTIONS,
         *for_the_books.ACTIONS,
+        *for_the_records.ACTIONS,
         *for_tfx.ACTIONS,
         Action("approve", _("Approve"), _DECIDERS, Approval, _approve, applies=_undecided),
         Action("reject", _("Reject"), _DECIDERS, Approval, _reject, applies=_undecided),

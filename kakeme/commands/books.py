@@ -63,7 +63,8 @@ def close_day(day: date) -> None:
 @click.command()
 @_out
 @click.option("--date", "day", type=Day(), help="Only this day.")
-def export(out: Path, day: date | None) -> None:
+@click.option("--as-published", is_flag=True, help="As each day was first published, before any correction.")
+def export(out: Path, day: date | None, as_published: bool) -> None:
     """Write the reports of the closed days."""
     with started():
         from margin.models import PublishedDay
@@ -71,7 +72,7 @@ def export(out: Path, day: date | None) -> None:
 
         if day and not PublishedDay.objects.filter(day=day).exists():
             raise Refusal(f"{day} has not been closed.")
-        days = reports.export(out, day or date.min, day or date.max)
+        days = reports.export(out, day or date.min, day or date.max, as_published=as_published)
     click.echo(f"Wrote the reports of {counted(len(days), 'closed day')} to {out}.")
 
 

@@ -13,7 +13,7 @@ from accounts.models import Account, CustomerLogin
 from basics import clock
 from kakeme.demo import live, tona
 from kakeme.demo.firm import Firm
-from kakeme.demo.market import CRASH, FIRST_DAY, market_days
+from kakeme.demo.market import CRASH, FIRST_DAY, LAST_DAY, market_days
 from margin.models import PublishedDay
 from market.models import load_calendar
 from market.sessions import cut_off
@@ -23,6 +23,7 @@ from oversight.roles import Role
 from settlement import close
 from settlement.days import TradingDay
 from settlement.schedule import Report
+from statements.issuing import issue_balance_report
 
 HOUSE = """\
 base = "current"
@@ -40,6 +41,12 @@ short_option_minimum = 400_000
 _ALSO = """\
 [orders]
 products = ["FUT_225", "FUT_225M", "FUT_225MC", "OPT_225", "OPT_225M", "FUT_TONA", "OPT_TONA"]
+
+[firm]
+name = "見本証券株式会社 (sample)"
+branch = "本店"
+contact = "support@example.com"
+custodian = "見本信託銀行 (sample)"
 """
 _AFTER_THE_CRASH = f"""\
 effective_from = {max(CRASH)}
@@ -71,8 +78,10 @@ def build(seed: int, report: Report) -> str:
         _instruct_if_due(market.date)
         report(f"[{number}/{len(days)}] {market.date}: {close.summary(PublishedDay.objects.get(day=market.date))}")
     clock.set_simulated(Path(os.environ["KAKEME_CLOCK_FILE"]), TradingDay.load(days[-1].date).cut_off)
+    password = _make_sign_ins(firm.customers[0].number)
     live.advance(0)
-    return _make_sign_ins(firm.customers[0].number)
+    issue_balance_report(Account.objects.get(number=firm.customers[0].number), FIRST_DAY, LAST_DAY, clock.now())
+    return password
 
 
 def _instruct_if_due(day: date) -> None:

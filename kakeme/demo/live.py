@@ -8,6 +8,7 @@ from pathlib import Path
 
 from django.conf import settings
 
+from accounts.models import CustomerLogin
 from basics import clock
 from kakeme.demo.customers import make_customers
 from kakeme.demo.firm import Firm
@@ -17,6 +18,7 @@ from market.models import PriceFile
 from oversight import mail
 from settlement.days import TradingDay
 from settlement.intraday import revalue_if_due
+from statements.issuing import issue_due
 
 CUSTOMERS = 300
 ONE_AT_A_TIME = threading.Lock()
@@ -56,4 +58,5 @@ def _arrive(firm: Firm, market: MarketDay, prices: Moment, moment: datetime) -> 
     clock.set_simulated(Path(os.environ["KAKEME_CLOCK_FILE"]), moment)
     firm.tick(moment)
     revalue_if_due(moment)
+    issue_due(moment, only=list(CustomerLogin.objects.values_list("account", flat=True)))  # for speed
     mail.send_due(moment)

@@ -62,6 +62,27 @@ class Migration(migrations.Migration):
             name="original_id",
             field=models.BigIntegerField(help_text="The first of the executions that it replaces.", null=True),
         ),
+        migrations.AddField(
+            model_name="withdrawal",
+            name="approved_for",
+            field=models.CharField(blank=True, help_text="The payout bank, once it is approved for a payment file."),
+        ),
+        migrations.AlterField(
+            model_name="cashmovement",
+            name="kind",
+            field=models.CharField(
+                choices=[
+                    ("deposit", "Deposit"),
+                    ("withdrawal", "Withdrawal"),
+                    ("transfer_in", "Transfer in"),
+                    ("transfer_out", "Transfer out"),
+                    ("mrf_redemption", "MRF redemption"),
+                    ("securities_sale", "Securities sale"),
+                    ("recovery", "Recovery"),
+                    ("deposit_cancelled", "Deposit cancelled"),
+                ]
+            ),
+        ),
         migrations.AlterField(
             model_name="entry",
             name="account",
@@ -121,6 +142,7 @@ class Migration(migrations.Migration):
                     ("mrf_redemption", "MRF redemption"),
                     ("securities_sale", "Securities sale"),
                     ("recovery", "Recovery"),
+                    ("deposit_cancelled", "Deposit cancelled"),
                     ("sweep", "Sweep"),
                     ("advance", "Advance"),
                     ("repayment", "Repayment"),
@@ -148,6 +170,51 @@ class Migration(migrations.Migration):
                     ("lapse", "Lapse"),
                     ("moved_in", "Brought forward"),
                 ]
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="cashmovement",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="77c7640e751cf7df58d67d5d62f6f0c22bd276be",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_3df81",
+                    table="ledger_cashmovement",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="execution",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="dd803b32cd7a4ed3a16a050e9ffcd702e474310e",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_66d33",
+                    table="ledger_execution",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="lot",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="03c32a0e46b222a42ab8b1246c05b5387eb9a16e",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_10256",
+                    table="ledger_lot",
+                    when="BEFORE",
+                ),
             ),
         ),
         migrations.AddField(

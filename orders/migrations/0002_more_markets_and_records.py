@@ -1,4 +1,6 @@
 import django.db.models.deletion
+import pgtrigger.compiler
+import pgtrigger.migrations
 from django.db import migrations, models
 
 
@@ -11,6 +13,56 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.CreateModel(
+            name="ExerciseInstruction",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("reference", models.CharField()),
+                (
+                    "intent",
+                    models.CharField(choices=[("exercise", "Exercise"), ("decline", "Do not exercise at expiry")]),
+                ),
+                ("quantity", models.IntegerField()),
+                ("day", models.DateField(db_index=True, help_text="権利行使日")),
+                ("given_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[("pending", "Accepted"), ("done", "Carried out"), ("withdrawn", "Withdrawn")],
+                        default="pending",
+                    ),
+                ),
+                ("exercised", models.IntegerField(default=0)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="StrategyOrder",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("reference", models.CharField()),
+                ("venue", models.CharField(help_text="Whose catalogue defines it.")),
+                ("key", models.CharField(help_text="Its row there.")),
+                ("name", models.CharField()),
+                ("code", models.CharField(blank=True)),
+                ("side", models.CharField(choices=[("buy", "Buy"), ("sell", "Sell")])),
+                ("quantity", models.IntegerField(help_text="Units.")),
+                ("price", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
+                (
+                    "validity",
+                    models.CharField(
+                        choices=[
+                            ("session", "Good for the session"),
+                            ("fill_and_kill", "Fill and kill"),
+                            ("fill_or_kill", "Fill or kill"),
+                            ("till_cancelled", "Good till cancelled"),
+                        ]
+                    ),
+                ),
+                ("delta", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
+                ("hedge_price", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
+                ("placed_at", models.DateTimeField()),
+            ],
+        ),
         migrations.AddField(
             model_name="order",
             name="counterparty",
@@ -54,68 +106,49 @@ class Migration(migrations.Migration):
                 default="normal",
             ),
         ),
-        migrations.CreateModel(
-            name="ExerciseInstruction",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("reference", models.CharField()),
-                (
-                    "intent",
-                    models.CharField(choices=[("exercise", "Exercise"), ("decline", "Do not exercise at expiry")]),
+        pgtrigger.migrations.AddTrigger(
+            model_name="order",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF OLD.placed_at < now() - interval '7 years' THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="6cdeca48164928dd8b9b3227b5f789f3f74b95de",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_722f5",
+                    table="orders_order",
+                    when="BEFORE",
                 ),
-                ("quantity", models.IntegerField()),
-                ("day", models.DateField(db_index=True, help_text="権利行使日")),
-                ("given_at", models.DateTimeField()),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[("pending", "Accepted"), ("done", "Carried out"), ("withdrawn", "Withdrawn")],
-                        default="pending",
-                    ),
-                ),
-                ("exercised", models.IntegerField(default=0)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"
-                    ),
-                ),
-                (
-                    "contract",
-                    models.ForeignKey(
-                        db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"
-                    ),
-                ),
-            ],
+            ),
         ),
-        migrations.CreateModel(
-            name="StrategyOrder",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("reference", models.CharField()),
-                ("venue", models.CharField(help_text="Whose catalogue defines it.")),
-                ("key", models.CharField(help_text="Its row there.")),
-                ("name", models.CharField()),
-                ("code", models.CharField(blank=True)),
-                ("side", models.CharField(choices=[("buy", "Buy"), ("sell", "Sell")])),
-                ("quantity", models.IntegerField(help_text="Units.")),
-                ("price", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
-                (
-                    "validity",
-                    models.CharField(
-                        choices=[
-                            ("session", "Good for the session"),
-                            ("fill_and_kill", "Fill and kill"),
-                            ("fill_or_kill", "Fill or kill"),
-                            ("till_cancelled", "Good till cancelled"),
-                        ]
-                    ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="order",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="613bc021d6db981ffad42b35d481370803666245",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_ff1ab",
+                    table="orders_order",
+                    when="BEFORE",
                 ),
-                ("delta", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
-                ("hedge_price", models.DecimalField(decimal_places=6, max_digits=14, null=True)),
-                ("placed_at", models.DateTimeField()),
-                ("account", models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account")),
-            ],
+            ),
+        ),
+        migrations.AddField(
+            model_name="exerciseinstruction",
+            name="account",
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
+        ),
+        migrations.AddField(
+            model_name="exerciseinstruction",
+            name="contract",
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, to="market.contract"),
+        ),
+        migrations.AddField(
+            model_name="strategyorder",
+            name="account",
+            field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, to="accounts.account"),
         ),
         migrations.AddField(
             model_name="order",
@@ -137,5 +170,63 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="exerciseinstruction",
             constraint=models.UniqueConstraint(fields=("account", "reference"), name="one_exercise_instruction"),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="exerciseinstruction",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF OLD.given_at < now() - interval '7 years' THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="521df80fef62a19651568604d96897a2c982a16a",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_618b9",
+                    table="orders_exerciseinstruction",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="exerciseinstruction",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="21ccbcdf1934f64ee8bc75f5839d919bbff9fb46",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_4555d",
+                    table="orders_exerciseinstruction",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="strategyorder",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF OLD.placed_at < now() - interval '7 years' THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="62e8edce853ca9a67364d2232d4f38eed3d8a292",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_4cdf2",
+                    table="orders_strategyorder",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="strategyorder",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION '% is append-only: % is not allowed', TG_TABLE_NAME, TG_OP;",
+                    hash="061f29eae1f3210225d09bf172ebd0ceb744d75c",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_35329",
+                    table="orders_strategyorder",
+                    when="BEFORE",
+                ),
+            ),
         ),
     ]

@@ -4,8 +4,10 @@ from datetime import date
 from typing import Any
 
 from django.db.models import QuerySet
+from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -24,6 +26,7 @@ from oversight.models import Notice
 from oversight.notices import notices_for
 from portal.api import serializers as shapes
 from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
+from statements import delivery
 
 
 class Summary(CustomerRoute):
@@ -68,6 +71,24 @@ class Notices(OwnRows):
 
     def get_queryset(self) -> QuerySet[Notice]:
         return notices_for(self.account.pk) if hasattr(self, "account") else Notice.objects.none()
+
+
+class Statements(OwnRows):
+    """The documents that have been issued."""
+
+    serializer_class = shapes.StatementSerializer
+
+    def get_queryset(self) -> QuerySet[Any]:
+        return super().get_queryset().defer("pdf", "csv")
+
+
+class StatementDownload(CustomerRoute):
+    @extend_schema(
+        parameters=[OpenApiParameter("form", location=OpenApiParameter.PATH, enum=list(delivery.CONTENT_TYPES))],
+        responses={(200, "application/pdf"): OpenApiTypes.BINARY, (200, "text/csv"): OpenApiTypes.STR, **ERRORS},
+    )
+    def get(self, request: Request, pk: int, form: str) -> HttpResponse:
+        return delivery.download(get_object_or_404(self.account.document_set, pk=pk), form)
 
 
 class Prices(OwnRows):

@@ -28,6 +28,7 @@ from orders.models import ExerciseInstruction, Intent, Order
 from orders.terms import TICKET_TYPES, Condition, OrderType, Ticket
 from oversight.models import Notice
 from oversight.notices import wording
+from statements.models import Document
 
 BIG: dict[str, Any] = {"min_value": -(2**62), "max_value": 2**62}
 
@@ -209,6 +210,12 @@ class NoticeSerializer(ModelSerializer[Notice]):
 
     def get_text(self, notice: Notice) -> str:
         return wording(notice)[1]
+
+
+class StatementSerializer(ModelSerializer[Document]):
+    class Meta:
+        model = Document
+        fields = ["id", "kind", "first_day", "last_day", "version", "issued_at"]
 
 
 class PriceSerializer(ModelSerializer[SettlementPrice]):

@@ -12,6 +12,8 @@ urlpatterns = [
     path("executions/", account.Executions.as_view()),
     path("journal/", account.Journal.as_view()),
     path("notices/", account.Notices.as_view()),
+    path("statements/", account.Statements.as_view()),
+    path("statements/<int:pk>/<str:form>/", account.StatementDownload.as_view()),
     path("prices/", account.Prices.as_view()),
     path("orders/", trading.Orders.as_view()),
     path("orders/preview/", trading.Preview.as_view()),

@@ -40,9 +40,7 @@ class WithdrawalForm(forms.Form):
 
 
 class BankForm(forms.Form):
-    bank = forms.CharField(
-        label=_("Payout bank"), max_length=200, help_text=_("Bank, branch, account number and holder.")
-    )
+    bank = forms.CharField(label=_("Payout bank"), max_length=200, help_text=fields.PAYOUT_BANK_HELP)
 
 
 @customer_page

@@ -1,3 +1,5 @@
+from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 from django import template
@@ -6,6 +8,7 @@ from django.utils.html import format_html
 from django.utils.module_loading import import_string
 
 from basics import clock, money
+from ledger import journal
 from oversight import notices
 from portal.working import working
 
@@ -26,6 +29,13 @@ def signed(value: Any) -> str:
 
 
 @register.filter
+def cell(value: Any) -> str:
+    if isinstance(value, int | Decimal):
+        return format_html('<td class="figure">{}</td>', signed(value))
+    return format_html("<td>{}</td>", clock.stamp(value) if isinstance(value, datetime) else figure(value))
+
+
+@register.filter
 def word(value: str, choices: str) -> str:
     """The label of a value, by the dotted path of its choices."""
     return str(import_string(choices)(value).label)
@@ -33,7 +43,7 @@ def word(value: str, choices: str) -> str:
 
 @register.filter
 def change_in(entry: Any, book: str) -> int | None:
-    return {entry.credit: entry.amount, entry.debit: -entry.amount}.get(book)
+    return journal.change_in(entry, book) or None
 
 
 @register.simple_tag

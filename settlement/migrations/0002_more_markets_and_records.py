@@ -1,3 +1,5 @@
+import pgtrigger.compiler
+import pgtrigger.migrations
 from django.db import migrations, models
 
 
@@ -25,6 +27,7 @@ class Migration(migrations.Migration):
                     ("opening-prices", "Opening prices"),
                     ("quotes", "Quotes"),
                     ("strategy-quotes", "Strategy quotes"),
+                    ("bank", "Bank file"),
                     ("cash", "Cash movements"),
                     ("executions", "Executions"),
                     ("assignments", "Assignment notice"),
@@ -47,6 +50,51 @@ class Migration(migrations.Migration):
                     ("expiry", "TFX expiry"),
                     ("close", "Close"),
                 ]
+            ),
+        ),
+        migrations.CreateModel(
+            name="Break",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("day", models.DateField()),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("long", "Long"),
+                            ("short", "Short"),
+                            ("cash", "The day's cash"),
+                            ("bank", "Bank balance"),
+                        ]
+                    ),
+                ),
+                ("subject", models.CharField(blank=True)),
+                ("ours", models.BigIntegerField()),
+                ("theirs", models.BigIntegerField()),
+                ("found_at", models.DateTimeField()),
+                ("owner", models.CharField(blank=True)),
+                ("resolution", models.TextField(blank=True)),
+                ("resolved_by", models.CharField(blank=True)),
+                ("resolved_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(fields=("day", "kind", "subject", "ours", "theirs"), name="one_break")
+                ],
+            },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="break",
+            trigger=pgtrigger.compiler.Trigger(
+                name="kept",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="IF false THEN RETURN OLD; END IF; RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;",
+                    hash="68dc8de3d2d3e025cce29818fdb1053f1f5dce1a",
+                    operation="DELETE",
+                    pgid="pgtrigger_kept_3ce7f",
+                    table="settlement_break",
+                    when="BEFORE",
+                ),
             ),
         ),
     ]

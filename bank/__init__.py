@@ -1,0 +1,1 @@
+"""The firm's bank: Zengin files in and out, and the suspense queue."""

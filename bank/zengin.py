@@ -1,0 +1,192 @@
+"""Reading Zengin transfer notices (振込入金通知, type 01) and account statements (入出金取引明細, type 03).
+
+Records are 200 bytes. Positions count from 1, as the banks' manuals do.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from basics.files import InputFile
+from basics.refusals import BadInput, Problems
+
+NOTICE, STATEMENT = "01", "03"
+RECORD_BYTES = 200
+_REIWA, _HEISEI = 2018, 1988  # the year before each era's first
+_CREDIT, _DEBIT = "1", "2"
+_TRANSFERS, _CORRECTION = ("11", "14"), "19"
+
+
+class Line(NamedTuple):
+    """Money in or, if `amount` is negative, the cancellation of that."""
+
+    number: int
+    reference: str  # blank where the bank gives none, as is the next
+    remitter_code: str
+    remitter_name: str
+    booked_on: date
+    amount: int
+    has_cheque: bool
+    is_transfer: bool = True
+
+
+@dataclass
+class Section:
+    """One bank account's records, from a header to its trailer."""
+
+    type: str
+    bank_account: str
+    through: date
+    lines: list[Line] = field(default_factory=list)
+    closing_balance: int | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    number: int
+    data: bytes
+    problems: Problems
+    today: date
+
+    def text(self, first: int, last: int | None = None) -> str:
+        try:
+            text = self.data[first - 1 : last or first].decode("cp932")
+        except UnicodeDecodeError:
+            raise self.fault(first, "this is not cp932 text") from None
+        if not text.replace("\u3000", " ").isprintable():
+            raise self.fault(first, "there is a control character here")
+        return text.strip()
+
+    def number_at(self, first: int, last: int, *, optional: bool = False) -> int:
+        digits = self.data[first - 1 : last]
+        if optional and not digits.strip():
+            return 0
+        if not digits.isdigit():
+            raise self.fault(
+                first, f"{digits.decode('cp932', 'replace')!r} is not a number of {last - first + 1} digits"
+            )
+        return int(digits)
+
+    def code(self, first: int, last: int) -> str:
+        return self.text(first, last).lstrip("0")
+
+    def day(self, first: int) -> date:
+        """The era is not named: 081221 is in Reiwa 8, and 220830, which would be future, in Heisei."""
+        year, month, day = (self.number_at(at, at + 1) for at in (first, first + 2, first + 4))
+        try:
+            return date(year + (_REIWA if year + _REIWA <= self.today.year + 1 else _HEISEI), month, day)
+        except ValueError:
+            raise self.fault(first, f"{self.text(first, first + 5)} is not a date") from None
+
+    def balance(self, sign: int, first: int) -> int | None:
+        if not self.text(first, first + 13):
+            return None
+        return self.number_at(first, first + 13) * (-1 if self.text(sign) == "2" else 1)
+
+    def expect(self, first: int, last: int, what: str, *right: int) -> None:
+        if (stated := self.number_at(first, last, optional=not right[0])) not in right:
+            self.problems.add(self.number, str(first), f"{what} is {stated:,}, but the records come to {right[0]:,}")
+
+    def fault(self, column: int, cause: str) -> BadInput:
+        return self.problems.fatal(self.number, str(column), cause)
+
+
+def read(file: InputFile, today: date) -> list[Section]:
+    problems = Problems(file.name)
+    records = [Record(n, data, problems, today) for n, data in enumerate(_split(file.content, problems), start=1)]
+    kinds = "".join(chr(record.data[0]) for record in records)
+    if not re.fullmatch(r"(?:(?:12*+8)++9)++", kinds):
+        well_formed = re.match(r"(?:(?:12*+8)++9?)*+(?:12*+)?", kinds)
+        place = well_formed.end() if well_formed else 0
+        cause = "the file ends before its trailer or end record; is it truncated?"
+        if place < len(kinds):
+            cause = (
+                f"a record of type {kinds[place]!r} cannot stand here: a header is 1, data 2, a trailer 8 and the end 9"
+            )
+        raise problems.fatal(min(place + 1, max(len(kinds), 1)), "1", cause)
+    sections = [_section(records[found.start() : found.end()]) for found in re.finditer("12*8", kinds)]
+    for found in re.finditer("[^9]+9", kinds):
+        end = records[found.end() - 1]
+        if records[found.start()].text(2, 3) == STATEMENT and end.code(2, 11):
+            # Banks differ on whether the end record counts itself, or anything but the data.
+            end.expect(2, 11, "the number of records", len(found[0]), len(found[0]) - 1, found[0].count("2"))
+    problems.raise_if_any()
+    return sections
+
+
+def _split(content: bytes, problems: Problems) -> Iterator[bytes]:
+    content = content.rstrip(b"\x1a\r\n")
+    if content[:1] == b"\xf1":
+        raise problems.fatal(1, None, "this is EBCDIC; ask the bank for JIS (code class 0)")
+    if b"\n" in content or b"\r" in content:
+        pieces = content.splitlines()
+    else:
+        pieces = [content[start : start + RECORD_BYTES] for start in range(0, len(content), RECORD_BYTES)]
+    for number, piece in enumerate(pieces, start=1):
+        if len(piece) != RECORD_BYTES and not (piece[:1] == b"9" and len(piece) < RECORD_BYTES):
+            cause = f"the record has {len(piece)} bytes, not {RECORD_BYTES}; is the file truncated, or saved as UTF-8?"
+            raise problems.fatal(number, None, cause)
+        yield piece
+
+
+def _section(records: Sequence[Record]) -> Section:
+    header, *data, trailer = records
+    if (kind := header.text(2, 3)) not in (NOTICE, STATEMENT):
+        raise header.fault(
+            2, f"the file type is {kind}; a transfer notice is {NOTICE}, and an account statement {STATEMENT}"
+        )
+    account = header.number_at(61, 67) if kind == NOTICE else header.number_at(64, 73)
+    section = Section(kind, f"{header.text(23, 26)}-{header.text(42, 44)}-{account:07}", header.day(17))
+    if kind == NOTICE:
+        _read_notice(section, data, trailer)
+    else:
+        _read_statement(section, header, data, trailer)
+    return section
+
+
+def _read_notice(section: Section, data: Sequence[Record], trailer: Record) -> None:
+    for record in data:
+        amount, cheques = record.number_at(20, 29), record.number_at(30, 39, optional=True)
+        if not amount:  # format B, whose amounts of ten billion yen and more stand further on
+            amount, cheques = record.number_at(129, 140), record.number_at(141, 152, optional=True)
+        if not amount or record.text(128) not in ("", "0", "1"):
+            raise record.fault(
+                128 if amount else 20, "a transfer needs an amount, and a cancellation mark of 1 or none"
+            )
+        signed = -amount if record.text(128) == "1" else amount
+        names = (record.code(2, 7), record.code(40, 49), record.text(50, 97))
+        section.lines.append(Line(record.number, *names, record.day(8), signed, cheques > 0))
+    paid, cancelled = (
+        [abs(line.amount) for line in section.lines if (line.amount < 0) == minus] for minus in (False, True)
+    )
+    # No source says whether the first count and total take in the cancellations, so either is right.
+    counted = paid + cancelled if trailer.number_at(2, 7) == len(section.lines) else paid
+    trailer.expect(2, 7, "the count", len(counted))
+    trailer.expect(8, 19, "the total", sum(counted))
+    trailer.expect(20, 25, "the cancelled count", len(cancelled))
+    trailer.expect(26, 37, "the cancelled total", sum(cancelled))
+
+
+def _read_statement(section: Section, header: Record, data: Sequence[Record], trailer: Record) -> None:
+    """Payments out are only totalled: the books have them already."""
+    amounts: dict[str, list[int]] = {_CREDIT: [], _DEBIT: []}
+    for record in data:
+        if (direction := record.text(22)) not in amounts:
+            raise record.fault(22, "the direction must be 1, in, or 2, out")
+        amounts[direction].append(amount := record.number_at(25, 36))
+        kind, names = record.text(23, 24), (record.code(2, 9), record.code(72, 81), record.text(82, 129))
+        if amount and (direction == _CREDIT or kind == _CORRECTION):
+            signed, cheque = amount if direction == _CREDIT else -amount, record.number_at(37, 48, optional=True) > 0
+            section.lines.append(Line(record.number, *names, record.day(10), signed, cheque, kind in _TRANSFERS))
+    credits, debits = amounts[_CREDIT], amounts[_DEBIT]
+    trailer.expect(2, 7, "the credit count", len(credits))
+    trailer.expect(8, 20, "the credit total", sum(credits))
+    trailer.expect(21, 26, "the debit count", len(debits))
+    trailer.expect(27, 39, "the debit total", sum(debits))
+    trailer.expect(55, 61, "the number of data records", len(data))
+    opening, section.closing_balance = header.balance(114, 116), trailer.balance(40, 41)
+    if opening is not None and section.closing_balance not in (None, due := opening + sum(credits) - sum(debits)):
+        cause = f"the closing balance is {section.closing_balance:,}, but the records come to {due:,}"
+        trailer.problems.add(trailer.number, "41", cause)

@@ -1,0 +1,1 @@
+"""Customers' documents and the firm's statutory books."""

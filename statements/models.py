@@ -1,0 +1,53 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from accounts.models import Account
+from basics.guards import append_only, kept
+
+_YEARS = 5
+
+
+class DocumentKind(models.TextChoices):
+    CONFIRMATION = "confirmation", _("Trade confirmation")  # 取引報告書
+    BALANCE = "balance", _("Balance report")  # 取引残高報告書
+    CALL = "call", _("Call notice")
+    LIQUIDATION = "liquidation", _("Liquidation notice")
+    YEARLY = "yearly", _("Yearly profit statement")  # 年間損益計算書
+
+
+class Document(models.Model):
+    """As it was issued. A correction issues the next version, and this one stays."""
+
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    kind = models.CharField(choices=DocumentKind)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    version = models.IntegerField()
+    issued_at = models.DateTimeField()
+    digest = models.CharField(help_text="Of its figures, to tell whether a correction has changed them.")
+    pdf = models.BinaryField()
+    csv = models.BinaryField()
+
+    class Meta:
+        triggers = [append_only(deletable=True), kept(unless=f"OLD.issued_at < now() - interval '{_YEARS} years'")]
+        constraints = [
+            models.UniqueConstraint(fields=["account", "kind", "first_day", "last_day", "version"], name="one_document")
+        ]
+        indexes = [models.Index(fields=["last_day", "kind"], name="documents_of_day")]
+
+    def __str__(self) -> str:
+        days = f"{self.first_day:%Y%m%d}" + (f"-{self.last_day:%Y%m%d}" if self.last_day != self.first_day else "")
+        return f"{self.kind}-{days}-v{self.version}"
+
+
+class Issue(models.Model):
+    """Every document of one kind and period has been issued."""
+
+    kind = models.CharField(choices=DocumentKind)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    corrections_through = models.BigIntegerField(help_text="The id of the last correction that they take in.")
+    on_request = models.BooleanField(help_text="Only to those who asked.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["kind", "first_day", "last_day"], name="one_issue")]
