@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from accounts.house import DEFAULT_PRESET, PRESETS, House, Settings, differences, parse, preset
 from accounts.models import HouseChange
 from accounts.rules import HouseRules
+from basics import limits
 from basics.files import InputFile
 from basics.imports import Imported
 from basics.refusals import Problems
@@ -62,8 +63,12 @@ def _multipliers(rules: HouseRules) -> dict[str, object]:
 
 def _read_heading(text: str, problems: Problems) -> date:
     """Checks the syntax, `base` and `effective_from`, and gives the day that the file applies from."""
+    if len(text) > limits.HOUSE_FILE_LENGTH:
+        raise problems.fatal(None, None, f"it is longer than {limits.HOUSE_FILE_LENGTH:,} characters")
     try:
         settings = parse(text)
+    except RecursionError:
+        raise problems.fatal(None, None, "its values are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
         cause = f"this is not valid TOML: {str(error).replace(place[0], '') if place else error}"

@@ -263,6 +263,13 @@ class CourseRules(Section):
     change_by: time
 
 
+class CheckRules(Section):
+    price_move: Annotated[Number, Field(gt=0)]
+    outage_minutes: Annotated[int, Field(ge=0, le=1440)]
+    late_step_minutes: Count
+    late_close_minutes: Count
+
+
 class HouseRules(Section):
     margin: MarginRules
     calls: CallRules
@@ -277,6 +284,7 @@ class HouseRules(Section):
     firm: FirmDetails
     records: RecordRules
     bank: BankRules
+    checks: CheckRules
 
     def fee_for(self, product: str) -> Fee:
         return self.fees.get(product) or self.fees[OTHER_PRODUCTS]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from basics import limits
 from basics.files import InputFile
 from basics.refusals import BadInput, Problems
 
@@ -121,10 +122,12 @@ def _split(content: bytes, problems: Problems) -> Iterator[bytes]:
     if content[:1] == b"\xf1":
         raise problems.fatal(1, None, "this is EBCDIC; ask the bank for JIS (code class 0)")
     if b"\n" in content or b"\r" in content:
-        pieces = content.splitlines()
+        pieces = (line[0] for line in re.finditer(rb"[^\r\n]+", content))
     else:
-        pieces = [content[start : start + RECORD_BYTES] for start in range(0, len(content), RECORD_BYTES)]
+        pieces = (content[start : start + RECORD_BYTES] for start in range(0, len(content), RECORD_BYTES))
     for number, piece in enumerate(pieces, start=1):
+        if number > limits.LINES:
+            raise problems.fatal(number, None, f"it has more than {limits.LINES:,} records")
         if len(piece) != RECORD_BYTES and not (piece[:1] == b"9" and len(piece) < RECORD_BYTES):
             cause = f"the record has {len(piece)} bytes, not {RECORD_BYTES}; is the file truncated, or saved as UTF-8?"
             raise problems.fatal(number, None, cause)

@@ -7,11 +7,18 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from functools import lru_cache
 
-from basics import clock
+from basics import clock, japanese
 from basics.money import PRICE_DIGITS, PRICE_PLACES
 
 _NUMBER = re.compile(r"([-+]?)[¥\\]?((?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]+)?)円?")
-_DATE = re.compile(r"(\d{4})[-/年](\d{1,2})[-/月](\d{1,2})日?|(\d{4})(\d\d)(\d\d)", re.ASCII)
+_DATE = re.compile(r"(\d{4})[-/.年](\d{1,2})[-/.月](\d{1,2})日?|(\d{4})(\d\d)(\d\d)", re.ASCII)
+_ERA_YEAR = re.compile(r"(令和|R|平成|H|昭和|S)(元|\d\d?)(?=[-/.年])", re.ASCII)
+_ERAS = {
+    **dict.fromkeys(("令和", "R"), (date(2019, 5, 1), date.max)),
+    **dict.fromkeys(("平成", "H"), (date(1989, 1, 8), date(2019, 4, 30))),
+    **dict.fromkeys(("昭和", "S"), (date(1926, 12, 25), date(1989, 1, 7))),
+}
+_JAPANESE_TIME = re.compile(r"(\d\d?)時(\d\d?)分(?:(\d\d?)秒)?", re.ASCII)
 _TIME = re.compile(r"\d\d?:\d\d(:\d\d(\.\d{1,6})?)? ?(Z|[-+]\d\d(:?\d\d)?)?", re.ASCII)
 _SCIENTIFIC = re.compile(r"\d\.\d+E\+\d+")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
@@ -43,7 +50,7 @@ def identifier(cell: str) -> str:
 
 
 def number(cell: str) -> Decimal:
-    found = _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(narrow(cell).translate(_MINUS_SIGNS))
+    found = _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(narrow(cell).translate(_MINUS_SIGNS).replace("¥-", "-¥"))
     if not found:
         rounded = "; a spreadsheet may have rounded it, so write it out in full" if _SCIENTIFIC.fullmatch(cell) else ""
         raise ValueError(f"{cell!r} is not a number{rounded}")
@@ -82,10 +89,12 @@ def whole_number(most: int, least: int = 1) -> Callable[[str], int]:
 
 def one_of(choices: Iterable[str]) -> Callable[[str], str]:
     by_folded = {choice.casefold(): choice for choice in choices}
+    known = {word: choice for folded, choice in by_folded.items() for word in japanese.WORDS.get(folded, "").split()}
+    known |= by_folded
 
     def parse(cell: str) -> str:
         try:
-            return by_folded[narrow(cell).casefold()]
+            return known[narrow(cell).casefold()]
         except KeyError:
             raise ValueError(f"{cell!r} is not one of: {', '.join(by_folded.values())}") from None
 
@@ -93,18 +102,28 @@ def one_of(choices: Iterable[str]) -> Callable[[str], str]:
 
 
 def day(cell: str) -> date:
-    found = _DATE.fullmatch(narrow(cell))
-    if not found:
-        raise ValueError(f"{cell!r} is not a date with the year first, such as 2026-06-01")
+    written, (first, last) = narrow(cell), (date.min, date.max)
+    if era := _ERA_YEAR.match(written):
+        first, last = _ERAS[era[1]]
+        written = f"{first.year - 1 + int(era[2].replace('元', '1'))}{written[era.end() :]}"
+    if not (found := _DATE.fullmatch(written)):
+        raise ValueError(
+            f"{cell!r} is not a date with the year first, such as 2026-06-01; any other order is ambiguous"
+        )
     try:
-        return date(*(int(part) for part in found.groups() if part))
+        read = date(*(int(part) for part in found.groups() if part))
     except ValueError as error:
         raise ValueError(f"{cell!r} is not a date ({error})") from None
+    if not first <= read <= last:
+        raise ValueError(f"{cell!r} is not a date of that era")
+    return read
 
 
 def instant(cell: str) -> datetime:
     """A date and a time of day, in Japan time unless it has an offset."""
-    date_part, _, time_part = narrow(cell).replace("T", " ").partition(" ")
+    written = cell if cell.isascii() else _JAPANESE_TIME.sub(_with_colons, narrow(cell).replace("日", "日 "))
+    date_part, _, time_part = written.replace("T", " ").partition(" ")
+    time_part = time_part.lstrip()
     if not _TIME.fullmatch(time_part):
         raise ValueError(f"{cell!r} is not a date and time such as 2026-06-01 09:30:00")
     on = day(date_part)
@@ -114,3 +133,7 @@ def instant(cell: str) -> datetime:
         return clock.in_tokyo(datetime.combine(on, time_of_day))
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{cell!r} is not a time ({error})") from None
+
+
+def _with_colons(found: re.Match[str]) -> str:
+    return ":".join(part.zfill(2) for part in found.groups("0"))

@@ -16,11 +16,12 @@ from typing import IO
 
 from django.core.files.uploadedfile import TemporaryUploadedFile, UploadedFile
 
+from basics import limits, workbooks
 from basics.refusals import BadInput, Problems
 
 ARCHIVE_SUFFIXES = (".zip", ".gz", ".xz")
-MOST_BYTES = 512 * 2**20
-MOST_STREAMED_BYTES = 4096 * 2**20
+MOST_BYTES, MOST_STREAMED_BYTES = limits.FILE_BYTES, limits.STREAMED_BYTES
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _BLOCK_BYTES = 8 * 2**20
 
 
@@ -51,10 +52,14 @@ class InputFile:
 
     @cached_property
     def content(self) -> bytes:
+        if isinstance(self.source, Path) and self.source.stat().st_size > MOST_BYTES:
+            raise self._too_large(MOST_BYTES)
+        content = io.BytesIO()
         with self._opened() as stream:
-            if len(content := stream.read(MOST_BYTES + 1)) > MOST_BYTES:
-                raise self._too_large(MOST_BYTES)
-        return content
+            while content.write(stream.read(_BLOCK_BYTES)):
+                if content.tell() > MOST_BYTES:
+                    raise self._too_large(MOST_BYTES)
+        return content.getvalue()
 
     def head(self) -> bytes:
         with self._opened() as stream:
@@ -82,13 +87,25 @@ class InputFile:
             raise problems.fatal(None, None, f"the archive is damaged or truncated ({error})") from error
 
     def _too_large(self, limit: int) -> BadInput:
-        return Problems(self.name).fatal(None, None, f"it is larger than {limit // 2**20:,} MiB when unpacked")
+        return Problems(self.name).fatal(None, None, f"it is larger than {limit // 2**20:,} MiB, packed or unpacked")
 
     def text(self) -> str:
-        """UTF-16 if it is marked so; else UTF-8, which cp932 text almost never passes for; else cp932."""
-        marked_utf16 = self.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        """A workbook comes as CSV."""
+        problems = Problems(self.name)
+        if self.content.startswith(_OLD_WORKBOOK):
+            raise problems.fatal(None, None, "this is an .xls file, or has a password; save it as .xlsx or CSV")
+        text = workbooks.as_text(self.content, problems) if workbooks.is_workbook(self.content) else self._decoded()
+        if max(text.count("\n"), text.count("\r")) > limits.LINES:
+            raise problems.fatal(None, None, f"it has more than {limits.LINES:,} lines; split it")
+        for start in range(0, len(text) - limits.LINE_LENGTH, limits.LINE_LENGTH):
+            if all(text.find(end, start, start + limits.LINE_LENGTH) < 0 for end in "\n\r"):
+                line = text.count("\n", 0, start) + 1
+                raise problems.fatal(line, None, f"the line is longer than {limits.LINE_LENGTH:,} characters")
+        return text
+
+    def _decoded(self) -> str:
         failures = []
-        for encoding in ["utf-16"] if marked_utf16 else ["utf-8-sig", "cp932"]:
+        for encoding in _encodings(self.content[:4096]):
             try:
                 text = self.content.decode(encoding)
             except UnicodeDecodeError as error:
@@ -98,8 +115,18 @@ class InputFile:
                 return text
             failures.append(self.content.find(b"\0"))
         line = self.content.count(b"\n", 0, max(failures)) + 1
-        cause = "this is not UTF-8, cp932 or marked UTF-16 text; the file may be damaged or truncated"
+        cause = "this is not UTF-8, cp932 or UTF-16 text; the file may be damaged or truncated"
         raise Problems(self.name).fatal(line, None, cause)
+
+
+def _encodings(head: bytes) -> list[str]:
+    """UTF-8 comes before cp932, whose text almost never passes for it."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    odd, even = head[1::2].count(0), head[::2].count(0)  # in UTF-16, every other byte of ASCII is zero
+    if max(odd, even) > 10 * min(odd, even) + len(head) // 10:
+        return ["utf-16-le" if odd > even else "utf-16-be"]
+    return ["utf-8-sig", "cp932"]
 
 
 def plain_name(name: str) -> str:

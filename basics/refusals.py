@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from basics import limits
 from basics.money import figure
 
 
@@ -59,6 +60,8 @@ class Problems:
 
     def add(self, line: int | None, column: str | None, cause: str) -> None:
         self.found.append(Problem(self.file, line, column, cause))
+        if len(self.found) >= limits.PROBLEMS:
+            raise BadInput([*self.found, Problem(self.file, line, None, "there are too many problems to go on")])
 
     def fatal(self, line: int | None, column: str | None, cause: str) -> BadInput:
         """For a problem after which nothing more can be read: `raise problems.fatal(...)`."""

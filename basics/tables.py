@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from basics import cells
+from basics import cells, japanese
 from basics.files import InputFile
 from basics.refusals import Problems, Refusal
 
@@ -52,10 +52,17 @@ class Table:
     def __init__(self, file: InputFile, columns: Sequence[Column]) -> None:
         self.problems = Problems(file.name)
         self.columns = columns
+        self._aliases = {
+            _fold(alias): _fold(c.name)
+            for c in columns
+            for alias in (*japanese.HEADERS.get(c.name, "").split(), *c.aliases)
+        }
         self.text = file.text()
         self.delimiter, self.header_line, self.header = self._find_header()
         self._dots_unclear = self.delimiter == ";" and not _DECIMAL_POINT.search(self.text)
-        folded = [self._meant(name) for name in self.header]
+        # A column's own name wins, so that a file may have both "id" and a 番号 of its own.
+        named = set(map(_fold, self.header))
+        folded = [_fold(name) if self._meant(name) in named else self._meant(name) for name in self.header]
         self.position = {c.name: folded.index(_fold(c.name)) for c in columns if _fold(c.name) in folded}
         for column in columns:
             if folded.count(_fold(column.name)) > 1:
@@ -115,7 +122,7 @@ class Table:
         self.problems.add(row.line, column, cause)
 
     def _meant(self, name: str) -> str:
-        return next((_fold(c.name) for c in self.columns if _fold(name) in map(_fold, c.aliases)), _fold(name))
+        return self._aliases.get(_fold(name), _fold(name))
 
     def _find_header(self) -> tuple[str, int, list[str]]:
         """The line, and the delimiter, that give the most of the expected column names."""

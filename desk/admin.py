@@ -29,7 +29,7 @@ from margin.models import (
 from market.models import CalendarOverride, Halt, SettlementPrice, SqValue
 from orders.models import ExerciseInstruction, Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
-from settlement.models import Break, ReceivedFile, Step
+from settlement.models import Break, Jump, ReceivedFile, Step
 from statements.delivery import CONTENT_TYPES
 from statements.models import Document
 from tfx.models import Declaration, GiveUp
@@ -134,6 +134,7 @@ _list(GiveUp, "at take_up counterparty account contract side effect quantity pri
 _list(Receipt, "booked_on remitter_code remitter_name amount status doubt account file", "status")
 _list(BankBalance, "day bank_account balance")
 _list(Break, "day kind subject ours theirs owner resolution resolved_by", "kind")
+_list(Jump, "day kind subject before value approved_by approved_at", "kind")
 _list(Correction, "at kind day summary made_by reason", "kind")
 _list(Restatement, "day version correction accounts")
 _list(CallDifference, "correction day account kind raised restated transferred outcome_differs", "outcome_differs")

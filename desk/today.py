@@ -20,7 +20,8 @@ from market.models import load_calendar
 from oversight.models import Approval
 from oversight.roles import has_role
 from settlement.days import TradingDay, next_to_close
-from settlement.models import Break, ReceivedFile, Step
+from settlement.lateness import late_steps
+from settlement.models import Break, Jump, ReceivedFile, Step
 from settlement.schedule import timetable
 from tfx.models import GiveUp, GiveUpStatus
 from tfx.premiums import premiums
@@ -36,7 +37,7 @@ _MENU = (
     "bank.receipt bank.paymentfile bank.bankbalance settlement.break",
     "ledger.correction margin.restatement margin.calldifference margin.supersededvaluation",
     "orders.exerciseinstruction ledger.assignmentnotice tfx.declaration tfx.giveup",
-    "market.settlementprice market.sqvalue market.halt market.calendaroverride accounts.housechange",
+    "market.settlementprice market.sqvalue settlement.jump market.halt  market.calendaroverride accounts.housechange",
     "oversight.approval oversight.auditevent oversight.notice accounts.apitoken auth.user",
 )
 
@@ -77,8 +78,10 @@ def _steps() -> dict[str, Any]:
         return {}
     trading_day = TradingDay.load(day)
     noted = {step.name: step for step in Step.objects.filter(day=day)}
+    late = {each.name for each in late_steps(clock.now())}
     steps = [
-        {"name": name.label, "due_at": due_at, "noted": noted.get(name)} for name, due_at in timetable(trading_day)
+        {"name": name.label, "due_at": due_at, "noted": noted.get(name), "late": name in late}
+        for name, due_at in timetable(trading_day)
     ]
     owed = premiums(trading_day.previous, trading_day.calendar, trading_day.house)
     return {"day": day, "steps": steps, "premiums": owed if owed.net else None}
@@ -93,6 +96,7 @@ def _queues() -> list[tuple[str, int, str]]:
         (_("Liquidations"), Liquidation.objects.filter(ended_at=None), "ended_at__isnull=True"),
         (_("Suspense"), Receipt.objects.filter(status__in=WAITING), f"status__in={','.join(WAITING)}"),
         (_("Breaks"), Break.objects.filter(resolved_at=None), "resolved_at__isnull=True"),
+        (_("Held prices"), Jump.objects.filter(approved_at=None), "approved_at__isnull=True"),
         (_("Give ups"), GiveUp.objects.filter(status=GiveUpStatus.PENDING), "status__exact=pending"),
     )
     return [

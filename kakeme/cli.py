@@ -9,7 +9,7 @@ import psycopg
 from django.db import OperationalError
 
 from basics.refusals import BadInput, Refusal
-from kakeme.commands import books, calculators, django_commands, records, risk, serving
+from kakeme.commands import backups, books, calculators, django_commands, records, risk, serving
 
 
 class _WithDjango(click.Group):
@@ -27,8 +27,9 @@ def kakeme() -> None:
     """
 
 
-for _command in (*books.COMMANDS, *calculators.COMMANDS, *records.COMMANDS, *risk.COMMANDS, *serving.COMMANDS):
-    kakeme.add_command(_command)
+for _group in (backups, books, calculators, records, risk, serving):
+    for _command in _group.COMMANDS:
+        kakeme.add_command(_command)
 
 
 def main() -> None:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from basics.refusals import Refusal
 
+DATA_KEY = "data-key"
+
 
 def folder() -> Path:
     if chosen := os.environ.get("KAKEME_HOME"):

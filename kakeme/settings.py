@@ -21,6 +21,8 @@ KAKEME_DATA_KEY = os.environ.get("KAKEME_DATA_KEY", "")
 DEBUG = False
 ALLOWED_HOSTS = _listed("KAKEME_ALLOWED_HOSTS", "localhost,127.0.0.1,[::1]")
 KAKEME_INBOX = home.inbox()
+KAKEME_METRICS_TOKEN = os.environ.get("KAKEME_METRICS_TOKEN", "")
+KAKEME_ALERT_TO = _listed("KAKEME_ALERT_TO")
 KAKEME_DEMO = os.environ.get("KAKEME_DEMO") == "1"
 
 DATABASES = {
@@ -62,6 +64,8 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "kakeme.middleware.log_requests",
+    "kakeme.middleware.limit_size",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "portal.headers.ContentSecurityPolicy",
     "django.middleware.locale.LocaleMiddleware",
@@ -113,7 +117,7 @@ MFA_PASSKEY_LOGIN_ENABLED = True
 if os.environ.get("KAKEME_TLS") != "0":
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
-    SECURE_REDIRECT_EXEMPT = ["^healthz$"]
+    SECURE_REDIRECT_EXEMPT = ["^(healthz|readyz|metrics)$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
     ALLAUTH_TRUSTED_PROXY_COUNT = 1
@@ -160,11 +164,12 @@ else:
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"stderr": {"class": "logging.StreamHandler"}},
+    "formatters": {"json": {"()": "basics.logs.JsonFormatter"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
-        "django": {"handlers": ["stderr"], "level": "ERROR", "propagate": False},
-        # Celery would log three lines for every tick.
-        **{name: {"level": "WARNING"} for name in ("celery.app.trace", "celery.worker.strategy", "celery.beat")},
+        "django": {"handlers": [], "level": "ERROR"},
+        "kakeme": {"level": os.environ.get("KAKEME_LOG_LEVEL", "WARNING" if KAKEME_DEMO else "INFO").upper()},
     },
 }
 

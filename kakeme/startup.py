@@ -28,32 +28,36 @@ def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True
         os.environ["DATABASE_URL"] = stack.enter_context(scratch_database(url)) if scratch else url
         if broker:
             os.environ["REDIS_URL"] = os.environ.get("REDIS_URL") or stack.enter_context(embedded("redis", home.make()))
-            _check_redis(os.environ["REDIS_URL"])
+            check_redis(os.environ["REDIS_URL"])
         os.environ["KAKEME_SECRET_KEY"] = os.environ.get("KAKEME_SECRET_KEY") or home.secret_key()
-        os.environ["KAKEME_DATA_KEY"] = os.environ.get("KAKEME_DATA_KEY") or home.secret_key("data-key")
+        os.environ["KAKEME_DATA_KEY"] = os.environ.get("KAKEME_DATA_KEY") or home.secret_key(home.DATA_KEY)
         os.environ["DJANGO_SETTINGS_MODULE"] = "kakeme.settings"
         django.setup()
         gc.set_threshold(100_000)  # by default a third of an import goes on scanning rows that are all still in use
         stack.callback(connections.close_all)
         if migrate:
-            _migrate()
+            migrate_if_needed()
         yield
 
 
-def _check_redis(url: str) -> None:
+def check_redis(url: str, seconds: int = 10) -> None:
     import redis  # slow to import, and most commands have no use for it
 
     try:
-        with redis.Redis.from_url(url.replace("redis+socket://", "unix://"), socket_connect_timeout=10) as client:
+        with redis.Redis.from_url(url.replace("redis+socket://", "unix://"), socket_timeout=seconds) as client:
             client.ping()
     except (redis.RedisError, ValueError) as error:
         raise Refusal(f"Cannot use the Redis of REDIS_URL: {error}") from error
 
 
-def _migrate() -> None:
+def needs_migrating() -> bool:
+    executor = MigrationExecutor(connection)
+    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+
+
+def migrate_if_needed() -> None:
     with connection.cursor() as cursor:
         cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])  # two commands may find a new database
-        executor = MigrationExecutor(connection)
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        if needs_migrating():
             call_command("migrate", verbosity=0)
         cursor.execute("SELECT pg_advisory_unlock(%s)", [_MIGRATION_LOCK])

@@ -4,23 +4,14 @@ from allauth.account import views as signin
 from allauth.account.decorators import secure_admin_login
 from django.conf import settings
 from django.contrib import admin
-from django.db import DatabaseError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import include, path
 from django.utils import translation
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
-from basics.database import fetch
 from kakeme.demo.control import advance
-
-
-def health(request: HttpRequest) -> HttpResponse:
-    try:
-        fetch("SELECT 1")
-    except DatabaseError:
-        return HttpResponse("the database does not answer\n", content_type="text/plain", status=503)
-    return HttpResponse("ok\n", content_type="text/plain")
+from kakeme.monitoring import health, metrics, readiness
 
 
 def other_language(request: HttpRequest) -> HttpResponse:
@@ -35,6 +26,8 @@ admin.site.login = secure_admin_login(admin.site.login)  # type: ignore[method-a
 urlpatterns = [
     path("", include("portal.urls")),
     path("healthz", health, name="health"),
+    path("readyz", readiness, name="readiness"),
+    path("metrics", metrics, name="metrics"),
     path("language/", other_language, name="language"),
     # Only these of allauth's pages: there is no signing up, and no reset by an e-mailed link.
     path("signin/", signin.login, name="account_login"),

@@ -57,7 +57,7 @@ class Valuations:
     requirement: Yen  # 最低維持証拠金
 
     def figure(self, name: str) -> Yen:
-        figures: Yen = getattr(self.balances if hasattr(self.balances, name) else self, name)
+        figures: Yen = getattr(self if hasattr(self, name) else self.balances, name)
         return figures
 
     def shortfall(self) -> Yen:

@@ -37,7 +37,7 @@ _STORED = {
     VOLATILITY: "volatility",
     RATE: "rate",
 }
-_FILE_NAME = re.compile(r"rb(\d{8})(?!\d).*\.(csv|tsv|txt)")
+_FILE_NAME = re.compile(r"rb(\d{8})(?!\d).*\.(csv|tsv|txt|xlsx)")
 _ANY_NAME = re.compile(r"(FUT|PUT|CAL)_\S+")
 _STANDARD_NAME = re.compile(r"[A-Z]{3}_[^_]+_(\d{6})(_.*)?")
 _LAST_CONTRACTS = 5

@@ -62,3 +62,16 @@ class Approval(models.Model):
 
     def __str__(self) -> str:
         return f"{self.action} {self.pk}"
+
+
+class Service(models.TextChoices):
+    WEB = "web"
+    JOBS = "jobs"
+
+
+class Uptime(models.Model):
+    """An unbroken time in which a service was working."""
+
+    service = models.CharField(choices=Service)
+    since = models.DateTimeField()
+    until = models.DateTimeField()

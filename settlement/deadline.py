@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from accounts.house import House
 from accounts.models import Restriction
+from basics import clock
 from basics.database import update_rows
 from ledger import journal
 from ledger.cash import ComingSweep
 from ledger.journal import Posting
 from ledger.terms import EntryKind
 from margin.calls import judge, transferred_toward
-from margin.models import Call, CallKind, CallStatus, Liquidation
+from margin.models import Call, CallKind, CallStatus, Liquidation, LiquidationStatus, PublishedDay
+from oversight import uptime
 from settlement import notices
 from settlement.days import TradingDay
 
@@ -41,7 +43,21 @@ def judge_calls(day: TradingDay, due_at: datetime) -> None:
     )
     missed = [call for call in calls if call.status == CallStatus.MISSED]
     order_liquidations(missed, day)
-    notices.of_missed_calls([call.pk for call in missed], due_at)
+    if missed and (excuse := _why_customers_could_not_pay(day, due_at)):
+        Liquidation.objects.filter(call__in=missed).update(status=LiquidationStatus.HELD, held_because=excuse)
+    else:
+        notices.of_missed_calls([call.pk for call in missed], due_at)
+
+
+def _why_customers_could_not_pay(day: TradingDay, due_at: datetime) -> str:
+    """Blank if they could: the call had been made, and the system was there, for the last while before its deadline."""
+    since = due_at - timedelta(minutes=day.house.on(day.date).checks.outage_minutes)
+    if since == due_at or not uptime.was_live_by(due_at):
+        return ""
+    if outage := uptime.outage_in(since, due_at):
+        return f"Customers could not reach the system from {clock.stamp(outage[0])} to {clock.stamp(outage[1])}"
+    late = PublishedDay.objects.filter(day=day.previous, published_at__gt=since).first()
+    return f"The call was not made until {clock.stamp(late.published_at)}" if late else ""
 
 
 def summary(day: TradingDay) -> str:

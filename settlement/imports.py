@@ -21,16 +21,17 @@ from margin.book import last_published
 from margin.risk_file import import_risk
 from market.daily_values import import_opening_prices, import_sq_values
 from market.index_history import import_index
-from market.models import load_calendar
-from market.price_file import import_prices, is_price_file
+from market.models import SqValue, load_calendar
+from market.price_file import day_in_name, import_prices, is_price_file
 from market.quote_file import import_quotes
 from orders.strategy_quote_file import import_strategy_quotes
 from oversight.trail import Actor
-from settlement.days import day_under_way
+from settlement import jumps
+from settlement.days import TradingDay, day_under_way
 from settlement.deadline import coming_sweeps
 from settlement.file_kinds import FileKind
 from settlement.liquidation import coming_liquidations
-from settlement.models import ReceivedFile, Step, StepName, StepState
+from settlement.models import JumpKind, ReceivedFile, Step, StepName, StepState
 from tfx.price_files import import_fixings, import_history, import_volatilities
 
 REPLACEABLE = (
@@ -65,6 +66,9 @@ def import_file(
     with whole_books():
         imported = _import(FileKind(kind), file, actor, replace, through)
         if imported.new:
+            imported = Imported(
+                imported.new, imported.unchanged, "; ".join(filter(None, [imported.note, *_jumps(kind, file)]))
+            )
             ReceivedFile.objects.create(
                 at=actor.now,
                 name=file.name,
@@ -75,6 +79,19 @@ def import_file(
             )
             actor.record(f"{'replace' if replace else 'import'} {kind}", file.name, imported)
     return imported
+
+
+def _jumps(kind: str, file: InputFile) -> list[str]:
+    """So that staff hear of them at once. The steps that would use them look again."""
+    closed, sq = last_published() or date.min, kind == FileKind.SQ
+    if kind == FileKind.PRICES:
+        days = [day_in_name(file.name)]
+    elif sq:
+        days = list(SqValue.objects.filter(day__gt=closed).dates("day", "day"))
+    else:
+        return []
+    found = (jumps.held(TradingDay.load(day), JumpKind.SQ if sq else JumpKind.PRICE) for day in days if day > closed)
+    return [f"{each}, and is held for approval" for some in found for each in some]
 
 
 def _import(kind: FileKind, file: InputFile, actor: Actor, replace: bool, through: date) -> Imported:

@@ -8,6 +8,7 @@ from pathlib import Path
 from django.db.models import Q
 
 from basics.files import InputFile
+from basics.logs import Progress
 from basics.refusals import Problems, Refusal
 from oversight.trail import Actor
 from settlement.file_kinds import FileKind
@@ -57,13 +58,14 @@ def _take(kind: FileKind | None, path: Path, actor: Actor, report: Report) -> st
     try:
         if kind is None:
             raise Problems(path.name).fatal(None, None, "its name does not say what kind of file it is")
-        report(f"{path.name}: {import_file(kind, file, actor)}")
+        imported = import_file(kind, file, actor)
+        report(Progress(f"{path.name}: {imported}", "file imported", kind=kind, digest=digest[:12], new=imported.new))
     except Refusal as error:
         ReceivedFile.objects.filter(name=path.name, digest=digest, accepted=False).delete()
         ReceivedFile.objects.create(
             at=actor.now, name=path.name, kind=kind or "", digest=digest, accepted=False, detail=str(error)
         )
-        report(f"{refused}:\n{error}")
+        report(Progress(f"{refused}:\n{error}", "file refused", kind=kind, digest=digest[:12]))
         return f"{refused}:\n{error}"
     path.replace(path.parent / "done" / f"{digest[:12]}-{path.name}")
     return None

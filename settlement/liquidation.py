@@ -87,3 +87,9 @@ def coming_liquidations(calendar: Calendar) -> dict[int, datetime]:
         opens = day_session(day := calendar.on_or_after(clock.in_tokyo(after).date())).opens
         coming[account] = opens if after < opens else day_session(calendar.next_business_day(day)).opens
     return coming
+
+
+def release_all(reason: str, actor: Actor) -> None:
+    with whole_books():
+        for liquidation in Liquidation.objects.filter(status=LiquidationStatus.HELD).select_related("call__account"):
+            release(liquidation, reason, actor)

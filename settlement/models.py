@@ -1,7 +1,9 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from basics.database import PRICE
 from basics.guards import kept
+from basics.money import plain
 from settlement.file_kinds import FileKind
 
 
@@ -95,3 +97,40 @@ class Break(models.Model):
 
     def __str__(self) -> str:
         return f"{self.day} {self.subject} {self.kind}: ours {self.ours:,}, theirs {self.theirs:,}".replace("  ", " ")
+
+
+class JumpKind(models.TextChoices):
+    PRICE = "price", _("Settlement price")
+    SQ = "sq", _("SQ value")
+
+
+class Jump(models.Model):
+    """A price that is far from the day before's. It is not used until someone has approved it."""
+
+    day = models.DateField()
+    kind = models.CharField(choices=JumpKind)
+    subject = models.CharField()
+    before = models.DecimalField(**PRICE)
+    value = models.DecimalField(**PRICE)
+    approved_by = models.CharField(blank=True)
+    approved_at = models.DateTimeField(null=True)
+
+    class Meta:
+        verbose_name = "held price"
+        constraints = [models.UniqueConstraint(fields=["day", "kind", "subject", "before", "value"], name="one_jump")]
+
+    def __str__(self) -> str:
+        what = f"the SQ value of {self.subject}" if self.kind == JumpKind.SQ else self.subject
+        move = f"{self.value / self.before - 1:+.1%} from {plain(self.before)}"
+        return f"{what} on {self.day} is {plain(self.value)}, {move}"
+
+
+class Alert(models.Model):
+    """Staff have been told that a step is late."""
+
+    day = models.DateField()
+    step = models.CharField(choices=StepName)
+    at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["day", "step"], name="one_alert")]

@@ -10,6 +10,7 @@ from django.db import transaction
 
 from basics import clock
 from basics.locks import books_held, whole_books
+from basics.logs import Progress
 from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
 from ledger import cash, executions
@@ -20,14 +21,14 @@ from market.models import load_calendar
 from orders import life, paper
 from orders.models import Order
 from orders.strategy_entry import review_standing_orders
-from settlement import close, deadline, delivery, notices, tfx_steps
+from settlement import close, deadline, delivery, jumps, notices, tfx_steps
 from settlement.close import Summon
 from settlement.days import TradingDay, check_is_next, next_to_close
 from settlement.deadline import deadlines_through, judge_calls
 from settlement.dormancy import close_dormant
 from settlement.file_kinds import FileKind
 from settlement.liquidation import follow_up, liquidate
-from settlement.models import Step, StepName, StepState
+from settlement.models import JumpKind, Step, StepName, StepState
 from settlement.sq import settle_expiries
 
 Report = Callable[[str], None]
@@ -85,7 +86,7 @@ def _tasks(day: TradingDay) -> list[_Task]:
     tasks = [
         _Task(StepName.WARNINGS, day.begins, _warnings, []),
         _Task(StepName.LIQUIDATION, day.liquidation, _liquidation, [FileKind.CASH, FileKind.EXECUTIONS]),
-        _Task(StepName.SQ, day.opens, _sq, [FileKind.SQ]),
+        _Task(StepName.SQ, day.opens, _sq, [FileKind.SQ], _check_sq_values),
         _Task(StepName.DORMANCY, day.opens, _dormancy, []),
         _Task(StepName.DEADLINE, day.deadline, _deadline, [FileKind.CASH]),
         _Task(StepName.CLOSE, day.cut_off, _close, FileKind.values, _value_accounts),
@@ -163,7 +164,9 @@ def _note(day: date, task: _Task, outcome: Outcome, now: datetime, report: Repor
         (step.state, step.detail), step.since = outcome, now
         step.save()
         said = step.detail if step.state == StepState.DONE else f"{step.state}: {step.detail}"
-        transaction.on_commit(lambda: report(f"{day} {task.name.label}: {said}"))
+        # What a step waits for may name customers; what it has done is only counts.
+        facts = {"day": day, "step": task.name, "state": step.state, "did": said * (step.state == StepState.DONE)}
+        transaction.on_commit(lambda: report(Progress(f"{day} {task.name.label}: {said}", "step", **facts)))
     return step
 
 
@@ -206,6 +209,10 @@ def _liquidation(day: TradingDay, now: datetime) -> Outcome:
     return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} {outcome}"
 
 
+def _check_sq_values(day: TradingDay, summon: Summon | None) -> None:
+    jumps.require_none(day, JumpKind.SQ)
+
+
 def _sq(day: TradingDay, now: datetime) -> Outcome:
     return StepState.DONE, settle_expiries(day)
 
@@ -223,6 +230,7 @@ def _value_accounts(day: TradingDay, summon: Summon | None) -> None:
     with transaction.atomic():
         _book_through(day, day.cut_off)
         tfx_steps.before_the_close(day)
+    jumps.require_none(day, JumpKind.PRICE)
     close.value_all(day, summon)
 
 

@@ -1,13 +1,15 @@
 from contextlib import suppress
 
 from celery import shared_task
-from celery.utils.log import get_task_logger
 from django.conf import settings
 from kombu.exceptions import OperationalError
 
 from basics import clock
 from basics.locks import alone
+from basics.logs import log_progress
 from basics.refusals import Waiting
+from oversight import uptime
+from oversight.models import Service
 from settlement import intraday, jobs
 from settlement.close_parts import work_on_parts
 
@@ -16,9 +18,10 @@ _MOST_HELPERS = 32
 
 @shared_task
 def tick() -> None:
+    uptime.note(Service.JOBS, clock.now())
     with alone("tick") as free:
         if free:
-            jobs.tick(settings.KAKEME_INBOX, clock.now(), get_task_logger(__name__).info, summon_helpers)
+            jobs.tick(settings.KAKEME_INBOX, clock.now(), log_progress, summon_helpers)
 
 
 @shared_task

@@ -15,7 +15,7 @@ from margin.models import Liquidation, LiquidationStatus
 from orders import courses, recovery, transfers
 from oversight.roles import Role
 from oversight.trail import Actor
-from settlement.liquidation import release, waive
+from settlement.liquidation import release, release_all, waive
 
 _REVIEWERS, _RESTRICTORS = [Role.COMPLIANCE], [Role.RISK, Role.COMPLIANCE]
 _OPERATIONS = [Role.OPERATIONS]
@@ -110,6 +110,15 @@ ACTIONS = [
         Liquidation,
         with_reason(release),
         applies=lambda liquidation: liquidation.status == LiquidationStatus.HELD,
+    ),
+    Action(
+        "release-all",
+        _("Go ahead with all that are held"),
+        [Role.RISK],
+        Liquidation,
+        lambda _subject, data, actor: release_all(data["reason"], actor),
+        on_row=False,
+        needs_approval=always,
     ),
     Action(
         "pay", _("Record as paid"), _OPERATIONS, Withdrawal, with_reason(transfers.pay_withdrawal), applies=_pending

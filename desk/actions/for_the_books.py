@@ -22,11 +22,11 @@ from market.models import CalendarOverride, Halt, SettlementPrice
 from orders.breakers import declare_halt
 from oversight.roles import Role, has_role
 from oversight.trail import Actor
-from settlement import jobs, overrides
+from settlement import jobs, jumps, overrides
 from settlement.calendar_change import set_day_kind
 from settlement.file_kinds import FileKind
 from settlement.imports import discard, import_file
-from settlement.models import ReceivedFile, Step
+from settlement.models import Jump, ReceivedFile, Step
 
 _OPERATIONS, _EITHER = [Role.OPERATIONS], [Role.OPERATIONS, Role.RISK]
 
@@ -127,6 +127,14 @@ ACTIONS = [
         forms.PriceForm,
         on_row=False,
         needs_approval=always,
+    ),
+    Action(
+        "approve-jump",
+        _("Approve"),
+        _EITHER,
+        Jump,
+        lambda jump, data, actor: jumps.approve(Jump.objects.filter(pk=jump.pk), data["reason"], actor),
+        applies=lambda jump: not jump.approved_at,
     ),
     Action(
         "reset",

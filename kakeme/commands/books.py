@@ -60,6 +60,19 @@ def close_day(day: date) -> None:
     click.echo(f"{day} is closed: {close.summary(published)}.")
 
 
+@click.command("approve-prices")
+@click.argument("day", metavar="DATE", type=Day())
+@click.option("--reason", required=True, help="For the audit trail.")
+def approve_prices(day: date, reason: str) -> None:
+    """Vouch for DATE's prices and SQ values that are held for being far from the day before's."""
+    with started():
+        from settlement import jumps
+        from settlement.models import Jump
+
+        for each in jumps.approve(Jump.objects.filter(day=day), reason, operator()):
+            click.echo(f"Approved: {each}.")
+
+
 @click.command()
 @_out
 @click.option("--date", "day", type=Day(), help="Only this day.")
@@ -126,4 +139,4 @@ def status() -> None:
             click.echo(f"{step} is {step.state} since {clock.stamp(step.since)}: {step.detail}")
 
 
-COMMANDS = (import_, discard, close_day, export, replay, audit, status)
+COMMANDS = (import_, discard, close_day, approve_prices, export, replay, audit, status)

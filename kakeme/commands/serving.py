@@ -1,6 +1,7 @@
 """The commands that run until they are stopped."""
 
 import os
+import socket
 import tempfile
 from functools import partial
 
@@ -36,7 +37,7 @@ def serve(host: str, port: int, workers: int) -> None:
     _allow_plain_http_on_loopback()
     with processes.listen(host, port) as listener, started(broker=True):
         home.inbox().mkdir(parents=True, exist_ok=True)
-        address = processes.address_of(listener)
+        address = _watched(listener)
         services = [processes.web(listener, workers), processes.worker(workers), processes.beat()]
         processes.supervise(services, partial(click.echo, f"{_welcome(address)}\nInbox: {home.inbox()}"), address)
 
@@ -49,7 +50,7 @@ def web(host: str, port: int, workers: int) -> None:
     """Run the web server alone."""
     _allow_plain_http_on_loopback()
     with processes.listen(host, port) as listener, started():
-        address = processes.address_of(listener)
+        address = _watched(listener)
         processes.supervise([processes.web(listener, workers)], partial(click.echo, _welcome(address)), address)
 
 
@@ -96,6 +97,13 @@ def demo(port: int, seed: int) -> None:
                 mail=f"{folder}/mail",
             )
             processes.supervise([processes.web(listener, workers=1)], lambda: click.echo(ready), address)
+
+
+def _watched(listener: socket.socket) -> str:
+    from kakeme.watching import watch
+
+    watch(address := processes.address_of(listener))
+    return address
 
 
 def _allow_plain_http_on_loopback() -> None:

@@ -9,6 +9,9 @@ import urllib.request
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from http import HTTPStatus
+
+from django.conf import settings
 
 from basics.refusals import Refusal
 from kakeme.servers import children
@@ -66,18 +69,24 @@ def supervise(services: Sequence[Service], announce: Callable[[], None], address
             stack.callback(children.stop, child, signal.SIGTERM)
         announced = False
         while not (ended := [name for name, child in running.items() if child.poll() is not None]):
-            if not announced and (announced := address is None or _answers(address)):
+            if not announced and (announced := address is None or _status(address) is not None):
                 announce()
             time.sleep(0.1)
         raise Refusal(f"The {ended[0]} stopped; its own message is above.")
 
 
-def _answers(address: str) -> bool:
+def is_healthy(address: str) -> bool:
+    return _status(address) == HTTPStatus.OK
+
+
+def _status(address: str) -> int | None:
+    """None if nothing answers."""
+    host = settings.ALLOWED_HOSTS[0].lstrip(".").replace("*", "localhost") if settings.ALLOWED_HOSTS else ""
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        direct.open(f"{address}/healthz", timeout=2).close()
-    except urllib.error.HTTPError:
-        pass  # it answers, if only to say that it goes by another host name
+        with direct.open(urllib.request.Request(f"{address}/healthz", headers={"Host": host}), timeout=10) as response:
+            return int(response.status)
+    except urllib.error.HTTPError as error:
+        return error.code
     except OSError:
-        return False
-    return True
+        return None

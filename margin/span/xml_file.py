@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 
 from lxml import etree
 
-from basics import cells
+from basics import cells, limits
 from basics.files import InputFile
 from basics.refusals import Problems
 from margin.span.parameters import (
@@ -35,12 +35,16 @@ _TRUE = ("1", "true")
 
 def read_xml(file: InputFile) -> SpanParameters:
     problems = Problems(file.name)
+    if file.content.count(b"<") + file.content.count(b"=") > limits.XML_MARKS:
+        raise problems.fatal(None, None, f"it has more than {limits.XML_MARKS:,} tags and attributes")
     parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True)
     try:
         document = etree.parse(io.BytesIO(file.content), parser)
     except etree.XMLSyntaxError as error:
         line, column = error.position
         cause = f"this is not well-formed XML; is it truncated? ({error.msg})"
+        if "depth" in error.msg:
+            cause = f"its elements are nested more than {limits.XML_DEPTH} deep"
         raise problems.fatal(line, str(column), cause) from error
     if document.docinfo.internalDTD is not None:
         raise problems.fatal(1, None, "a SPAN file has no DOCTYPE, and entities are not expanded")

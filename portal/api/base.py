@@ -33,6 +33,8 @@ ERRORS = dict.fromkeys([400, 401, 403, 404, 409, 422, 429], ErrorSerializer)
 
 
 def handle_exception(error: Exception, context: dict[str, Any]) -> Response | None:
+    if isinstance(error, RecursionError):
+        error = exceptions.ParseError("The JSON is nested too deeply.")
     if isinstance(error, BadInput):
         problems = [vars(problem) for problem in error.problems]
         return Response({"code": "bad_file", "detail": "Nothing was written.", "problems": problems}, 422)

@@ -9,6 +9,22 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.CreateModel(
+            name="Jump",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("day", models.DateField()),
+                ("kind", models.CharField(choices=[("price", "Settlement price"), ("sq", "SQ value")])),
+                ("subject", models.CharField()),
+                ("before", models.DecimalField(decimal_places=6, max_digits=14)),
+                ("value", models.DecimalField(decimal_places=6, max_digits=14)),
+                ("approved_by", models.CharField(blank=True)),
+                ("approved_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "verbose_name": "held price",
+            },
+        ),
         migrations.AlterField(
             model_name="receivedfile",
             name="kind",
@@ -51,6 +67,34 @@ class Migration(migrations.Migration):
                     ("close", "Close"),
                 ]
             ),
+        ),
+        migrations.CreateModel(
+            name="Alert",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("day", models.DateField()),
+                (
+                    "step",
+                    models.CharField(
+                        choices=[
+                            ("warnings", "SQ warnings"),
+                            ("liquidation", "Liquidation"),
+                            ("sq", "SQ"),
+                            ("dormancy", "Dormancy"),
+                            ("deadline", "Deadline"),
+                            ("declarations", "TFX declarations"),
+                            ("exercise", "TFX exercise"),
+                            ("last_declarations", "TFX last-day declarations"),
+                            ("expiry", "TFX expiry"),
+                            ("close", "Close"),
+                        ]
+                    ),
+                ),
+                ("at", models.DateTimeField()),
+            ],
+            options={
+                "constraints": [models.UniqueConstraint(fields=("day", "step"), name="one_alert")],
+            },
         ),
         migrations.CreateModel(
             name="Break",
@@ -96,5 +140,9 @@ class Migration(migrations.Migration):
                     when="BEFORE",
                 ),
             ),
+        ),
+        migrations.AddConstraint(
+            model_name="jump",
+            constraint=models.UniqueConstraint(fields=("day", "kind", "subject", "before", "value"), name="one_jump"),
         ),
     ]

@@ -1,12 +1,19 @@
-from datetime import date, datetime, time
+from datetime import date
+from itertools import pairwise
 
 import pytest
+from django.db import transaction
 
+from accounts.models import Account
 from basics.files import InputFile
+from ledger.history import lots_on
+from market.models import Contract
 from settlement import reports
 from settlement.audit import audit
+from settlement.move_in import move_in
 from tests.support.cases import assert_as_expected
-from tests.support.firm import Firm
+from tests.support.commands import ROOT
+from tests.support.firm import Firm, staff
 
 
 @pytest.mark.parametrize(
@@ -19,28 +26,71 @@ from tests.support.firm import Firm
         ("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"]),
     ],
 )
-def test_replay_reproduces_the_case(installation, shared, tmp_path, name, dates):
+def test_replay_reproduces_the_case_and_leaves_books_that_agree(installation, shared, tmp_path, name, dates):
     options = [] if dates is None else ["--market", shared / "data/jpx", *dates]
-    installation.run("replay", shared / "cases" / name, *options, "--out", tmp_path / "out")
+    installation.run("replay", shared / "cases" / name, *options, "--keep", "--out", tmp_path / "out")
     assert_as_expected(tmp_path / "out", shared / "cases" / name)
+    installation.environment["PYTHONPATH"] = str(ROOT)
+    installation.run("shell", "-c", "from tests.support.records import assert_books_agree; assert_books_agree()")
 
 
-def test_importing_and_closing_day_by_day_gives_the_same_reports(db, shared, tmp_path):
-    case, firm = shared / "cases/march-2011", Firm(tmp_path)
+def set_up(firm, case):
     for kind, name in (("house", "house.toml"), ("accounts", "accounts.csv"), ("sq", "sq.csv")):
         firm.take(kind, InputFile.read(case / name))
     firm.take("opening-prices", InputFile.read(case / "opening_prices.csv"))
-    after = ""
-    for prices in sorted(case.glob("market/rb*")):
-        day = date.fromisoformat(prices.name[2:10])
-        cut_off = str(datetime.combine(day, time(16)))
-        firm.take("prices", InputFile.read(prices))
-        firm.take("risk", InputFile.read(case / f"market/jsc.{day:%Y%m%d}.s.spn"))
+
+
+def take_market(firm, case, day):
+    firm.take("prices", InputFile.read(case / f"market/rb{day:%Y%m%d}.csv"))
+    firm.take("risk", InputFile.read(case / f"market/jsc.{day:%Y%m%d}.s.spn"))
+
+
+def close_each_day(firm, case, after=date.min):
+    days = [date.fromisoformat(prices.name[2:10]) for prices in sorted(case.glob("market/rb*"))]
+    for before, day in pairwise([after, *(day for day in days if day > after)]):
+        take_market(firm, case, day)
         for kind in ("executions", "cash"):
             header, *lines = (case / f"{kind}.csv").read_text().splitlines()
-            firm.load(kind, header, *(line for line in lines if after < line.split(",")[2] <= cut_off))
+            rows = (line for line in lines if f"{before} 16:00:00" < line.split(",")[2] <= f"{day} 16:00:00")
+            firm.load(kind, header, *rows)
         firm.close(str(day))
-        after = cut_off
-    reports.export(tmp_path / "out")
-    assert_as_expected(tmp_path / "out", case)
+
+
+def write_old_system(folder, case, day):
+    """The balances and calls that the case expects on `day`, and the lots that the books had then."""
+    folder.mkdir()
+    header, *lines = (case / "expected/valuations.csv").read_text().splitlines()
+    (folder / "balances.csv").write_text("\n".join([header, *(line for line in lines if line.startswith(str(day)))]))
+    header, *lines = (case / "expected/calls.csv").read_text().splitlines()
+    calls = [line.rpartition(",")[0] + ",open" for line in lines if line.startswith(str(day))]
+    missed = [line for line in lines if line.endswith(f"{day} 15:20:00,missed")]
+    assert calls and missed
+    (folder / "calls.csv").write_text("\n".join([header, *calls, *missed]))
+    accounts, contracts = Account.objects.in_bulk(), Contract.objects.in_bulk()
+    lots = (
+        f"{lot.id},{accounts[lot.account_id].number},{lot.opened_at.isoformat()},{contracts[lot.contract_id]},"
+        f"{lot.direction},{lot.quantity},{lot.price}"
+        for lot in lots_on(day)
+    )
+    (folder / "lots.csv").write_text("\n".join(["id,account,opened_at,instrument,side,quantity,price", *lots]))
+
+
+def test_closing_day_by_day_gives_the_same_reports_and_so_does_a_book_moved_in_midway(db, shared, tmp_path):
+    case, firm, moving_day = shared / "cases/march-2011", Firm(tmp_path), date(2011, 3, 15)
+    with transaction.atomic():
+        set_up(firm, case)
+        close_each_day(firm, case)
+        reports.export(tmp_path / "out")
+        assert_as_expected(tmp_path / "out", case)
+        assert audit() == []
+        write_old_system(tmp_path / "old", case, moving_day)
+        transaction.set_rollback(True)
+
+    set_up(firm, case)
+    take_market(firm, case, moving_day)
+    move_in(moving_day, tmp_path / "old", staff(f"{moving_day} 18:00"))
+    close_each_day(firm, case, moving_day)
+    for report, since in (("valuations", "2011-03-15"), ("calls", "2011-03-15"), ("closures", "2011-03-16")):
+        lines = (case / f"expected/{report}.csv").read_text().splitlines()[1:]
+        assert firm.report(report) == [line for line in lines if line >= since]
     assert audit() == []

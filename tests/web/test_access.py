@@ -23,14 +23,17 @@ from tests.support.web import Api, customer, employee, signed_in, text_of
 AT = f"{TUE} 15:30"
 # What only A's rows have.
 SECRETS = ("Sample A", "private-order", "7,654,321", "7654321", "59,123", "59123", "private-token")
-PUBLIC = ("/healthz", "/language/", "/api/schema/", "/api/docs/", "/signin/")
+PUBLIC = ("/healthz", "/readyz", "/metrics", "/language/", "/api/schema/", "/api/docs/", "/signin/")
 _BOOKKEEPING = ("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent")
 MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
-    "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up",
-    "risk": "approve-course decline-course restrict lift waive halt house price approve reject",
+    "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up "
+    "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal make-payments "
+    "reconcile assign-break resolve-break details balance-report late-interest approve-jump",
+    "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
+    "release release-all correct-price correct-sq write-off approve-jump",
     "compliance": "approve-application decline-application call-for-interview record-interview approve-course "
-    "decline-course restrict lift approve reject",
+    "decline-course restrict lift approve reject set-tax-number view-tax-number",
     "read-only": "",
 }
 

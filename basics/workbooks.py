@@ -1,0 +1,70 @@
+"""An .xlsx workbook as CSV text, so that one reader serves both."""
+
+import csv
+import io
+import warnings
+import zipfile
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from basics import limits
+from basics.refusals import BadInput, Problems
+
+_MOST_COLUMNS = 256
+_SURE_DIGITS = 15  # a spreadsheet keeps no more
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04") and b"xl/" in content
+
+
+def as_text(content: bytes, problems: Problems) -> str:
+    """Formulas are not run: each gives the value that was saved with it."""
+    import openpyxl  # slow to import
+
+    try:
+        if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(content)).infolist()) > limits.WORKBOOK_BYTES:
+            cause = f"it is larger than {limits.WORKBOOK_BYTES // limits.MIB} MiB when unpacked; save it as CSV"
+            raise problems.fatal(None, None, cause)
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            sheets = {each.title: _text(each, problems) for each in book.worksheets if each.sheet_state == "visible"}
+    except BadInput:
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged part makes its readers raise
+        raise problems.fatal(None, None, f"the workbook is damaged or truncated ({type(error).__name__})") from error
+    filled = {title: text for title, text in sheets.items() if text.strip()}
+    if len(filled) > 1:
+        raise problems.fatal(None, None, f"several sheets have rows ({', '.join(filled)}); keep one")
+    return "".join(filled.values())
+
+
+def _text(sheet: Any, problems: Problems) -> str:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows, size = [], 0
+    for number, row in enumerate(sheet.iter_rows(), start=1):
+        rows.append(shown := [_shown(cell) for cell in row])
+        size += sum(map(len, shown)) + len(shown)
+        if number > limits.LINES or len(row) > _MOST_COLUMNS or size > limits.WORKBOOK_BYTES:
+            raise problems.fatal(number, None, f"the sheet is too large, or wider than {_MOST_COLUMNS} columns")
+    width, text = max(map(len, rows), default=0), io.StringIO()
+    csv.writer(text).writerows(row + [""] * (width - len(row)) if any(row) else [] for row in rows)
+    return text.getvalue()
+
+
+def _shown(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str | bool):
+        return "" if value is None else str(value)
+    style = cell.number_format or ""
+    if isinstance(value, datetime):
+        return str(value if "h" in style.lower() or value.time() != datetime.min.time() else value.date())
+    if not isinstance(value, int | float):
+        return str(value)
+    if abs(value) >= 10**_SURE_DIGITS:
+        return f"{value:.2E}"  # its last digits are lost, and the cell's parser says so
+    number = Decimal(f"{value:.{_SURE_DIGITS}g}")
+    if "%" in style:
+        return f"{number * 100:f}%"
+    return f"{number:f}".zfill(len(style) if not style.strip("0") else 0)  # a code, shown with its leading zeros

@@ -1,0 +1,40 @@
+"""What every request passes through first."""
+
+import time
+from collections.abc import Callable
+
+from django.http import HttpRequest, HttpResponseBase, JsonResponse
+
+from basics import limits
+from basics.logs import log
+
+Handler = Callable[[HttpRequest], HttpResponseBase]
+PROBES = ("/healthz", "/readyz", "/metrics")
+_UPLOADS = ("/admin/do/upload/", "/admin/do/reconcile/", "/api/v1/staff/imports/")
+
+
+def log_requests(inner: Handler) -> Handler:
+    """The route's pattern, for the path and the query may identify someone."""
+
+    def handle(request: HttpRequest) -> HttpResponseBase:
+        start, response = time.perf_counter(), inner(request)
+        if request.path not in PROBES:
+            route, took = request.resolver_match and request.resolver_match.route, time.perf_counter() - start
+            log("request", method=request.method, route=route, status=response.status_code, ms=round(took * 1000))
+        return response
+
+    return handle
+
+
+def limit_size(inner: Handler) -> Handler:
+    """By its stated length, before any of it is read. Django reads no further than that."""
+
+    def handle(request: HttpRequest) -> HttpResponseBase:
+        most = limits.FILE_BYTES + limits.MIB if request.path in _UPLOADS else limits.REQUEST_BYTES
+        length = request.META.get("CONTENT_LENGTH") or ""
+        if length.isdecimal() and int(length) > most:
+            detail = f"The request is larger than {most // limits.MIB} MiB."
+            return JsonResponse({"code": "too_large", "detail": detail}, status=413)
+        return inner(request)
+
+    return handle

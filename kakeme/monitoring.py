@@ -1,0 +1,97 @@
+"""What a load balancer and Prometheus ask."""
+
+import hmac
+import os
+from collections.abc import Iterator
+
+from django.conf import settings
+from django.db import DatabaseError
+from django.db.models import Count
+from django.http import HttpRequest, HttpResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from bank.models import WAITING, Receipt
+from basics import clock
+from basics.database import fetch
+from basics.refusals import Refusal
+from kakeme.startup import check_redis, needs_migrating
+from margin.models import UNFINISHED, Call, CallStatus, Liquidation, PublishedDay
+from oversight import uptime
+from oversight.models import Approval, Notice, Service
+from settlement.lateness import late_steps
+from settlement.models import Break, Jump, StepName
+
+_FORWARDED = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Proto")
+
+
+def health(request: HttpRequest) -> HttpResponse:
+    try:
+        fetch("SELECT 1")
+    except DatabaseError:
+        return _plain("the database does not answer", 503)
+    return _plain("ok")
+
+
+def readiness(request: HttpRequest) -> HttpResponse:
+    """Healthy, with the schema of this release and, where this process is given one, a Redis that answers."""
+    if (healthy := health(request)).status_code != 200:
+        return healthy
+    if needs_migrating():
+        return _plain("the database has not been migrated", 503)
+    try:
+        if url := os.environ.get("REDIS_URL"):
+            check_redis(url, seconds=2)
+    except Refusal:
+        return _plain("Redis does not answer", 503)
+    return healthy
+
+
+def metrics(request: HttpRequest) -> HttpResponse:
+    """For whoever has KAKEME_METRICS_TOKEN. If that is not set, for this machine alone."""
+    if token := settings.KAKEME_METRICS_TOKEN:
+        allowed = hmac.compare_digest(request.headers.get("Authorization", "").encode(), f"Bearer {token}".encode())
+    else:
+        is_local = request.META["REMOTE_ADDR"] in ("127.0.0.1", "::1")
+        allowed = is_local and not any(name in request.headers for name in _FORWARDED)
+    if not allowed:
+        return _plain("this needs the token in KAKEME_METRICS_TOKEN", 403)
+    return HttpResponse(generate_latest(_Books()), content_type=CONTENT_TYPE_LATEST)
+
+
+class _Books(Collector):
+    """Read from the database, so that every process gives the same answer."""
+
+    def collect(self) -> Iterator[Metric]:
+        now = clock.now()
+        late = {each.name.value: (now - each.due_at).total_seconds() for each in late_steps(now)}
+        unfinished = dict(Liquidation.objects.filter(status__in=UNFINISHED).values_list("status").annotate(Count("id")))
+        seen = {each.value: at.timestamp() for each in Service if (at := uptime.last_seen(each))}
+        queues = {
+            "approvals": Approval.objects.filter(approved=None),
+            "breaks": Break.objects.filter(resolved_at=None),
+            "calls": Call.objects.filter(status=CallStatus.OPEN),
+            "held_prices": Jump.objects.filter(approved_at=None),
+            "suspense": Receipt.objects.filter(status__in=WAITING),
+            "unsent_notices": Notice.objects.exclude(send_after=None),
+        }
+        for name, meaning, label, values in (
+            ("step_late_seconds", "Since a late step fell due.", "step", dict.fromkeys(StepName.values, 0) | late),
+            ("last_seen_timestamp_seconds", "The last sign of life.", "service", seen),
+            ("liquidations", "Not yet ended.", "status", {str(each): unfinished.get(each, 0) for each in UNFINISHED}),
+            ("waiting", "Rows in each queue.", "queue", {name: rows.count() for name, rows in queues.items()}),
+        ):
+            family = GaugeMetricFamily(f"kakeme_{name}", meaning, labels=[label])
+            for key, value in values.items():
+                family.add_metric([key], value)
+            yield family
+        if last := PublishedDay.objects.order_by("day").last():
+            yield GaugeMetricFamily(
+                "kakeme_last_close_timestamp_seconds", "When it was published.", last.published_at.timestamp()
+            )
+            yield GaugeMetricFamily("kakeme_last_close_accounts", "How many it valued.", last.accounts)
+
+
+def _plain(text: str, status: int = 200) -> HttpResponse:
+    return HttpResponse(f"{text}\n", content_type="text/plain", status=status)
