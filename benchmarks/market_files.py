@@ -31,7 +31,8 @@ class Market:
 
     def __init__(self, size: int = 5000) -> None:
         products, self.calendar = catalogue(), Calendar()
-        futures = [Terms(p, Kind.FUTURE, last) for p in products.values() if not p.is_option for last in _LAST_DAYS]
+        nikkei = [each for each in products.values() if each.is_nikkei]
+        futures = [Terms(p, Kind.FUTURE, last) for p in nikkei if not p.is_option for last in _LAST_DAYS]
         strikes = range(INDEX - 5 * (size // 12 + 1), 10**6, 5)[: size // 6 + 1]
         options = (
             Terms(products["OPT_225"], kind, last, Decimal(strike))

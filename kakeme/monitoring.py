@@ -66,7 +66,7 @@ class _Books(Collector):
     def collect(self) -> Iterator[Metric]:
         now = clock.now()
         late = {each.name.value: (now - each.due_at).total_seconds() for each in late_steps(now)}
-        unfinished = dict(Liquidation.objects.filter(status__in=UNFINISHED).values_list("status").annotate(Count("id")))
+        unfinished = dict(Liquidation.objects.filter(status__in=UNFINISHED).values_list("status").annotate(Count("pk")))
         seen = {each.value: at.timestamp() for each in Service if (at := uptime.last_seen(each))}
         queues = {
             "approvals": Approval.objects.filter(approved=None),

@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 from contextlib import ExitStack
@@ -18,9 +19,14 @@ hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, m
 hypothesis.settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--damages", type=int, default=25, help="Damaged copies to try of each kind of file.")
+
+
 def pytest_configure():
     settings.SECRET_KEY = settings.KAKEME_DATA_KEY = "only for tests"
     settings.SECURE_SSL_REDIRECT = settings.SESSION_COOKIE_SECURE = settings.CSRF_COOKIE_SECURE = False
+    logging.getLogger("kakeme").setLevel(logging.WARNING)
     settings.ALLAUTH_TRUSTED_PROXY_COUNT = 0
     settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]  # for speed
 
@@ -73,6 +79,22 @@ def installation(tmp_path):
     """A new KAKEME_HOME. The test fails if it leaves a process running."""
     with Installation(tmp_path) as new:
         yield new
+
+
+@pytest.fixture(scope="session")
+def migrated_database(tmp_path_factory):
+    with Installation(tmp_path_factory.mktemp("migrated")) as first:
+        first.run("status")
+    return first.home / "postgres"
+
+
+@pytest.fixture
+def ready(installation, migrated_database):
+    """An installation whose empty database is migrated and running, which saves each command some seconds."""
+    installation.home.mkdir(mode=0o700)
+    shutil.copytree(migrated_database, installation.home / "postgres")
+    with installation.database_running():
+        yield installation
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ from kakeme.servers.binaries import SERVERS, Workspace
 from kakeme.servers.locks import ServerFiles
 
 _STOP_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
+_SECONDS_FOR_BACKENDS = 60
 
 
 def keep(files: ServerFiles, starting: int) -> None:
@@ -32,11 +33,16 @@ def keep(files: ServerFiles, starting: int) -> None:
         _record(files, state)
         cleanup.callback(files.path("json").unlink)
         server = SERVERS[files.server](workspace)
-        process = server.start()
-        cleanup.callback(children.stop, process, server.stop_signal)
+        # The backends of a PostgreSQL that was killed end their queries first, and until then a new one will not start.
+        crashed = files.server == "postgres" and (files.home / "postgres/postmaster.pid").exists()
+        process, give_up = server.start(), time.monotonic() + _SECONDS_FOR_BACKENDS * crashed
+        cleanup.callback(lambda: children.stop(process, server.stop_signal))
         while not server.is_ready():
-            if stop_requests or process.poll() is not None:
+            if stop_requests or (process.poll() is not None and time.monotonic() > give_up):
                 return
+            if process.poll() is not None:
+                time.sleep(0.5)
+                process = server.start()
             time.sleep(0.02)
         _record(files, {**state, "url": server.url})
         os.close(starting)

@@ -137,7 +137,7 @@ class _Reader:
             values = table[5].to_numpy()
             if not set(kind_names) <= {"H", "S"} or largest(values) > _LARGEST or run.count(b",") != 5 * len(values):
                 raise ValueError
-        except (ValueError, OverflowError):
+        except (ValueError, OverflowError, KeyError):  # pandas leaves out the columns that a short line lacks
             self._find_bad_lines(run, line)
             raise self.problems.fatal(line, None, "the HSPL records from here on cannot be read") from None
         pairs = ids * len(kind_names) + kinds

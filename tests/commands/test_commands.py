@@ -8,8 +8,8 @@ from tests.support.commands import ROOT
 from tests.support.firm import MON, TUE, WED
 
 
-def test_import_close_export_and_audit(installation, tmp_path):
-    case, out, run = write_case(tmp_path / "case"), tmp_path / "out", installation.run
+def test_import_close_export_and_audit(ready, tmp_path):
+    case, out, run = write_case(tmp_path / "case"), tmp_path / "out", ready.run
     for kind in ("house", "accounts", "cash", "executions"):
         run("import", kind, *case.glob(f"{kind}.*"))
     assert "rb20260601.csv" in run("close-day", MON, status=1).stderr
@@ -30,12 +30,12 @@ def test_import_close_export_and_audit(installation, tmp_path):
     assert (rows(out, "calls"), rows(out, "closures")) == (CALLS[1:], [])
     assert "March 2011 (-16.1%): " in run("stress").stdout
     assert "No future has traded lately" in run("revalue", status=1).stderr
-    installation.command = [sys.executable, str(ROOT / "manage.py")]
+    ready.command = [sys.executable, str(ROOT / "manage.py")]
     assert "agree" in run("audit").stdout
 
 
-def test_replay_leaves_the_installations_books_alone_unless_told_to_keep(installation, tmp_path):
-    case, out, run = write_case(tmp_path / "case"), tmp_path / "out", installation.run
+def test_replay_leaves_the_installations_books_alone_unless_told_to_keep(ready, tmp_path):
+    case, out, run = write_case(tmp_path / "case"), tmp_path / "out", ready.run
     run("replay", case, "--out", out, "--from", TUE, "--to", TUE)
     assert rows(out, "calls") == [CALLS[1].replace("missed", "open")]
 

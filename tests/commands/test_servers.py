@@ -28,23 +28,26 @@ def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(install
         for path in (path for pattern in patterns for path in case.glob(pattern)):
             path.rename(inbox / path.name)
 
+    def logged(day, step, state="done", did=""):
+        return f'"day": "{day}", "step": "{step}", "state": "{state}", "did": "{did}'
+
     def at(time, expected):
         clock.set_simulated(clock_file, moment(time))
         installation.wait_for(server, expected)
 
     deliver("*.*")
-    installation.wait_for(server, "executions.csv: 1 new")
-    at(f"{MON} 16:00", f"{MON} Close: waiting: the price file")
+    installation.wait_for(server, '"kind": "executions".*"new": 1')
+    at(f"{MON} 16:00", logged(MON, "close", "waiting"))
     deliver("market/*20260601*")
-    installation.wait_for(server, f"{MON} Close: 1 account valued, 1 margin call")
-    at(f"{TUE} 15:19:59", f"{TUE} SQ")
-    assert f"{TUE} Deadline" not in server.log.read_text()
-    at(f"{TUE} 15:20", f"{TUE} Deadline: 1 missed")
+    installation.wait_for(server, logged(MON, "close", did="1 account valued, 1 margin call"))
+    at(f"{TUE} 15:19:59", logged(TUE, "sq"))
+    assert logged(TUE, "deadline") not in server.log.read_text()
+    at(f"{TUE} 15:20", logged(TUE, "deadline", did="1 missed"))
     deliver("market/*")
-    at(f"{WED} 08:44", f"{TUE} Close: 1 account valued")
-    assert f"{WED} Liquidation" not in server.log.read_text()
-    at(f"{WED} 08:45", f"{WED} Liquidation: 1 position of 1 account closed")
-    at(f"{WED} 16:00", f"{WED} Close: 1 account valued")
+    at(f"{WED} 08:44", logged(TUE, "close"))
+    assert logged(WED, "liquidation") not in server.log.read_text()
+    at(f"{WED} 08:45", logged(WED, "liquidation", did="1 position of 1 account closed"))
+    at(f"{WED} 16:00", logged(WED, "close"))
 
     installation.run("export", "--out", tmp_path / "out")  # a second command, beside the first
     assert (rows(tmp_path / "out", "calls"), rows(tmp_path / "out", "closures")) == (CALLS, CLOSURES)
@@ -97,3 +100,16 @@ def test_a_home_that_is_deep_private_and_oddly_named_works_and_stays_private(tmp
         assert (home / "postgres").stat().st_uid != 0
     assert stat.S_IMODE(home.stat().st_mode) == 0o700
     assert home.stat().st_uid == os.geteuid()
+
+
+def test_the_next_command_recovers_after_the_embedded_postgresql_is_killed_in_mid_query(installation):
+    with embedded("postgres", installation.home) as url, psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("CREATE TABLE kept AS SELECT 7 AS n")
+        connection.pgconn.send_query(b"DO $$ BEGIN WHILE clock_timestamp() < now() + '3 s' LOOP END LOOP; END $$")
+        postmaster = psutil.Process(connection.info.backend_pid).parent()
+        keeper = postmaster.parent()
+        postmaster.kill()
+        eventually(lambda: not alive(keeper), "the keeper to notice")
+        with embedded("postgres", installation.home) as again, psycopg.connect(again) as second:
+            assert second.execute("SELECT n FROM kept").fetchone() == (7,)
+        connection.close()

@@ -26,12 +26,12 @@ from tests.support.firm import Firm, staff
         ("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"]),
     ],
 )
-def test_replay_reproduces_the_case_and_leaves_books_that_agree(installation, shared, tmp_path, name, dates):
+def test_replay_reproduces_the_case_and_leaves_books_that_agree(ready, shared, tmp_path, name, dates):
     options = [] if dates is None else ["--market", shared / "data/jpx", *dates]
-    installation.run("replay", shared / "cases" / name, *options, "--keep", "--out", tmp_path / "out")
+    ready.run("replay", shared / "cases" / name, *options, "--keep", "--out", tmp_path / "out")
     assert_as_expected(tmp_path / "out", shared / "cases" / name)
-    installation.environment["PYTHONPATH"] = str(ROOT)
-    installation.run("shell", "-c", "from tests.support.records import assert_books_agree; assert_books_agree()")
+    ready.environment["PYTHONPATH"] = str(ROOT)
+    ready.run("shell", "-c", "from tests.support.records import assert_books_agree; assert_books_agree()")
 
 
 def set_up(firm, case):

@@ -12,7 +12,7 @@ def settle(firm, trades, value):
     firm.fund("A", AT, 10**9)
     for name, side, quantity, price in trades:
         firm.trade("A", AT, name, side, "open", quantity, price)
-    firm.close(LAST_TRADING_DAY, {name: 100 for name, *_ in trades})
+    firm.close(LAST_TRADING_DAY, {name: 60000 if name.startswith("FUT") else 100 for name, *_ in trades})
     firm.sq(SQ_DAY, value)
     firm.close(SQ_DAY, {LARGE: 60000})
     assert not Lot.objects.filter(remaining__gt=0).exists()
@@ -48,7 +48,8 @@ def test_options_are_exercised_or_assigned_in_the_money_and_lapse_at_or_out_of_i
 def test_an_option_that_last_trades_on_the_eve_of_a_holiday_settles_after_it(firm):
     name = "CAL_225_210210_29000"
     firm.trade("A", "2021-02-10 09:00:00", name, "buy", "open", 1, 1)
-    firm.close("2021-02-10", {name: 500})
+    firm.market("2021-02-10", {name: 500}, index=29500)
+    firm.close("2021-02-10")
     firm.sq("2021-02-12", "29718.77")
     firm.close("2021-02-12", {"FUT_225_210311": 29500})
     assert firm.report("closures") == [f"2021-02-12,A,{name},long,exercise,1,29718.77,718770,0"]

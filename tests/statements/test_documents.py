@@ -118,5 +118,6 @@ def test_customers_get_their_own_documents_and_nobody_elses(traded, market_time)
     market_time(f"{WED} 10:00")
     document, owner, other = issued("confirmation", TUE), customer("A"), customer("B")
     path = f"statements/{document.pk}.pdf"
-    assert signed_in(owner).get(f"/{path}").content == bytes(document.pdf)
-    assert signed_in(other).get(f"/{path}").status_code == 404
+    route = f"statements/{document.pk}/pdf/"
+    assert signed_in(owner).get(f"/{path}").content == Api(owner).get(route).content == bytes(document.pdf)
+    assert signed_in(other).get(f"/{path}").status_code == Api(other).get(route).status_code == 404

@@ -10,8 +10,10 @@ from pathlib import Path
 
 import psutil
 
+from kakeme.servers.embedded import embedded
+
 ROOT = Path(__file__).resolve().parents[2]
-_NOT_INHERITED = ("KAKEME_", "DATABASE_URL", "REDIS_URL", "DJANGO_")
+_NOT_INHERITED = ("KAKEME_", "DATABASE_URL", "REDIS_URL", "DJANGO_", "PYTHONDONTWRITEBYTECODE")
 
 
 def eventually(condition, what, seconds=120):
@@ -46,6 +48,10 @@ class Installation:
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done
+
+    def database_running(self):
+        """So that each command need not start it."""
+        return embedded("postgres", self.home)
 
     def start(self, *arguments):
         log = self.folder / f"output-{len(self.started)}.log"

@@ -16,9 +16,13 @@ from ledger.models import Execution, Withdrawal
 from orders import transfers
 from oversight import approvals
 from oversight.roles import Role
+from settlement.models import Break, Jump
+from statements.issuing import issue_due
 from tests.accounts.test_opening import ANSWERS
-from tests.support.firm import LARGE, MON, STAFF, TUE, moment, ticket
+from tests.support.firm import LARGE, MON, SQ_DAY, STAFF, TUE, moment, ticket
 from tests.support.web import Api, customer, employee, signed_in, text_of
+from tests.support.zengin import notice, transfer
+from tfx.models import GiveUp
 
 AT = f"{TUE} 15:30"
 # What only A's rows have.
@@ -27,7 +31,7 @@ PUBLIC = ("/healthz", "/readyz", "/metrics", "/language/", "/api/schema/", "/api
 _BOOKKEEPING = ("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent")
 MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
-    "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up "
+    "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up accept-give-up refuse-give-up "
     "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal make-payments "
     "reconcile assign-break resolve-break details balance-report late-interest approve-jump",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
@@ -50,6 +54,13 @@ def books(firm, market_time):
     applications.apply(Application(account_id=firm.id_of("N"), **ANSWERS), {}, moment(AT))
     CourseChange.objects.create(account_id=firm.id_of("A"), course="active", applied_at=moment(AT))
     approvals.request("entry", None, {}, "A sample", STAFF)
+    firm.take("bank", notice(transfer(1, 999, 5)))
+    firm.sq(SQ_DAY, 6000)
+    Jump.objects.create(day=SQ_DAY, kind="sq", subject="日経225", before=60000, value=6000)
+    Break.objects.create(day=MON, kind="bank", ours=1, theirs=2, found_at=moment(AT))
+    trade = Execution.objects.values("account_id", "contract_id", "side", "effect", "quantity", "price", "at").last()
+    GiveUp.objects.create(**trade, reference="g", take_up=True, counterparty="Sample firm", due_at=moment(AT))
+    issue_due(moment(AT))
     Api(customer("A"))
     ApiToken.objects.update(name="private-token")
     market_time(AT)
@@ -72,6 +83,7 @@ def addresses():
     owned = {
         "orders": account.order_set.get(),
         "withdrawals": Withdrawal.objects.get(),
+        "statements/<": account.document_set.get(),
         "tokens": ApiToken.objects.earliest("pk"),
     }
     rows = {
@@ -85,6 +97,7 @@ def addresses():
                     yield action.url(owned["tokens"] if action.model is ApiToken and action.on_row else last(action))
             continue
         row = next((row for word, row in (rows | owned).items() if word in route and row), account)
+        route = route.replace("<str:form>", "csv")
         yield re.sub(r"\(\?P<\w+>[^)]*\)|<[^>]*>", str(row.pk), route)
 
 
@@ -138,7 +151,9 @@ def test_another_customer_neither_reads_nor_changes_them(books):
     assert leaks(seen) == []
 
 
-@pytest.mark.parametrize("role", [None, *Role.values])
+@pytest.mark.parametrize(
+    "role", [None, *(pytest.param(each, marks=[pytest.mark.long] * (each != Role.OPERATIONS)) for each in Role.values)]
+)
 def test_staff_read_the_books_and_are_offered_just_their_roles_actions(books, role):
     user = employee(role)
     client = signed_in(user)
@@ -156,6 +171,12 @@ def test_staff_read_the_books_and_are_offered_just_their_roles_actions(books, ro
         if path.startswith("/admin/") and not allowed and not path.endswith("/logout/") and role != "administrator":
             client.post(path, {"reason": "x", "post": "yes", "amount": 1})
     assert everything() == before
+
+
+def test_each_role_has_just_its_actions(db):
+    for role, slugs in MAY.items():
+        user = employee(role)
+        assert {slug for slug, action in ACTIONS.items() if action.allows(user)} == {*slugs.split(), "token", "revoke"}
 
 
 def test_every_link_on_the_today_page_leads_somewhere(books):

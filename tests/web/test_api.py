@@ -135,8 +135,9 @@ def test_staff_import_files_and_read_reports(broker, market_time):
 @pytest.mark.parametrize(
     ("who", "paths"), [("customer", "^/api/v1/(?!staff|gateway)"), ("operations", "/staff/"), (None, "/gateway/")]
 )
+@pytest.mark.parametrize("phase", ["fuzzing", pytest.param("coverage", marks=pytest.mark.long)])
 def test_schemathesis_finds_no_server_error(
-    transactional_db, broker, market_time, live_server, monkeypatch, tmp_path, who, paths
+    transactional_db, broker, market_time, live_server, monkeypatch, tmp_path, who, paths, phase
 ):
     monkeypatch.setitem(UserRateThrottle.THROTTLE_RATES, "user", None)
     broker.place(f"{TUE} 10:00", ticket("buy open 1", 60000))
@@ -145,7 +146,7 @@ def test_schemathesis_finds_no_server_error(
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{live_server.url}/api/schema/"),
         *("--header", f"Authorization: Bearer {secret}", "--include-path-regex", paths),
-        *("--checks", "not_a_server_error,response_schema_conformance", "--phases", "coverage,fuzzing"),
+        *("--checks", "not_a_server_error,response_schema_conformance", "--phases", phase),
         *("--max-examples", "10", "--seed", "1", "--suppress-health-check", "all", "--no-color"),
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=400)

@@ -44,7 +44,7 @@ def demo(installation):
     return installation.wait_for(started, r"(?s)ready at (\S+)\n.*password (\w+).*customers +(\S+)").groups()
 
 
-@pytest.mark.parametrize("width", [DESKTOP, PHONE])
+@pytest.mark.parametrize("width", [pytest.param(DESKTOP, marks=pytest.mark.long), PHONE])
 def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_account(demo, new_page, width):
     console, password, site = demo
     assert console.startswith("http://127.0.0.1:")

@@ -1,0 +1,1 @@
+"""Long runs that try to make Kakeme lose something or do something twice. docs/reliability.md has the method."""

@@ -1,0 +1,110 @@
+"""SIGKILL in the middle of imports, liquidations, deadlines and closes. The reports must be an undisturbed run's."""
+
+import os
+import random
+import tempfile
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import time as time_of_day
+from itertools import cycle, islice
+from pathlib import Path
+
+import click
+import django
+import psycopg
+
+from basics import clock
+from drills.cluster import Cluster
+from drills.killing import VICTIMS, Killing
+
+# What a reader can see of each day. None of it may ever be other than all there, or not there yet.
+_VISIBLE = """
+    SELECT 'valuations', day, count(*), sum(margin_received), sum(v.requirement)
+    FROM margin_publishedday LEFT JOIN margin_valuation v USING (day) GROUP BY day
+    UNION ALL
+    SELECT 'calls', day, count(call.id), sum(amount), count(published_at)
+    FROM margin_publishedday FULL JOIN margin_call call USING (day) GROUP BY day
+    UNION ALL
+    SELECT origin || reason, trading_day, count(*), sum(quantity), sum(price) FROM ledger_execution GROUP BY 1, 2
+    UNION ALL
+    SELECT kind, trading_day, count(*), sum(amount), 0 FROM ledger_entry
+    WHERE kind IN ('sweep', 'advance', 'repayment', 'deposit') GROUP BY 1, 2
+"""
+
+
+@contextmanager
+def _reading(url: str, seen: dict[tuple[object, ...], set[tuple[object, ...]]], looks: list[float]) -> Iterator[None]:
+    stop = threading.Event()
+
+    def read() -> None:
+        while not stop.is_set():
+            start = time.monotonic()
+            with suppress(psycopg.OperationalError), psycopg.connect(url) as connection:
+                for row in connection.execute(_VISIBLE):
+                    seen[row[:2]].add(row[2:])
+                looks.append(start)
+            stop.wait(2 * (time.monotonic() - start))
+
+    (thread := threading.Thread(target=read)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _disturbed(cluster: Cluster, kills: int, cohort: int, rng: random.Random) -> tuple[Killing, list[str]]:
+    from drills.case import write_case
+
+    case, folder = cluster.folder / "case", cluster.folder
+    days = write_case(case, (kills + 6) // 4, cohort, rng)  # the first two days have three pieces of work fewer
+    clock.set_simulated(folder / "clock", clock.at(days[0], time_of_day(7)))
+    replay = cluster.command("replay", case, "--out", folder / "undisturbed")
+    for kind, name in (("house", "house.toml"), ("accounts", "accounts.csv"), ("sq", "sq.csv")):
+        cluster.run("import", kind, case / name)
+    (folder / "inbox").mkdir()
+    cluster.start_services()
+    if replay.wait():
+        raise RuntimeError("the undisturbed run failed")
+
+    killing, looks = Killing(cluster, case, islice(cycle(VICTIMS), kills), rng), list[float]()
+    seen: dict[tuple[object, ...], set[tuple[object, ...]]] = defaultdict(set)
+    with _reading(cluster.environment["DATABASE_URL"], seen, looks):
+        for number, day in enumerate(days):
+            killing.take(day, liquidates=number > 1, judges=number > 0)
+            click.echo(f"{day} is closed, after {killing.kills.total()} kills", err=True)
+    cluster.run("export", "--out", folder / "disturbed")
+    cluster.run("audit")
+    faults = [f"a reader saw part of {what}: {states}" for what, states in seen.items() if len(states) > 1]
+    faults += ["the reader saw nothing"] * (not seen)
+    for report in (folder / "undisturbed").iterdir():
+        text = report.read_text()
+        faults += [f"{report.name} differs"] * (text != (folder / "disturbed" / report.name).read_text())
+        click.echo(f"{report.name}: {len(text.splitlines()) - 1:,} rows")
+    click.echo(f"The reader looked {len(looks):,} times.")
+    return killing, faults
+
+
+@click.command()
+@click.option("--kills", default=100, show_default=True, type=click.IntRange(1, 1000))
+@click.option("--cohort", default=300, show_default=True, type=click.IntRange(2), help="New customers a day.")
+@click.option("--seed", default=1, show_default=True)
+def main(kills: int, cohort: int, seed: int) -> None:
+    with tempfile.TemporaryDirectory(prefix="kakeme-drill-") as name, Cluster.temporary(Path(name)) as cluster:
+        try:
+            killing, faults = _disturbed(cluster, kills, cohort, random.Random(seed))
+        except (RuntimeError, TimeoutError) as error:
+            raise click.ClickException(f"{Path(name, 'log').read_text()[-6000:]}\n{error}") from error
+    click.echo(", ".join(f"{victim} in the {work}: {n}" for (work, victim), n in sorted(killing.kills.items())))
+    if faults:
+        raise click.ClickException("\n".join(faults))
+    click.echo(f"{killing.kills.total()} kills, {killing.in_mid_work} of them in mid-work. The reports are the same.")
+
+
+if __name__ == "__main__":
+    os.environ["DJANGO_SETTINGS_MODULE"] = "kakeme.settings"
+    django.setup()  # only to write the case; this process reads the books by SQL
+    main()

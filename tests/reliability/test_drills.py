@@ -1,0 +1,70 @@
+"""Short runs of the drills. docs/reliability.md has the long ones."""
+
+import subprocess
+import sys
+
+import pytest
+
+from drills.brokerage import Brokerage
+from drills.faults import planted
+from tests.support.commands import ROOT
+
+SEED, ACCOUNTS = 1, 10
+
+
+def first_findings(days):
+    brokerage = Brokerage(SEED, ACCOUNTS)
+    return next(("\n".join(found) for _day, found in brokerage.run(days) if found), ""), brokerage.tally()
+
+
+def drill(installation, *arguments):
+    command = [sys.executable, "-m", *map(str, arguments)]
+    done = subprocess.run(command, cwd=ROOT, env=installation.environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_auditor_finds_nothing_in_a_simulation_in_which_everything_happens(transactional_db):
+    found, tally = first_findings(8)
+    assert found == ""
+    assert all(
+        tally[each]
+        for each in (
+            "settlements at SQ",
+            "calls met",
+            "liquidations complete",
+            "corrections",
+            "transactions failed",
+            "jobs repeated",
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("fault", "finding"),
+    [
+        ("key-forgotten", "transfers were booked twice"),
+        ("one-let-off", "not liquidated though it did not pay"),
+        ("futures-not-settled", "an expired lot remains"),
+        pytest.param("late-word-ignored", "liquidated though it paid in time", marks=pytest.mark.long),
+    ],
+)
+def test_the_auditor_catches_a_planted_fault(transactional_db, fault, finding):
+    with planted(fault):
+        assert finding in first_findings(100)[0]
+
+
+@pytest.mark.long
+def test_a_seed_gives_the_same_run_again(installation):
+    first, second = (drill(installation, "drills.simulation", "--days", 8, "--accounts", 10) for _ in range(2))
+    assert first == second
+
+
+def test_the_reports_are_the_same_after_each_process_has_been_killed(installation):
+    assert "5 kills" in drill(installation, "drills.kills", "--kills", 5, "--cohort", 40)
+
+
+@pytest.mark.long
+def test_customers_order_during_a_close(installation):
+    options = ["--accounts", 2000, "--customers", 10, "--closes", 1, "--idle", 8]
+    assert "no account overspent" in drill(installation, "drills.load", *options)
