@@ -64,6 +64,9 @@ def read_scenarios(file: InputFile) -> ScenarioFile:
             raise reader.problems.fatal(
                 line + block.count(b"\n"), None, "the last line has no line end; the file is truncated"
             )
+        if (nul := block.find(b"\0")) >= 0:
+            cause = "it has a NUL byte; the file is damaged, or was saved as UTF-16"
+            raise reader.problems.fatal(line + block.count(b"\n", 0, nul), None, cause)
         for run in _runs(block.removeprefix(b"\xef\xbb\xbf")):
             (reader.read_historical if run.startswith(_HSPL) else reader.read_record)(run, line)
             line += run.count(b"\n")

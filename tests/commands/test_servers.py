@@ -103,6 +103,7 @@ def test_a_home_that_is_deep_private_and_oddly_named_works_and_stays_private(tmp
 
 
 def test_the_next_command_recovers_after_the_embedded_postgresql_is_killed_in_mid_query(installation):
+    installation.home.mkdir()
     with embedded("postgres", installation.home) as url, psycopg.connect(url, autocommit=True) as connection:
         connection.execute("CREATE TABLE kept AS SELECT 7 AS n")
         connection.pgconn.send_query(b"DO $$ BEGIN WHILE clock_timestamp() < now() + '3 s' LOOP END LOOP; END $$")
