@@ -11,7 +11,7 @@ def page(name):
 
 def test_every_test_that_the_manual_names_exists():
     defined = {name for path in ROOT.glob("tests/**/*.py") for name in re.findall(r"def (test_\w+)", path.read_text())}
-    named = set(re.findall(r"`(test_\w+)`", page("rulebook")))
+    named = set(re.findall(r"`(test_\w+)`", "".join(map(page, ("rulebook", "tfx", "reliability")))))
     assert named
     assert named - defined == set()
 
