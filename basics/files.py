@@ -20,7 +20,8 @@ from basics import limits, workbooks
 from basics.refusals import BadInput, Problems
 
 ARCHIVE_SUFFIXES = (".zip", ".gz", ".xz")
-MOST_BYTES, MOST_STREAMED_BYTES = limits.FILE_BYTES, limits.STREAMED_BYTES
+MOST_BYTES = limits.FILE_BYTES
+MOST_STREAMED_BYTES = limits.STREAMED_BYTES
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _BLOCK_BYTES = 8 * 2**20
 

@@ -1,7 +1,7 @@
 """Who may change the books at once."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 from django.db import connection, transaction
@@ -20,23 +20,26 @@ def whole_books() -> Iterator[None]:
 
 
 @contextmanager
-def accounts_locked(*account_ids: int) -> Iterator[None]:
-    """A transaction that has some accounts to itself. Whatever spends buying power or cash goes through it."""
+def accounts_locked(*account_ids: int, before_waiting: Callable[[], None] | None = None) -> Iterator[None]:
+    """A transaction that has some accounts to itself. Whatever spends buying power or cash goes through it.
+
+    `before_waiting` is called if someone has the whole books, and may raise rather than wait.
+    """
     with transaction.atomic():
-        _lock_accounts(account_ids)
+        if not before_waiting or not _lock_accounts(account_ids, "pg_try_advisory_xact_lock_shared(%s)"):
+            if before_waiting:
+                before_waiting()
+            _lock_accounts(account_ids, "pg_advisory_xact_lock_shared(%s) IS NOT NULL")
         yield
 
 
-def _lock_accounts(account_ids: Sequence[int]) -> None:
+def _lock_accounts(account_ids: Sequence[int], books_taken: str) -> bool:
     # The books first, then the accounts in order, so that no two transactions wait for each other.
-    fetch(
-        """
-        SELECT id FROM accounts_account WHERE (SELECT pg_advisory_xact_lock_shared(%s)) IS NOT NULL
-            AND id = ANY(%s::bigint[])
+    query = f"""
+        SELECT id FROM accounts_account WHERE (SELECT {books_taken}) AND id = ANY(%s::bigint[])
         ORDER BY id FOR NO KEY UPDATE
-        """,
-        [_BOOKS_LOCK, list(account_ids)],
-    )
+    """
+    return bool(fetch(query, [_BOOKS_LOCK, list(account_ids)]))
 
 
 @contextmanager

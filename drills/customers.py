@@ -85,7 +85,7 @@ class Crowd:
             while not stop.wait(random.uniform(0, _LONGEST_PAUSE)):
                 sent = [pair.submit(self._ask, secret, "order", "orders/", {"orders": [self.order]}) for _ in range(2)]
                 self._ask(secret, "margin", "account/")
-                accepted = [answer[0]["id"] for each in sent if isinstance(answer := each.result(), list)]
+                accepted = [order["id"] for each in sent for order in each.result().get("orders", ())]
                 self.accepted_together.append(len(accepted))
                 for pk in accepted:
                     self._ask(secret, "cancel", f"orders/{pk}/cancel/", {})

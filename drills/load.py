@@ -42,7 +42,7 @@ def main(accounts: int, customers: int, closes: int, idle: int) -> None:
                     book.next_day()
                     book.trade()
                     book.tidy()
-                    clock.set_simulated(Path(folder, "clock"), book.day.cut_off - timedelta(seconds=30))
+                    clock.set_simulated(Path(folder, "clock"), book.day.cut_off - timedelta(hours=1))
                     with crowd.at_work():
                         time.sleep(idle)
                         # The command's own clock is past the cut-off; the customers' passes it when the close begins.

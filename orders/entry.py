@@ -14,8 +14,10 @@ from django.utils.translation import gettext as _
 from basics.database import fetch_prepared
 from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
+from market.sessions import cut_off
 from orders import life, market_checks
 from orders.acceptance import accept, check
+from orders.market_view import MarketView
 from orders.models import Order, RefusedOrder
 from orders.paper import take_standing_quotes
 from orders.proposal import Proposal
@@ -48,9 +50,16 @@ def place_once(
     check_key(key)
     written = json.dumps([type, *map(_written, tickets)])
     fingerprint = hashlib.sha256(written.encode()).hexdigest()
+    request = {"account": account_id, "key": key}
+
+    def refuse_during_the_close() -> None:
+        """Orders that waited for it would take up every web thread, and nobody could even read."""
+        if now > cut_off(day := MarketView.current().day_under_way(now)) and not fetch_prepared(_EARLIER, request):
+            raise market_checks.not_until_closed(day)
+
     try:
-        with accounts_locked(account_id):
-            for (earlier,) in fetch_prepared(_EARLIER, {"account": account_id, "key": key}):
+        with accounts_locked(account_id, before_waiting=refuse_during_the_close):
+            for (earlier,) in fetch_prepared(_EARLIER, request):
                 if earlier != fingerprint:
                     raise key_reused(key)
                 ours = Q(reference=key) | Q(reference__startswith=f"{key}/")

@@ -1,6 +1,6 @@
 """The checks on an order's form, its time and its price."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from django.utils.translation import gettext as _
@@ -40,6 +40,12 @@ def quantities(proposal: Proposal) -> None:
         raise RuleRefusal(Code.BAD_QUANTITY, _("Every order of a step or a pair must have the same quantity."))
 
 
+def not_until_closed(day: date) -> RuleRefusal:
+    return RuleRefusal(
+        Code.OUTSIDE_HOURS, _("Orders are taken again when trading day %(day)s has been closed."), day=day
+    )
+
+
 def hours(proposal: Proposal) -> None:
     standing, market = proposal.standing, proposal.standing.market
     if proposal.from_customer and not proposal.rules.hours.allow(clock.in_tokyo(standing.now)):
@@ -49,8 +55,7 @@ def hours(proposal: Proposal) -> None:
             _tfx_hours(leg.session, standing.now)
         ended = market.calendar.previous_business_day(leg.session.trading_day)
         if (under_way := market.day_under_way(standing.now)) <= ended:
-            sentence = _("Orders are taken again when trading day %(day)s has been closed.")
-            raise RuleRefusal(Code.OUTSIDE_HOURS, sentence, day=under_way)
+            raise not_until_closed(under_way)
         if market.published and market.published >= leg.session.trading_day:
             raise RuleRefusal(Code.OUTSIDE_HOURS, _("Trading day %(day)s is closed."), day=leg.session.trading_day)
         suspended = standing.restrictions.on(RestrictionKind.NO_EVENING_ORDERS, [leg.product.key])

@@ -77,7 +77,7 @@ def approve_prices(day: date, reason: str) -> None:
 @_out
 @click.option("--date", "day", type=Day(), help="Only this day.")
 @click.option("--as-published", is_flag=True, help="As each day was first published, before any correction.")
-def export(out: Path, day: date | None, as_published: bool) -> None:
+def export(out: Path, day: date | None, as_published: bool = False) -> None:
     """Write the reports of the closed days."""
     with started():
         from margin.models import PublishedDay

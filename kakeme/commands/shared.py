@@ -30,8 +30,10 @@ class Parsed(click.ParamType[Any]):
 
 
 class Day(Parsed):
+    name = "date"
+
     def __init__(self) -> None:
-        super().__init__(cells.day, "date")
+        super().__init__(cells.day, self.name)
 
 
 def progress(line: str) -> None:

@@ -3,7 +3,7 @@
 import os
 import random
 import secrets
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from django.contrib.auth.hashers import make_password
@@ -22,7 +22,7 @@ from orders.models import Intent
 from oversight.roles import Role
 from settlement import close
 from settlement.days import TradingDay
-from settlement.schedule import Report
+from settlement.schedule import Report, run_due
 from statements.issuing import issue_balance_report
 
 HOUSE = """\
@@ -88,6 +88,7 @@ def _instruct_if_due(day: date) -> None:
     due, number, name, quantity = tona.EARLY_EXERCISE
     if day == due:
         exercise.instruct(Account.objects.get(number=number).pk, "early", name, Intent.EXERCISE, quantity, cut_off(day))
+        run_due(cut_off(day) + timedelta(minutes=31), lambda line: None)  # when it is declared
 
 
 def _found(firm: Firm) -> None:

@@ -1,12 +1,20 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import timedelta
 
 import pytest
+from django.db import connections
 
+from basics.database import fetch
+from basics.locks import books_held
+from basics.refusals import RuleRefusal
 from margin.models import Call, Liquidation
+from orders import entry
 from oversight import uptime
 from oversight.models import Notice, Uptime
 from settlement import lateness, liquidation
-from tests.support.firm import LARGE, MON, PRICES, THU, TUE, WED, moment, staff
+from tests.support.commands import eventually
+from tests.support.firm import LARGE, MON, PRICES, THU, TUE, WED, moment, staff, ticket
 
 
 @pytest.fixture
@@ -95,3 +103,20 @@ def test_staff_are_told_once_of_a_late_deadline_and_of_a_late_close(called, sett
         each in metrics for each in ('{step="close"} 18000.0', '{step="deadline"} 0.0', '{status="pending"} 2.0')
     )
     assert client.get("/metrics", headers={"X-Forwarded-For": "192.0.2.1"}).status_code == 403
+
+
+def test_an_order_is_refused_at_once_during_the_close_and_waits_for_any_other_step(transactional_db, broker):
+    account, order = broker.id_of("A"), [ticket("buy open 1", 60_000)]
+
+    def place(key, at):
+        with closing(connections["default"]):
+            return entry.place(account, key, order, moment(f"{TUE} {at}"))
+
+    with ThreadPoolExecutor() as pool:
+        first = entry.place(account, "first", order, moment(f"{TUE} 10:00"))
+        with books_held():
+            with pytest.raises(RuleRefusal, match=f"when trading day {TUE} has been closed"):
+                pool.submit(place, "evening", "17:00").result(timeout=60)
+            waiting = [pool.submit(place, *each) for each in (("first", "17:00"), ("second", "10:01"))]
+            eventually(lambda: len(fetch("SELECT FROM pg_locks WHERE NOT granted")) >= 2, "both to wait")
+        assert (waiting[0].result(), waiting[1].result()[0].status) == (first, "working")
