@@ -85,10 +85,11 @@ class Crowd:
             while not stop.wait(random.uniform(0, _LONGEST_PAUSE)):
                 sent = [pair.submit(self._ask, secret, "order", "orders/", {"orders": [self.order]}) for _ in range(2)]
                 self._ask(secret, "margin", "account/")
-                accepted = [order["id"] for each in sent for order in each.result().get("orders", ())]
-                self.accepted_together.append(len(accepted))
-                for pk in accepted:
-                    self._ask(secret, "cancel", f"orders/{pk}/cancel/", {})
+                accepted = [order for each in sent for order in each.result().get("orders", ())]
+                # The clock may leap between the two, and then the first has lapsed.
+                self.accepted_together += Counter(order["trading_day"] for order in accepted).values()
+                for order in accepted:
+                    self._ask(secret, "cancel", f"orders/{order['id']}/cancel/", {})
 
     def _ask(self, secret: str, what: str, path: str, body: object = None) -> Any:
         headers = {

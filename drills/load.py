@@ -4,8 +4,10 @@ import os
 import signal
 import tempfile
 import time
-from datetime import date, timedelta
+from contextlib import ExitStack
+from datetime import date, datetime, timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,6 +15,9 @@ from basics import clock
 from drills.cluster import KAKEME, wait_until
 from kakeme.servers import children, processes
 from kakeme.startup import started
+
+if TYPE_CHECKING:
+    from drills.customers import Crowd
 
 _MINI, _PRICE = "FUT_225M_260910", 39_000
 _FUNDS = 360_000  # a mini's margin is 240,000: enough for one, and not for two
@@ -27,7 +32,7 @@ def main(accounts: int, customers: int, closes: int, idle: int) -> None:
     with tempfile.TemporaryDirectory() as folder, processes.listen("127.0.0.1", 0) as listener:
         os.environ |= {"KAKEME_CLOCK_FILE": f"{folder}/clock", "KAKEME_TLS": "0", "KAKEME_LOG_LEVEL": "WARNING"}
         os.environ.pop("KAKEME_ALLOWED_HOSTS", None)
-        with started(scratch=True):
+        with started(scratch=True), ExitStack() as stack:
             from benchmarks.book import Book
             from drills.customers import Crowd, enrol
 
@@ -35,42 +40,37 @@ def main(accounts: int, customers: int, closes: int, idle: int) -> None:
             order = {"instrument": _MINI, "side": "buy", "effect": "open", "quantity": 1, "price": _PRICE}
             crowd = Crowd(address, enrol(customers, _FUNDS, book.day.following.begins), order)
             web = processes.web(listener, workers=2)
-            server = children.start(web.command, signal.SIGTERM, pass_fds=web.sockets)
-            try:
-                wait_until(lambda: processes.is_healthy(address), "the web server")
-                for _ in range(closes):
-                    book.next_day()
-                    book.trade()
-                    book.tidy()
-                    clock.set_simulated(Path(folder, "clock"), book.day.cut_off - timedelta(hours=1))
-                    with crowd.at_work():
-                        time.sleep(idle)
-                        # The command's own clock is past the cut-off; the customers' passes it when the close begins.
-                        close = children.start(
-                            [KAKEME, "close-day", str(book.day.date)], signal.SIGTERM, env=_real_clock()
-                        )
-                        wait_until(lambda: _is_closing() or close.poll() is not None, "the close")  # noqa: B023
-                        clock.set_simulated(Path(folder, "clock"), book.day.cut_off + timedelta(hours=1, minutes=5))
-                        crowd.phase, start = "closing", time.monotonic()
-                        if close.wait():
-                            raise click.ClickException("The close failed.")
-                        click.echo(f"The close took {time.monotonic() - start:.1f} s.")
-            finally:
-                children.stop(server, signal.SIGTERM)
+            stack.callback(
+                children.stop, children.start(web.command, signal.SIGTERM, pass_fds=web.sockets), signal.SIGTERM
+            )
+            wait_until(lambda: processes.is_healthy(address), "the web server")
+            for _ in range(closes):
+                book.next_day()
+                book.trade()
+                book.tidy()
+                _through_a_close(crowd, book.day.cut_off, Path(folder, "clock"), idle)
     click.echo("\n".join(crowd.summary()))
     if faults := crowd.faults():
         raise click.ClickException("\n".join(faults))
     click.echo("No server error, and no account overspent.")
 
 
-def _real_clock() -> dict[str, str]:
-    return {name: value for name, value in os.environ.items() if name != "KAKEME_CLOCK_FILE"}
-
-
-def _is_closing() -> bool:
+def _through_a_close(crowd: "Crowd", cut_off: datetime, clock_file: Path, idle: int) -> None:
     from settlement.models import CloseRun
 
-    return CloseRun.objects.exists()
+    clock.set_simulated(clock_file, cut_off - timedelta(hours=1))
+    with crowd.at_work():
+        time.sleep(idle)
+        crowd.phase = "just before"
+        clock.set_simulated(clock_file, cut_off + timedelta(hours=1, minutes=5))  # in the night session
+        close = children.start([KAKEME, "close-day", str(cut_off.date())], signal.SIGTERM)
+        wait_until(lambda: CloseRun.objects.exists() or close.poll() is not None, "the close")
+        crowd.phase, start = "closing", time.monotonic()
+        if close.wait():
+            raise click.ClickException("The close failed.")
+        click.echo(f"The close took {time.monotonic() - start:.1f} s.")
+        crowd.phase = "just after"
+        time.sleep(idle / 4)
 
 
 if __name__ == "__main__":
