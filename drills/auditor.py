@@ -117,7 +117,10 @@ def _nothing_lost_or_twice(witness: Witness) -> Iterator[str]:
 
 def _liquidations(day: date, called_on: date, witness: Witness) -> Iterator[str]:
     since, liable = datetime.combine(called_on, _CUT_OFF, _TOKYO), set()
-    calls = "SELECT id, account_id, amount, due_at FROM margin_call WHERE day = %(day)s AND kind = 'margin' AND status <> 'withdrawn'"
+    calls = """
+        SELECT id, account_id, amount, due_at FROM margin_call
+        WHERE day = %(day)s AND kind = 'margin' AND status <> 'withdrawn'
+    """
     for pk, account, amount, due_at in _rows(calls, day=called_on):
         paid = sum(
             max(each.amount, 0) for each in witness.transfers if each.account == account and since < each.at <= due_at

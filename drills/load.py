@@ -1,4 +1,4 @@
-"""Customers ordering and reading their margin over HTTP on loopback, first while nothing else runs, then during a close."""
+"""Customers ordering and reading their margin over HTTP on loopback, before and during a close."""
 
 import os
 import signal

@@ -97,7 +97,8 @@ def _check_empty() -> None:
     for table in sorted(set(connection.introspection.table_names(include_views=True)) - _NOT_DATA):
         if table not in ours or fetch(f"SELECT FROM {connection.ops.quote_name(table)} LIMIT 1"):
             raise Refusal(
-                f"The database has data in it ({table}), and is left alone. Restore into an empty KAKEME_HOME or a new database."
+                f"The database has data in it ({table}), and is left alone. "
+                "Restore into an empty KAKEME_HOME or a new database."
             )
 
 

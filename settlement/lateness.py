@@ -1,4 +1,4 @@
-"""Noticing that a step of the day is late. The web server's command does it, for the jobs cannot tell of their own death."""
+"""Noticing that a step of the day is late. The web command does it, for dead jobs cannot tell of it."""
 
 import logging
 from datetime import datetime, timedelta

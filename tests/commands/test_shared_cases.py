@@ -64,7 +64,8 @@ def write_old_system(folder, case, day):
     header, *lines = (case / "expected/calls.csv").read_text().splitlines()
     calls = [line.rpartition(",")[0] + ",open" for line in lines if line.startswith(str(day))]
     missed = [line for line in lines if line.endswith(f"{day} 15:20:00,missed")]
-    assert calls and missed
+    assert calls
+    assert missed
     (folder / "calls.csv").write_text("\n".join([header, *calls, *missed]))
     accounts, contracts = Account.objects.in_bulk(), Contract.objects.in_bulk()
     lots = (

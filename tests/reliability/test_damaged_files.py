@@ -85,7 +85,8 @@ SAMPLES = {
         read_orders,
         text_file(
             "o.csv",
-            f"id,account,at,instrument,side,effect,quantity,condition,price,trigger\nO,A,{TUE} 09:00,{LARGE},buy,open,1,limit,60000,\n",
+            f"id,account,at,instrument,side,effect,quantity,condition,price,trigger\n"
+            f"O,A,{TUE} 09:00,{LARGE},buy,open,1,limit,60000,\n",
         ),
     ),
     "legs": (

@@ -24,7 +24,7 @@ def test_a_move_of_just_a_quarter_and_any_move_of_an_option_pass(holding, price)
 @pytest.mark.parametrize("price", [44_990, 75_010])
 def test_a_greater_move_is_not_used_until_it_is_approved(holding, market_time, price):
     assert "held for approval" in str(holding.take("prices", price_file(TUE, PRICES | {LARGE: price})))
-    with pytest.raises(Refusal, match=f"{LARGE} on {TUE} is {price}, .25.0% from 60000, and is held"):
+    with pytest.raises(Refusal, match=rf"{LARGE} on {TUE} is {price}, .25.0% from 60000, and is held"):
         holding.close(TUE, PRICES | {LARGE: price})
     do(signed_in(employee("risk")), f"approve-jump/{Jump.objects.get().pk}")
     holding.close(TUE)
@@ -35,7 +35,7 @@ def test_an_approval_is_of_one_value_and_a_wrong_file_can_be_replaced(holding):
     holding.market(TUE, PRICES | {LARGE: 40_000})
     jumps.approve(Jump.objects.all(), "A crash", STAFF)
     holding.take("prices", price_file(TUE, PRICES | {LARGE: 6000}), replace=True)
-    with pytest.raises(Refusal, match="is 6000, -90.0%"):
+    with pytest.raises(Refusal, match=r"is 6000, -90.0%"):
         holding.close(TUE)
     holding.take("prices", price_file(TUE, PRICES), replace=True)
     holding.close(TUE)
@@ -47,7 +47,7 @@ def test_an_sq_value_is_held_too_by_the_firms_own_setting(firm):
     firm.trade("A", f"{LAST_TRADING_DAY} 09:00:00", JUNE, "buy", "open", 1, 60_000)
     firm.close(LAST_TRADING_DAY, PRICES)
     firm.sq(SQ_DAY, "66000.01")
-    with pytest.raises(Refusal, match="the SQ value of 日経225 .* is held for approval"):
+    with pytest.raises(Refusal, match=r"the SQ value of 日経225 .* is held for approval"):
         firm.close(SQ_DAY, {LARGE: 60_000})
     jumps.approve(Jump.objects.all(), "Checked with the exchange", STAFF)
     firm.close(SQ_DAY)

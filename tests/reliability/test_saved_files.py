@@ -51,7 +51,8 @@ TABLES = {
     ),
     "executions": (
         "ledger.Execution",
-        "id=約定番号 account=口座番号 at=約定日時 instrument=銘柄 side=売買 effect=新規・決済 quantity=数量 price=約定価格",
+        "id=約定番号 account=口座番号 at=約定日時 instrument=銘柄 side=売買 "
+        "effect=新規・決済 quantity=数量 price=約定価格",
         ["e1", "A", AT, LARGE, *words("sell=売 open=新規"), 1200, Yen(60010)],
     ),
     "sq": ("market.SqValue", "date=日付 underlying=原資産 value=SQ値", [DAY, "日経225", Decimal("60123.45")]),

@@ -46,7 +46,7 @@ def test_a_dry_run_gives_the_totals_and_writes_nothing(firm, move):
 
 
 def test_every_fault_is_named_and_nothing_is_written(move):
-    with pytest.raises(BadInput, match="(?s)twice.*must be of.*no account Z.*after the cut-off"):
+    with pytest.raises(BadInput, match=r"(?s)twice.*must be of.*no account Z.*after the cut-off"):
         move(
             balances=["A,0,0,0,0"],
             lots=[f"3,Z,{MON} 09:00:00,{LARGE},long,1,1", f"4,A,{TUE} 09:00:00,{LARGE},long,1,1"],

@@ -61,7 +61,7 @@ def test_a_statement_read_the_next_morning_counts_on_the_banks_date(reconcile):
 def test_a_break_is_queued_once_and_has_an_owner_and_a_resolution(reconcile):
     for _ in range(2):
         reconcile(f"{LARGE},3,2", AGREED[1])
-    long, short = Break.objects.order_by("kind")
+    long = Break.objects.get(kind="long")
     reconciliation.assign(long, "colleague", staff(f"{WED} 11:00"))
     reconciliation.resolve(long, "The house has corrected it", staff(f"{WED} 11:00"))
     with pytest.raises(Refusal, match="decided already"):
@@ -74,7 +74,7 @@ def test_a_break_is_queued_once_and_has_an_owner_and_a_resolution(reconcile):
 
 
 def test_a_blank_a_repeated_contract_and_an_open_day_are_refused(reconcile):
-    with pytest.raises(BadInput, match="(?s)it is blank.*twice"):
+    with pytest.raises(BadInput, match=r"(?s)it is blank.*twice"):
         reconcile(f"{CALL},,4", AGREED[0], AGREED[0])
     with pytest.raises(Refusal, match="has not been closed"):
         reconcile(*AGREED, day=WED)

@@ -61,7 +61,7 @@ def test_records_cannot_be_deleted(traded, table):
     with connection.cursor() as cursor:
         cursor.execute("SET CONSTRAINTS ALL IMMEDIATE")
         for statement in (f"DELETE FROM {table}", f"TRUNCATE {table} CASCADE"):
-            with pytest.raises(DatabaseError, match="append-only|cannot be"), transaction.atomic():
+            with pytest.raises(DatabaseError, match=r"append-only|cannot be"), transaction.atomic():
                 cursor.execute(statement)
 
 

@@ -13,7 +13,7 @@ from statements.issuing import issue_balance_report, issue_due
 from statements.models import Document
 from tests.support.firm import CALL, JUNE, LARGE, LAST_TRADING_DAY, MINI, MON, PRICES, SQ_DAY, TUE, WED, moment, staff
 from tests.support.records import book, columns, words_of
-from tests.support.web import customer, signed_in
+from tests.support.web import Api, customer, signed_in
 
 LATER = moment("2027-01-31 18:00")
 

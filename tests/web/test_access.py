@@ -31,7 +31,8 @@ PUBLIC = ("/healthz", "/readyz", "/metrics", "/language/", "/api/schema/", "/api
 _BOOKKEEPING = ("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent")
 MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
-    "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up accept-give-up refuse-give-up "
+    "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up "
+    "accept-give-up refuse-give-up "
     "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal make-payments "
     "reconcile assign-break resolve-break details balance-report late-interest approve-jump",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
