@@ -9,6 +9,7 @@ import hypothesis
 import pytest
 from django.conf import settings
 from django.db import connection
+from django.utils import translation
 
 from basics import clock
 from kakeme.servers.embedded import embedded
@@ -60,6 +61,12 @@ def django_db_modify_db_settings(database_url, django_db_modify_db_settings_para
         replica = "SET LOCAL session_replication_role = replica"
         patch.setattr(type(connection.ops), "execute_sql_flush", lambda ops, sql: flush(ops, [replica, *sql]))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _in_english():
+    """A request leaves its language active in its thread."""
+    translation.deactivate()
 
 
 @pytest.fixture

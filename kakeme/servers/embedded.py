@@ -64,7 +64,7 @@ def _await_url(files: ServerFiles) -> str:
 
 
 def _stop_keeper(files: ServerFiles, own_child: "subprocess.Popen[bytes] | None") -> None:
-    if own_child:
+    if own_child and own_child.poll() is None:  # if it has died, another command may have started a new one
         own_child.terminate()
         own_child.wait()
     elif not files.is_free("keeper"):

@@ -2,6 +2,7 @@ import sys
 from datetime import date, timedelta
 
 import psycopg
+import pytest
 
 from tests.support.cases import CALLS, CLOSURES, rows, write_case
 from tests.support.commands import ROOT
@@ -34,6 +35,7 @@ def test_import_close_export_and_audit(ready, tmp_path):
     assert "agree" in run("audit").stdout
 
 
+@pytest.mark.long
 def test_replay_leaves_the_installations_books_alone_unless_told_to_keep(ready, tmp_path):
     case, out, run = write_case(tmp_path / "case"), tmp_path / "out", ready.run
     run("replay", case, "--out", out, "--from", TUE, "--to", TUE)
@@ -52,6 +54,7 @@ def test_replay_leaves_the_installations_books_alone_unless_told_to_keep(ready, 
     assert "needs an empty database" in run("replay", case, "--out", out, "--keep", status=1).stderr
 
 
+@pytest.mark.long
 def test_with_database_url_no_server_is_started_and_the_scratch_database_is_dropped(
     installation, database_url, tmp_path
 ):
@@ -77,6 +80,7 @@ def test_the_default_settings_pass_the_deployment_check(installation):
     assert "no issues" in installation.run("check", "--deploy", "--fail-level", "WARNING").stdout
 
 
+@pytest.mark.long
 def test_backtest_counts_the_days_on_which_the_estimate_fell_short(installation, tmp_path):
     """A flat index, until it falls by a tenth on the last of ten judged days."""
     closes = [f"{date(2020, 1, 1) + timedelta(n)},{close}" for n, close in enumerate([100] * 1262 + [90])]

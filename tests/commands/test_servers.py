@@ -16,6 +16,7 @@ from tests.support.commands import eventually
 from tests.support.firm import MON, TUE, WED, moment
 
 
+@pytest.mark.long
 def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(installation, tmp_path):
     case, clock_file, inbox = write_case(tmp_path / "case"), tmp_path / "clock", installation.home / "inbox"
     clock.set_simulated(clock_file, moment(f"{MON} 07:00"))
@@ -54,7 +55,7 @@ def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(install
     assert urlopen(f"{address}/healthz").status == 200
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [pytest.param(signal.SIGINT, marks=pytest.mark.long), signal.SIGKILL])
 def test_no_process_outlives_an_interrupted_command(installation, how):
     server = installation.start("serve", "--port", 0, "--workers", 1)
     installation.wait_for(server, "Serving")
@@ -81,6 +82,7 @@ def test_commands_that_start_together_share_a_new_database(installation):
     assert [command.wait() for command in commands] == [0, 0, 0]
 
 
+@pytest.mark.long
 def test_the_server_stays_when_the_command_that_started_it_ends_first(installation):
     first = installation.start("web", "--port", 0, "--workers", 1)
     installation.wait_for(first, "Serving")

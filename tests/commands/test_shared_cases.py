@@ -20,7 +20,7 @@ from tests.support.firm import Firm, staff
     ("name", "dates"),
     [
         ("march-2011", None),
-        ("june-2026-span", []),
+        pytest.param("june-2026-span", [], marks=pytest.mark.long),
         ("june-2026-var", ["--from", "2026-06-05", "--to", "2026-06-17"]),
         ("orders-2010", None),
         ("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"]),

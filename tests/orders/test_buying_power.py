@@ -96,7 +96,7 @@ def race(tmp_path, monkeypatch, attempts, locked):
     together = Barrier(len(attempts), timeout=60)
     if not locked:
         load = Standing.load
-        monkeypatch.setattr(locks, "_lock_accounts", lambda ids: None)
+        monkeypatch.setattr(locks, "_lock_accounts", lambda *_: True)
         monkeypatch.setattr(Standing, "load", lambda *arguments: (load(*arguments), together.wait())[0])
 
     def attempt(number):

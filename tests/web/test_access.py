@@ -153,7 +153,7 @@ def test_another_customer_neither_reads_nor_changes_them(books):
 
 
 @pytest.mark.parametrize(
-    "role", [None, *(pytest.param(each, marks=[pytest.mark.long] * (each != Role.OPERATIONS)) for each in Role.values)]
+    "role", [pytest.param(each, marks=[pytest.mark.long] * (each != Role.OPERATIONS)) for each in (None, *Role.values)]
 )
 def test_staff_read_the_books_and_are_offered_just_their_roles_actions(books, role):
     user = employee(role)

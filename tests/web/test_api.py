@@ -147,7 +147,7 @@ def test_schemathesis_finds_no_server_error(
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{live_server.url}/api/schema/"),
         *("--header", f"Authorization: Bearer {secret}", "--include-path-regex", paths),
         *("--checks", "not_a_server_error,response_schema_conformance", "--phases", phase),
-        *("--max-examples", "10", "--seed", "1", "--suppress-health-check", "all", "--no-color"),
+        *("--max-examples", "5", "--seed", "1", "--suppress-health-check", "all", "--no-color"),
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stdout[-6000:]

@@ -44,7 +44,8 @@ def demo(installation):
     return installation.wait_for(started, r"(?s)ready at (\S+)\n.*password (\w+).*customers +(\S+)").groups()
 
 
-@pytest.mark.parametrize("width", [pytest.param(DESKTOP, marks=pytest.mark.long), PHONE])
+@pytest.mark.long
+@pytest.mark.parametrize("width", [DESKTOP, PHONE])
 def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_account(demo, new_page, width):
     console, password, site = demo
     assert console.startswith("http://127.0.0.1:")
@@ -188,11 +189,11 @@ def enrol(page, password):
     expect(page).not_to_have_url(re.compile("reauthenticate"))
 
 
-def test_staff_and_a_customer_enrol_passkeys_and_sign_in_with_them(installation, new_page, tmp_path):
-    installation.run("replay", write_case(tmp_path / "case"), "--out", "out", "--keep")
-    installation.environment["DJANGO_SUPERUSER_PASSWORD"] = "a sample password"
-    installation.run("createsuperuser", "--no-input", "--username", "chief", "--email", "")
-    site = installation.wait_for(installation.start("web", "--port", 0), r"Serving (\S+)admin/")[1]
+def test_staff_and_a_customer_enrol_passkeys_and_sign_in_with_them(ready, new_page, tmp_path):
+    ready.run("replay", write_case(tmp_path / "case"), "--out", "out", "--keep")
+    ready.environment["DJANGO_SUPERUSER_PASSWORD"] = "a sample password"
+    ready.run("createsuperuser", "--no-input", "--username", "chief", "--email", "")
+    site = ready.wait_for(ready.start("web", "--port", 0), r"Serving (\S+)admin/")[1]
 
     staff = sign_in(with_an_authenticator(new_page(DESKTOP)), f"{site}admin/", "chief", "a sample password")
     enrol(staff, "a sample password")
