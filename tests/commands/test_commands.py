@@ -9,6 +9,7 @@ from tests.support.commands import ROOT
 from tests.support.firm import MON, TUE, WED
 
 
+@pytest.mark.long
 def test_import_close_export_and_audit(ready, tmp_path):
     case, out, run = write_case(tmp_path / "case"), tmp_path / "out", ready.run
     for kind in ("house", "accounts", "cash", "executions"):

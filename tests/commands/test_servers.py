@@ -16,13 +16,12 @@ from tests.support.commands import eventually
 from tests.support.firm import MON, TUE, WED, moment
 
 
-@pytest.mark.long
-def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(installation, tmp_path):
-    case, clock_file, inbox = write_case(tmp_path / "case"), tmp_path / "clock", installation.home / "inbox"
+def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(ready, tmp_path):
+    case, clock_file, inbox = write_case(tmp_path / "case"), tmp_path / "clock", ready.home / "inbox"
     clock.set_simulated(clock_file, moment(f"{MON} 07:00"))
-    installation.environment |= {"KAKEME_CLOCK_FILE": str(clock_file), "KAKEME_TICK_SECONDS": "0.3"}
-    server = installation.start("serve", "--port", 0)
-    address = installation.wait_for(server, r"Serving (\S+)/admin/")[1]
+    ready.environment |= {"KAKEME_CLOCK_FILE": str(clock_file), "KAKEME_TICK_SECONDS": "0.3"}
+    server = ready.start("serve", "--port", 0)
+    address = ready.wait_for(server, r"Serving (\S+)/admin/")[1]
     assert urlopen(f"{address}/healthz").status == 200
 
     def deliver(*patterns):
@@ -34,13 +33,13 @@ def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(install
 
     def at(time, expected):
         clock.set_simulated(clock_file, moment(time))
-        installation.wait_for(server, expected)
+        ready.wait_for(server, expected)
 
     deliver("*.*")
-    installation.wait_for(server, '"kind": "executions".*"new": 1')
+    ready.wait_for(server, '"kind": "executions".*"new": 1')
     at(f"{MON} 16:00", logged(MON, "close", "waiting"))
     deliver("market/*20260601*")
-    installation.wait_for(server, logged(MON, "close", did="1 account valued, 1 margin call"))
+    ready.wait_for(server, logged(MON, "close", did="1 account valued, 1 margin call"))
     at(f"{TUE} 15:19:59", logged(TUE, "sq"))
     assert logged(TUE, "deadline") not in server.log.read_text()
     at(f"{TUE} 15:20", logged(TUE, "deadline", did="1 missed"))
@@ -50,7 +49,7 @@ def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(install
     at(f"{WED} 08:45", logged(WED, "liquidation", did="1 position of 1 account closed"))
     at(f"{WED} 16:00", logged(WED, "close"))
 
-    installation.run("export", "--out", tmp_path / "out")  # a second command, beside the first
+    ready.run("export", "--out", tmp_path / "out")  # a second command, beside the first
     assert (rows(tmp_path / "out", "calls"), rows(tmp_path / "out", "closures")) == (CALLS, CLOSURES)
     assert urlopen(f"{address}/healthz").status == 200
 
@@ -77,6 +76,7 @@ def alive(process):
         return False
 
 
+@pytest.mark.long
 def test_commands_that_start_together_share_a_new_database(installation):
     commands = [installation.start("audit") for _ in range(3)]
     assert [command.wait() for command in commands] == [0, 0, 0]

@@ -23,7 +23,7 @@ from tests.support.firm import Firm, staff
         pytest.param("june-2026-span", [], marks=pytest.mark.long),
         ("june-2026-var", ["--from", "2026-06-05", "--to", "2026-06-17"]),
         ("orders-2010", None),
-        ("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"]),
+        pytest.param("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"], marks=pytest.mark.long),
     ],
 )
 def test_replay_reproduces_the_case_and_leaves_books_that_agree(ready, shared, tmp_path, name, dates):

@@ -60,6 +60,7 @@ def test_a_seed_gives_the_same_run_again(installation):
     assert first == second
 
 
+@pytest.mark.long
 def test_the_reports_are_the_same_after_each_process_has_been_killed(installation):
     assert "5 kills" in drill(installation, "drills.kills", "--kills", 5, "--cohort", 40)
 

@@ -7,6 +7,7 @@ from urllib.error import HTTPError
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 import psycopg
+import pytest
 
 from basics.logs import JsonFormatter
 from kakeme.servers.embedded import embedded
@@ -22,6 +23,7 @@ class Unfollowed(HTTPRedirectHandler):
         return None
 
 
+@pytest.mark.long
 def test_separate_processes_on_external_servers(ready, tmp_path):
     case, inbox = write_case(tmp_path / "case"), tmp_path / "inbox"
     inbox.mkdir()

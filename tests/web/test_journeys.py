@@ -189,6 +189,7 @@ def enrol(page, password):
     expect(page).not_to_have_url(re.compile("reauthenticate"))
 
 
+@pytest.mark.long
 def test_staff_and_a_customer_enrol_passkeys_and_sign_in_with_them(ready, new_page, tmp_path):
     ready.run("replay", write_case(tmp_path / "case"), "--out", "out", "--keep")
     ready.environment["DJANGO_SUPERUSER_PASSWORD"] = "a sample password"
