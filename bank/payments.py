@@ -14,7 +14,7 @@ from basics.refusals import Refusal
 from ledger.models import Asset, Withdrawal, WithdrawalStatus
 from market.models import load_calendar
 from market.sessions import trading_day
-from orders.transfers import pay_withdrawal
+from orders.funds.transfers import pay_withdrawal
 from oversight.trail import Actor
 
 _MOST_IN_A_FILE = 10**12 - 1

@@ -14,9 +14,9 @@ from benchmarks.market_files import INDEX, SQ_DAY, VAR_PARAMETERS, Market
 from margin.models import Call, CallStatus
 from market.models import Contract
 from oversight.trail import Actor
-from settlement.days import TradingDay
-from settlement.imports import import_file
-from settlement.schedule import require_done, run_due
+from settlement.day.days import TradingDay
+from settlement.day.schedule import require_done, run_due
+from settlement.intake.imports import import_file
 
 EXECUTIONS = ["id", "account", "at", "instrument", "side", "effect", "quantity", "price"]
 _CASH = ["id", "account", "at", "kind", "amount"]

@@ -17,7 +17,7 @@ from kakeme.servers import children, processes
 from ledger.models import Lot
 from margin.models import PublishedDay
 from market.calendar import Calendar
-from settlement.schedule import require_done, run_due
+from settlement.day.schedule import require_done, run_due
 from settlement.tasks import summon_helpers
 
 ROUNDS = 3

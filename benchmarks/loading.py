@@ -7,7 +7,7 @@ from datetime import datetime
 
 from basics.files import InputFile
 from oversight.trail import Actor
-from settlement.imports import import_file
+from settlement.intake.imports import import_file
 
 
 def load(kind: str, name: str, rows: Iterable[Sequence[object]] | str, now: datetime) -> None:

@@ -22,11 +22,11 @@ def main() -> None:
     from kakeme.demo.brokerage import HOUSE
     from kakeme.demo.market import market_days
     from market.calendar import Calendar
-    from orders import entry
+    from orders.entry import placing
     from orders.terms import Ticket
     from oversight.trail import Actor
-    from settlement.days import TradingDay
-    from settlement.schedule import close_day
+    from settlement.day.days import TradingDay
+    from settlement.day.schedule import close_day
 
     rng = random.Random(1)
     market = market_days(rng, Calendar())[0]
@@ -54,7 +54,7 @@ def main() -> None:
         for terms in held[POSITIONS:]
     )
     for number, ticket in enumerate(working):
-        entry.place(account.pk, f"w{number}", [ticket], now)
+        placing.place(account.pk, f"w{number}", [ticket], now)
     with connection.cursor() as cursor:
         cursor.execute("CREATE TABLE bare (id bigserial PRIMARY KEY, account bigint)")
 
@@ -72,8 +72,8 @@ def main() -> None:
     accepted: list[float] = []
     for number in range(WARM_UP + ROUNDS):  # in turns, so that both meet the same noise
         measure(bare, floor)
-        measure(lambda key=f"t{number}": entry.place(account.pk, key, [timed], now), accepted)  # type: ignore[misc]
-        entry.cancel(account.order_set.get(reference=f"t{number}"), Actor("benchmark", now))
+        measure(lambda key=f"t{number}": placing.place(account.pk, key, [timed], now), accepted)  # type: ignore[misc]
+        placing.cancel(account.order_set.get(reference=f"t{number}"), Actor("benchmark", now))
     for name, percentile in (("median", 49), ("99th percentile", 98)):
         base, ours = (statistics.quantiles(times[WARM_UP:], n=100)[percentile] for times in (floor, accepted))
         print(f"{name}: order {ours:.2f} ms, bare transaction {base:.2f} ms, ratio {ours / base:.1f}")

@@ -23,7 +23,7 @@ from margin.span.parameters import array_key
 from margin.span.xml_file import read_xml
 from market.products import Kind
 from oversight.trail import Actor
-from settlement.imports import import_file
+from settlement.intake.imports import import_file
 
 _DAY, _LOTS, _SAMPLE = date(2026, 6, 1), 5, 2000
 _RIGHTS = {Kind.FUTURE: "FUT", Kind.CALL: "CE", Kind.PUT: "PE"}

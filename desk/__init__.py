@@ -1,1 +1,3 @@
 """The staff console."""
+
+import basics.old_names  # noqa: F401

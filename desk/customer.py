@@ -17,7 +17,7 @@ from basics import clock
 from desk.actions.registry import ACTIONS, offered
 from desk.lists import ReadOnlyAdmin
 from ledger.models import entries_of
-from orders.figures import Figures
+from orders.funds.figures import Figures
 from orders.models import orders_shown
 from oversight.models import Notice
 

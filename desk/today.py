@@ -19,10 +19,10 @@ from margin.models import Call, CallStatus, Liquidation, PublishedDay, Valuation
 from market.models import load_calendar
 from oversight.models import Approval
 from oversight.roles import has_role
-from settlement.days import TradingDay, next_to_close
-from settlement.lateness import late_steps
+from settlement.day.days import TradingDay, next_to_close
+from settlement.day.lateness import late_steps
+from settlement.day.schedule import timetable
 from settlement.models import Break, Jump, ReceivedFile, Step
-from settlement.schedule import timetable
 from tfx.models import GiveUp, GiveUpStatus
 from tfx.premiums import premiums
 

@@ -20,13 +20,15 @@ from kakeme.demo.market import MarketDay
 from ledger.models import Correction, Execution, Lot
 from margin.models import NOT_BEGUN, Call, CallStatus, Liquidation, LiquidationStatus, PublishedDay
 from market.models import SettlementPrice, load_calendar
-from orders import entry, transfers
+from orders.entry import placing
+from orders.funds import transfers
 from orders.terms import Ticket
 from oversight.trail import Actor
-from settlement import corrections, liquidation
-from settlement.audit import audit
-from settlement.imports import import_file
-from settlement.schedule import run_due
+from settlement.corrections import changes
+from settlement.day import liquidation
+from settlement.day.schedule import run_due
+from settlement.intake.imports import import_file
+from settlement.review.audit import audit
 
 _SECOND = timedelta(seconds=1)
 
@@ -148,7 +150,7 @@ class Brokerage:
         price = self.market.at_open.price(terms)
         if orders_here:
             self.queue.add(
-                at, Job(partial(entry.place, account, key, [Ticket(terms.name, *what, price=Decimal(price))], at), at)
+                at, Job(partial(placing.place, account, key, [Ticket(terms.name, *what, price=Decimal(price))], at), at)
             )
             quote = [key, at + _SECOND, terms.name, "trade", price, rng.randint(1, 6)]
             self._import(
@@ -173,12 +175,12 @@ class Brokerage:
         if trades and rng.random() < 0.4:
             wrong = rng.choice(trades)
             if rng.random() < 0.5:
-                do(corrections.cancel_execution, wrong)
+                do(changes.cancel_execution, wrong)
             else:
-                do(corrections.amend_execution, wrong, {"price": wrong.price + 5 * rng.randint(1, 40)})
+                do(changes.amend_execution, wrong, {"price": wrong.price + 5 * rng.randint(1, 40)})
         if rng.random() < 0.3:
             row = rng.choice(list(SettlementPrice.objects.filter(day__gte=recent).order_by("day", "contract__name")))
-            do(corrections.correct_price, row.day, row.contract.name, round(row.price * rng.randint(98, 102) / 100, 0))
+            do(changes.correct_price, row.day, row.contract.name, round(row.price * rng.randint(98, 102) / 100, 0))
         for each in Liquidation.objects.filter(status__in=NOT_BEGUN).order_by("call__account"):
             if rng.random() < 0.15:
                 do(liquidation.waive, each, done=partial(self.witness.waived.add, each.pk))

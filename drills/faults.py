@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 def planted(name: str) -> AbstractContextManager[Any]:
     from ledger import cash
-    from settlement import deadline, sq
+    from settlement.day import deadline, sq
 
     move, order, numbers = cash.move, deadline.order_liquidations, count()
 
@@ -17,10 +17,10 @@ def planted(name: str) -> AbstractContextManager[Any]:
 
     faults: dict[str, tuple[str, object]] = {
         "key-forgotten": ("ledger.cash.move", move_again),
-        "late-word-ignored": ("settlement.schedule.mark_those_paid", lambda now: None),
-        "one-let-off": ("settlement.deadline.order_liquidations", lambda missed, day: order(missed[1:], day)),
+        "late-word-ignored": ("settlement.day.schedule.mark_those_paid", lambda now: None),
+        "one-let-off": ("settlement.day.deadline.order_liquidations", lambda missed, day: order(missed[1:], day)),
         "futures-not-settled": (
-            "settlement.sq._HELD",
+            "settlement.day.sq._HELD",
             sq._HELD.replace("WHERE last_", "WHERE kind <> 'FUT' AND last_"),
         ),
     }

@@ -20,7 +20,7 @@ from kakeme.startup import check_redis, needs_migrating
 from margin.models import UNFINISHED, Call, CallStatus, Liquidation, PublishedDay
 from oversight import uptime
 from oversight.models import Approval, Notice, Service
-from settlement.lateness import late_steps
+from settlement.day.lateness import late_steps
 from settlement.models import Break, Jump, StepName
 
 _FORWARDED = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Proto")

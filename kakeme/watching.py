@@ -12,7 +12,7 @@ from basics import clock
 from kakeme.servers.processes import is_healthy
 from oversight import uptime
 from oversight.models import Service
-from settlement.lateness import raise_alerts
+from settlement.day.lateness import raise_alerts
 
 _SECONDS = 5
 

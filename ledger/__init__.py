@@ -1,1 +1,3 @@
 """The double-entry journal, cash movements, executions, lots and fees."""
+
+import basics.old_names  # noqa: F401

@@ -14,8 +14,8 @@ from basics.refusals import RuleRefusal
 from ledger.models import Entry, Execution
 from ledger.terms import Direction, Effect, EntryKind, Reason, Side
 from market.products import Kind
+from orders.funds.standing import Standing
 from orders.models import Order
-from orders.standing import Standing
 from orders.terms import UNFINISHED
 from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor

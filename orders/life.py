@@ -11,7 +11,7 @@ from ledger.models import Lot
 from ledger.terms import Direction, Effect
 from orders.models import Action, Order
 from orders.terms import LIVE, UNFINISHED, Ending, OrderStatus
-from orders.venues import venue_named
+from orders.venues.venue import venue_named
 
 
 def end(order: Order, status: OrderStatus, ending: str, now: datetime, detail: str = "") -> None:

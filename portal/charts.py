@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from basics.money import figure
 from margin.models import PublishedDay, Valuation
 from margin.outlook import Outlook
-from orders.strategy_outlook import StrategyOutlook
+from orders.strategies.outlook import StrategyOutlook
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 78, 455, 10, 195  # the plot, inside templates/portal/parts/chart.html
 _PAYOFF_REACH = 0.15

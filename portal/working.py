@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from django.utils.translation import gettext as _
 
-from orders.figures import Figures, Margin, Position
+from orders.funds.figures import Figures, Margin, Position
 
 
 class Node(NamedTuple):

@@ -4,10 +4,10 @@ from datetime import datetime
 from pathlib import Path
 
 from oversight.trail import Actor
-from settlement.close import Summon
-from settlement.inbox import collect
+from settlement.day.close import Summon
+from settlement.day.schedule import Report, run_due
+from settlement.intake.inbox import collect
 from settlement.models import Step
-from settlement.schedule import Report, run_due
 
 
 def tick(inbox: Path, now: datetime, report: Report, summon: Summon | None = None) -> list[Step]:

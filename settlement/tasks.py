@@ -10,8 +10,9 @@ from basics.logs import log_progress
 from basics.refusals import Waiting
 from oversight import uptime
 from oversight.models import Service
-from settlement import intraday, jobs
-from settlement.close_parts import work_on_parts
+from settlement import jobs
+from settlement.day.close_parts import work_on_parts
+from settlement.risk import intraday
 
 _MOST_HELPERS = 32
 

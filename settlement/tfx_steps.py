@@ -10,7 +10,7 @@ from basics.money import counted
 from basics.refusals import Waiting
 from market import tona
 from market.models import Contract
-from settlement.days import TradingDay
+from settlement.day.days import TradingDay
 from settlement.file_kinds import FileKind
 from settlement.models import StepName, StepState
 from tfx import give_ups

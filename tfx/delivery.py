@@ -24,7 +24,7 @@ from market.listing import register
 from market.models import Contract, SettlementPrice
 from market.products import Kind
 from orders import life
-from orders.exercise import exercisable
+from orders.entry.exercise import exercisable
 from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from oversight.notices import NoticeKind, notify
 

@@ -17,8 +17,9 @@ from ledger.terms import Origin, Reason
 from market import tona
 from market.products import TFX
 from market.sessions import trading_day
-from orders import account_checks, life, market_checks
-from orders.entry import check_key
+from orders import life
+from orders.entry import account_checks, market_checks
+from orders.keys import check_key
 from orders.market_view import MarketView
 from orders.terms import OrderType, Ticket
 from oversight.trail import Actor

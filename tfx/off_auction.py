@@ -10,12 +10,12 @@ from accounts.models import Account, Business
 from basics.refusals import RuleRefusal
 from ledger.terms import Effect, Side
 from market.products import TFX
-from orders import acceptance, entry
-from orders.fills import VenueFill, take_fills
+from orders.entry import acceptance, placing
+from orders.entry.proposal import Proposal
+from orders.funds.standing import Standing
 from orders.models import Order
-from orders.proposal import Proposal
-from orders.standing import Standing
 from orders.terms import Code, Condition, OrderType, Ticket
+from orders.venues.fills import VenueFill, take_fills
 from oversight.trail import Actor
 
 LEAST_BLOCK = 100
@@ -42,7 +42,7 @@ def record_block_trade(account: Account, key: str, ticket: Ticket, counterparty:
         actor.record("block trade", f"{account} {order}", counterparty)
         return [order]
 
-    return entry.place_once(account.pk, key, OrderType.BLOCK, [ticket], actor.now, fill)[0]
+    return placing.place_once(account.pk, key, OrderType.BLOCK, [ticket], actor.now, fill)[0]
 
 
 def quote_both_sides(
@@ -58,7 +58,7 @@ def quote_both_sides(
         raise RuleRefusal(Code.RESTRICTED, _("Only a market maker quotes both sides, and only for its own account."))
     if bid >= ask:
         raise RuleRefusal(Code.BAD_CONDITION, _("The bid must be below the offer."))
-    orders = entry.place(account.pk, key, tickets, actor.now, OrderType.BASKET)
+    orders = placing.place(account.pk, key, tickets, actor.now, OrderType.BASKET)
     actor.record("quote as a market maker", f"{account} {instrument}")
     return orders
 

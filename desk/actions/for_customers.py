@@ -12,10 +12,12 @@ from desk.actions.base import Action, always, with_reason
 from ledger import opening
 from ledger.models import Withdrawal, WithdrawalStatus
 from margin.models import Liquidation, LiquidationStatus
-from orders import courses, recovery, transfers
+from orders import courses
+from orders.closing_out import recovery
+from orders.funds import transfers
 from oversight.roles import Role
 from oversight.trail import Actor
-from settlement.liquidation import release, release_all, waive
+from settlement.day.liquidation import release, release_all, waive
 
 _REVIEWERS, _RESTRICTORS = [Role.COMPLIANCE], [Role.RISK, Role.COMPLIANCE]
 _OPERATIONS = [Role.OPERATIONS]

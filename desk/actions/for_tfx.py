@@ -11,7 +11,7 @@ from desk.actions.forms import AccountField
 from ledger.models import Execution
 from ledger.terms import Effect, Reason, Side
 from market.products import TFX
-from orders.market_checks import MOST_ON_TFX
+from orders.entry.market_checks import MOST_ON_TFX
 from orders.models import Order
 from orders.terms import Ticket
 from oversight.roles import Role

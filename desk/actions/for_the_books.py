@@ -19,13 +19,15 @@ from ledger.models import CashMovement, Entry, Execution, Fact
 from ledger.terms import Origin
 from market.calendar import DayKind
 from market.models import CalendarOverride, Halt, SettlementPrice
-from orders.breakers import declare_halt
+from orders.venues.breakers import declare_halt
 from oversight.roles import Role, has_role
 from oversight.trail import Actor
-from settlement import jobs, jumps, overrides
-from settlement.calendar_change import set_day_kind
+from settlement import jobs
+from settlement.corrections import overrides
+from settlement.day import jumps
+from settlement.day.calendar_change import set_day_kind
 from settlement.file_kinds import FileKind
-from settlement.imports import discard, import_file
+from settlement.intake.imports import discard, import_file
 from settlement.models import Jump, ReceivedFile, Step
 
 _OPERATIONS, _EITHER = [Role.OPERATIONS], [Role.OPERATIONS, Role.RISK]

@@ -25,7 +25,8 @@ from ledger.terms import Book, Effect, Side
 from market.models import Contract, SqValue
 from oversight.roles import Role, has_role
 from oversight.trail import Actor
-from settlement import corrections, overrides, reconciliation
+from settlement.clearing import reconciliation
+from settlement.corrections import changes, overrides
 from settlement.models import Break
 from statements.issuing import issue_balance_report
 
@@ -111,11 +112,11 @@ def _amend(execution: Execution, data: dict[str, Any], actor: Actor) -> str:
         terms["contract"] = Contract.objects.filter(name=cells.narrow(name).upper()).first()
         if terms["contract"] is None:
             raise Refusal(gettext("%(name)s is not a listed contract.") % {"name": name})
-    return corrections.outcome(corrections.amend_execution(execution, terms, data["reason"], actor))
+    return changes.outcome(changes.amend_execution(execution, terms, data["reason"], actor))
 
 
 def _correctable(execution: Execution) -> bool:
-    return execution.batch is not None and execution.reason in corrections.CORRECTABLE and not execution.voided_by_id
+    return execution.batch is not None and execution.reason in changes.CORRECTABLE and not execution.voided_by_id
 
 
 def _resolve_suspense(receipt: Receipt, data: dict[str, Any], actor: Actor) -> None:
@@ -172,7 +173,7 @@ ACTIONS = [
         _("Cancel"),
         _OPERATIONS,
         Execution,
-        lambda row, data, actor: corrections.outcome(corrections.cancel_execution(row, data["reason"], actor)),
+        lambda row, data, actor: changes.outcome(changes.cancel_execution(row, data["reason"], actor)),
         applies=_correctable,
         needs_approval=always,
     ),
@@ -191,7 +192,7 @@ ACTIONS = [
         _("Correct a closed day's price"),
         _EITHER,
         Correction,
-        lambda _subject, data, actor: corrections.outcome(corrections.correct_price(**data, actor=actor)),
+        lambda _subject, data, actor: changes.outcome(changes.correct_price(**data, actor=actor)),
         PriceForm,
         on_row=False,
         needs_approval=always,
@@ -201,8 +202,8 @@ ACTIONS = [
         _("Correct"),
         _EITHER,
         SqValue,
-        lambda row, data, actor: corrections.outcome(
-            corrections.correct_sq_value(row.day, row.underlying, **data, actor=actor)
+        lambda row, data, actor: changes.outcome(
+            changes.correct_sq_value(row.day, row.underlying, **data, actor=actor)
         ),
         SqForm,
         needs_approval=always,

@@ -23,7 +23,7 @@ _out = click.option("--out", required=True, type=click.Path(path_type=Path), hel
 def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
     """Import files. Each goes in whole or not at all."""
     with started():
-        from settlement.imports import import_file
+        from settlement.intake.imports import import_file
 
         refused = []
         for path in files:
@@ -43,7 +43,7 @@ def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
 def discard(kind: str, reference: str, reason: str) -> None:
     """Take out an imported row that has not been booked yet."""
     with started():
-        from settlement import imports
+        from settlement.intake import imports
 
         imports.discard(kind, reference, reason, operator())
     click.echo(f"Discarded {reference}.")
@@ -54,7 +54,7 @@ def discard(kind: str, reference: str, reason: str) -> None:
 def close_day(day: date) -> None:
     """Do whatever is still due for DATE, and publish it."""
     with started():
-        from settlement import close, schedule
+        from settlement.day import close, schedule
 
         published = schedule.close_day(day, clock.now(), progress)
     click.echo(f"{day} is closed: {close.summary(published)}.")
@@ -66,7 +66,7 @@ def close_day(day: date) -> None:
 def approve_prices(day: date, reason: str) -> None:
     """Vouch for DATE's prices and SQ values that are held for being far from the day before's."""
     with started():
-        from settlement import jumps
+        from settlement.day import jumps
         from settlement.models import Jump
 
         for each in jumps.approve(Jump.objects.filter(day=day), reason, operator()):
@@ -81,7 +81,7 @@ def export(out: Path, day: date | None, as_published: bool = False) -> None:
     """Write the reports of the closed days."""
     with started():
         from margin.models import PublishedDay
-        from settlement import reports
+        from settlement.review import reports
 
         if day and not PublishedDay.objects.filter(day=day).exists():
             raise Refusal(f"{day} has not been closed.")
@@ -99,8 +99,9 @@ def export(out: Path, day: date | None, as_published: bool = False) -> None:
 def replay(case: Path, out: Path, market: Path | None, first: date | None, last: date | None, keep: bool) -> None:
     """Run a case folder under a simulated clock, and export."""
     with started(scratch=not keep):
-        from settlement import close, reports
-        from settlement import replay as replaying
+        from settlement.day import close
+        from settlement.review import replay as replaying
+        from settlement.review import reports
 
         reports.check_writable(out)
         days, orders = replaying.replay(case, progress, market=market, first=first, last=last)
@@ -117,7 +118,7 @@ def replay(case: Path, out: Path, market: Path | None, first: date | None, last:
 def audit() -> None:
     """Recompute balances and lots from the journal and the executions."""
     with started():
-        from settlement import audit as auditing
+        from settlement.review import audit as auditing
 
         findings = auditing.audit()
     if findings:
@@ -130,7 +131,7 @@ def status() -> None:
     """Show the last closed day, and what the next is waiting for."""
     with started():
         from margin.models import PublishedDay
-        from settlement import close
+        from settlement.day import close
         from settlement.models import Step
 
         last = PublishedDay.objects.order_by("day").last()

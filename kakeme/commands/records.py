@@ -39,7 +39,7 @@ def documents(
     """Issue the customers' documents that are due."""
     with started():
         from accounts.house import House
-        from settlement.reports import check_writable
+        from settlement.review.reports import check_writable
         from statements import delivery, issuing
         from statements.models import Document
 
@@ -121,7 +121,7 @@ def bank_payments(file: Path, day: date | None, again: int | None) -> None:
 def reconcile(day: date, file: Path, exchange: str | None, cash: int | None, bank: int | None) -> None:
     """Compare a closed day with the clearing house's instrument,long,short. Exits 1 if anything differs."""
     with started():
-        from settlement import reconciliation
+        from settlement.clearing import reconciliation
 
         compared, breaks = reconciliation.reconcile(
             day, InputFile.read(file), operator(), exchange=exchange, cash=cash, bank=bank
@@ -140,7 +140,7 @@ def reconcile(day: date, file: Path, exchange: str | None, cash: int | None, ban
 def move_in(day: date, folder: Path, dry_run: bool) -> None:
     """Start from another system's balances, lots and calls at the close of DATE."""
     with started():
-        from settlement import move_in as moving
+        from settlement.intake import move_in as moving
 
         totals = moving.move_in(day, folder, operator(), dry_run=dry_run)
     click.echo("\n".join([*totals, "Nothing was written." if dry_run else f"{day} is closed."]))

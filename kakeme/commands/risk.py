@@ -16,7 +16,7 @@ from kakeme.startup import started
 def revalue() -> None:
     """Revalue every account on the feed's latest trades."""
     with started():
-        from settlement import intraday
+        from settlement.risk import intraday
 
         if (done := intraday.revalue(clock.now())) is None:
             raise Refusal("No future has traded lately in the trading day after the last close.")

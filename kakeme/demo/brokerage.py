@@ -17,12 +17,12 @@ from kakeme.demo.market import CRASH, FIRST_DAY, LAST_DAY, market_days
 from margin.models import PublishedDay
 from market.models import load_calendar
 from market.sessions import cut_off
-from orders import exercise
+from orders.entry import exercise
 from orders.models import Intent
 from oversight.roles import Role
-from settlement import close
-from settlement.days import TradingDay
-from settlement.schedule import Report, run_due
+from settlement.day import close
+from settlement.day.days import TradingDay
+from settlement.day.schedule import Report, run_due
 from statements.issuing import issue_balance_report
 
 HOUSE = """\

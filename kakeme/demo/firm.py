@@ -20,10 +20,10 @@ from ledger.models import Lot
 from margin.models import Call, CallStatus
 from market.models import load_calendar
 from market.sessions import trading_day
-from orders import paper_strategies
+from orders.venues import paper_strategies
 from settlement import jobs
-from settlement.days import TradingDay
-from settlement.schedule import require_done
+from settlement.day.days import TradingDay
+from settlement.day.schedule import require_done
 from strategies.strategy import book_of
 
 

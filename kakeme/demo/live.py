@@ -16,8 +16,8 @@ from kakeme.demo.market import MarketDay, Moment, market_day
 from margin.book import last_published
 from market.models import PriceFile
 from oversight import mail
-from settlement.days import TradingDay
-from settlement.intraday import revalue_if_due
+from settlement.day.days import TradingDay
+from settlement.risk.intraday import revalue_if_due
 from statements.issuing import issue_due
 
 CUSTOMERS = 300

@@ -20,8 +20,9 @@ from ledger.models import Entry, entries_of
 from margin.book import last_published
 from margin.models import PublishedDay
 from market.models import SettlementPrice
-from orders import courses, transfers
-from orders.figures import Figures
+from orders import courses
+from orders.funds import transfers
+from orders.funds.figures import Figures
 from oversight.models import Notice
 from oversight.notices import notices_for
 from portal.api import serializers as shapes

@@ -16,7 +16,7 @@ from rest_framework.response import Response
 from accounts.models import Account, CustomerLogin, Scope
 from basics import clock
 from basics.refusals import BadInput, Refusal
-from orders.entry import check_key, key_reused
+from orders.keys import check_key, key_reused
 from oversight.trail import Actor
 from portal.models import IdempotentRequest
 

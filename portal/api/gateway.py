@@ -14,8 +14,8 @@ from basics import clock
 from basics.database import PRICE
 from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
-from orders import gateway
 from orders.models import Instruction
+from orders.venues import gateway
 from portal.api.strategy_shapes import StrategyOrderSerializer
 from strategies.strategy import MOST_LEGS
 

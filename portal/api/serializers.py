@@ -23,7 +23,7 @@ from ledger.models import Asset, CashMovement, Entry, Execution, Withdrawal
 from ledger.terms import Direction, Effect, MovementKind, Side
 from margin.models import Call, Valuation
 from market.models import SettlementPrice
-from orders.market_checks import MOST_IN_A_BASKET
+from orders.entry.market_checks import MOST_IN_A_BASKET
 from orders.models import ExerciseInstruction, Intent, Order
 from orders.terms import TICKET_TYPES, Condition, OrderType, Ticket
 from oversight.models import Notice

@@ -15,9 +15,9 @@ from basics.files import InputFile
 from margin.models import PublishedDay
 from oversight.roles import Role, has_role
 from portal.api.base import ERRORS, Route, writes
-from settlement import reports
 from settlement.file_kinds import FileKind
-from settlement.imports import import_file
+from settlement.intake.imports import import_file
+from settlement.review import reports
 
 _REPORTS = {report.name.removesuffix(".csv"): report for report in reports.REPORTS}
 

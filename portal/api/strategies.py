@@ -9,11 +9,12 @@ from rest_framework.response import Response
 
 from accounts.models import Scope
 from basics import clock
-from orders import entry, strategy_entry
-from orders.figures import Figures, Margin
-from orders.strategy_builder import build_today, offered
-from orders.strategy_entry import StrategyProposal
-from orders.strategy_outlook import outlook_of
+from orders.entry import placing
+from orders.funds.figures import Figures, Margin
+from orders.strategies import strategy_entry
+from orders.strategies.builder import build_today, offered
+from orders.strategies.outlook import outlook_of
+from orders.strategies.strategy_entry import StrategyProposal
 from portal.api import strategy_shapes as shapes
 from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
 
@@ -97,7 +98,7 @@ class Cancellation(CustomerRoute):
         order = get_object_or_404(self.account.strategyorder_set, pk=pk)
 
         def cancel(key: str) -> Any:
-            entry.cancel(order.first_leg, self.actor)
+            placing.cancel(order.first_leg, self.actor)
             return shapes.StrategyOrderSerializer(self.account.strategyorder_set.get(pk=pk)).data
 
         return self.once(None, cancel)

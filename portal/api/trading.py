@@ -9,8 +9,8 @@ from rest_framework.response import Response
 
 from accounts.models import Scope
 from basics import clock
-from orders import entry, exercise
-from orders.figures import Margin
+from orders.entry import exercise, placing
+from orders.funds.figures import Margin
 from portal.api import serializers as shapes
 from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
 
@@ -24,7 +24,7 @@ class Orders(OwnRows):
         given = self.given(shapes.OrderRequestSerializer)
 
         def place(key: str) -> Any:
-            orders = entry.place(self.account.pk, key, shapes.tickets_of(given), clock.now(), given["type"])
+            orders = placing.place(self.account.pk, key, shapes.tickets_of(given), clock.now(), given["type"])
             for order in orders:
                 order.refresh_from_db()  # it may have filled at once
             return shapes.PlacedSerializer({"orders": orders}).data
@@ -42,7 +42,7 @@ class OneOrder(CustomerRoute):
     @writes(shapes.AmendmentSerializer, shapes.OrderSerializer)
     def patch(self, request: Request, pk: int) -> Response:
         order, given = get_object_or_404(self.account.order_set, pk=pk), self.given(shapes.AmendmentSerializer)
-        return self.once(given, lambda key: shapes.OrderSerializer(entry.amend(order, self.actor, **given)).data)
+        return self.once(given, lambda key: shapes.OrderSerializer(placing.amend(order, self.actor, **given)).data)
 
 
 class Cancellation(CustomerRoute):
@@ -51,7 +51,7 @@ class Cancellation(CustomerRoute):
     @writes(None, shapes.OrderSerializer)
     def post(self, request: Request, pk: int) -> Response:
         order = get_object_or_404(self.account.order_set, pk=pk)
-        return self.once(None, lambda key: shapes.OrderSerializer(entry.cancel(order, self.actor)).data)
+        return self.once(None, lambda key: shapes.OrderSerializer(placing.cancel(order, self.actor)).data)
 
 
 class Preview(CustomerRoute):
@@ -61,7 +61,7 @@ class Preview(CustomerRoute):
     def post(self, request: Request) -> Response:
         """Makes every check and places nothing."""
         given = self.given(shapes.OrderRequestSerializer)
-        proposal = entry.preview(self.account.pk, shapes.tickets_of(given), clock.now(), given["type"])
+        proposal = placing.preview(self.account.pk, shapes.tickets_of(given), clock.now(), given["type"])
         return Response(shapes.BuyingPowerSerializer(Margin.of(proposal.funds)).data)
 
 
@@ -72,7 +72,7 @@ class Simulation(CustomerRoute):
     def post(self, request: Request) -> Response:
         """Buying power with these orders, at any hour and even if it is negative."""
         tickets = shapes.tickets_of(self.given(shapes.OrderRequestSerializer))
-        proposal = entry.simulate(self.account.pk, tickets, clock.now())
+        proposal = placing.simulate(self.account.pk, tickets, clock.now())
         return Response(shapes.BuyingPowerSerializer(Margin.of(proposal.funds)).data)
 
 

@@ -16,7 +16,7 @@ from accounts.house import House
 from accounts.models import CUSTOMER_SCOPES, Account, ApiToken, Application, Course
 from basics import clock, fields
 from orders import courses
-from orders.figures import Figures
+from orders.funds.figures import Figures
 from portal.pages.base import as_customer, customer_page, posted, submitted
 from portal.signin import demand_fresh_passkey
 

@@ -16,7 +16,7 @@ from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
 from ledger.terms import Direction
 from market import tona
-from orders import exercise
+from orders.entry import exercise
 from orders.models import Intent
 from portal.pages.base import as_customer, customer_page, page_of, posted, submitted
 

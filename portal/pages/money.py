@@ -16,8 +16,8 @@ from basics import clock, fields
 from basics.refusals import Refusal
 from ledger.models import entries_of
 from ledger.terms import MovementKind
-from orders import transfers
-from orders.figures import Figures
+from orders.funds import transfers
+from orders.funds.figures import Figures
 from portal.pages.base import as_customer, customer_page, page_of, posted, submitted
 from portal.signin import demand_fresh_passkey
 

@@ -5,7 +5,7 @@ from django.shortcuts import render
 
 from accounts.models import Account
 from basics import clock
-from orders.figures import Figures
+from orders.funds.figures import Figures
 from oversight.notices import notices_for
 from portal import charts
 from portal.pages.base import customer_page, page_of

@@ -21,11 +21,11 @@ from ledger.terms import Effect, Side
 from market.models import SettlementPrice
 from market.products import Kind, Product, catalogue
 from market.sessions import session_for
-from orders import strategy_entry
-from orders.figures import Figures, Margin
+from orders.funds.figures import Figures, Margin
 from orders.market_view import MarketView
-from orders.strategy_builder import build_today, offered
-from orders.strategy_outlook import outlook_of
+from orders.strategies import strategy_entry
+from orders.strategies.builder import build_today, offered
+from orders.strategies.outlook import outlook_of
 from orders.terms import TICKET_TYPES, StrategyTicket, Validity
 from portal import charts
 from portal.pages.base import customer_page

@@ -16,8 +16,8 @@ from basics import clock, fields
 from basics.money import plain
 from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
-from orders import entry
-from orders.figures import Figures, Margin
+from orders.entry import placing
+from orders.funds.figures import Figures, Margin
 from orders.models import orders_shown
 from orders.terms import TICKET_TYPES, OrderType, Ticket
 from portal import charts
@@ -44,10 +44,10 @@ def ticket(request: HttpRequest, account: Account) -> HttpResponse:
     if (tickets := legs.tickets()) and step != "edit":
         try:
             if step == "confirm" and (confirmation := KeyForm(request.POST)).is_valid():
-                entry.place(account.pk, confirmation.cleaned_data["key"], tickets, now, type)
+                placing.place(account.pk, confirmation.cleaned_data["key"], tickets, now, type)
                 messages.success(request, gettext("The order has been accepted."))
                 return redirect("portal:orders")
-            proposal = entry.preview(account.pk, tickets, now, type)
+            proposal = placing.preview(account.pk, tickets, now, type)
             context |= {
                 "proposal": proposal,
                 "after": Margin.of(proposal.funds),
@@ -79,7 +79,7 @@ def _simulated(account: Account, tickets: Sequence[Ticket]) -> dict[str, Any]:
     if not tickets:
         return {}
     try:
-        proposal = entry.simulate(account.pk, tickets, now)
+        proposal = placing.simulate(account.pk, tickets, now)
         after = Margin.of(proposal.funds)
     except Refusal as refusal:
         return {"refusal": refusal}
@@ -103,7 +103,7 @@ def amend(request: HttpRequest, account: Account, pk: int) -> HttpResponse:
     prices = {name: plain(price) for name in ("price", "trigger") if (price := getattr(order, name)) is not None}
     form = AmendForm(posted(request), initial={"quantity": order.quantity, **prices})
     form.fields = {name: field for name, field in form.fields.items() if name in form.initial}
-    if submitted(request, form, lambda data: entry.amend(order, as_customer(account), **data), gettext("Done.")):
+    if submitted(request, form, lambda data: placing.amend(order, as_customer(account), **data), gettext("Done.")):
         return redirect("portal:orders")
     note = f"{order.contract.terms.label} · {order.get_side_display()} {order.get_effect_display()}"
     return render(request, "portal/form.html", {"title": _("Amend"), "form": form, "note": note})
@@ -113,7 +113,7 @@ def amend(request: HttpRequest, account: Account, pk: int) -> HttpResponse:
 @require_POST
 def cancel(request: HttpRequest, account: Account, pk: int) -> HttpResponse:
     try:
-        entry.cancel(get_object_or_404(account.order_set, pk=pk), as_customer(account))
+        placing.cancel(get_object_or_404(account.order_set, pk=pk), as_customer(account))
     except Refusal as refusal:
         messages.error(request, str(refusal))
     return redirect("portal:orders")

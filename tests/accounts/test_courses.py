@@ -6,7 +6,9 @@ from accounts.criteria import TradingRecord, course_starts, unmet_for_active_cou
 from accounts.house import House
 from basics.refusals import RuleRefusal
 from market.calendar import Calendar
-from orders import courses, entry, transfers
+from orders import courses
+from orders.entry import placing
+from orders.funds import transfers
 from oversight.models import Notice
 from tests.support.firm import LARGE, MINI, MON, PRICES, PUT, THU, TUE, WED, moment, staff, ticket
 
@@ -46,7 +48,7 @@ def test_the_criteria_look_at_trades_short_options_and_advances(broker):
     order = broker.place(AT, ticket("sell open 1", 1000, PUT))
     with pytest.raises(RuleRefusal, match="no short option"):
         request(broker)
-    entry.cancel(order, staff(AT))
+    placing.cancel(order, staff(AT))
     change = request(broker)
     broker.trade("A", f"{TUE} 10:01:00", PUT, "sell", "open", 1, 1000)
     broker.trade("C", f"{TUE} 10:01:00", MINI, "buy", "open", 1, 60000)

@@ -10,7 +10,7 @@ from basics.refusals import Refusal, RuleRefusal
 from ledger import journal, opening
 from oversight import mail
 from oversight.models import AuditEvent, Notice
-from settlement.audit import audit
+from settlement.review.audit import audit
 from tests.support.firm import LARGE, MON, TUE, moment, staff, ticket
 
 AT = f"{TUE} 10:00"

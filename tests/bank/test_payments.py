@@ -7,7 +7,7 @@ from accounts.models import Account
 from bank import payments
 from bank.models import PaymentFile
 from basics.refusals import Refusal
-from orders.transfers import pay_withdrawal, request_withdrawal
+from orders.funds.transfers import pay_withdrawal, request_withdrawal
 from tests.support.firm import MON, PRICES, TUE, moment, staff
 from tests.support.records import balances
 

@@ -8,8 +8,8 @@ from bank.models import BankBalance, Receipt
 from basics.files import InputFile
 from basics.refusals import BadInput, Refusal
 from ledger.models import CashMovement
-from settlement.audit import audit
-from settlement.imports import import_file
+from settlement.intake.imports import import_file
+from settlement.review.audit import audit
 from tests.support.firm import MON, PRICES, TUE, moment, staff
 from tests.support.records import balances
 from tests.support.zengin import notice, statement, transfer

@@ -8,9 +8,9 @@ from accounts.models import Account
 from basics.files import InputFile
 from ledger.history import lots_on
 from market.models import Contract
-from settlement import reports
-from settlement.audit import audit
-from settlement.move_in import move_in
+from settlement.intake.move_in import move_in
+from settlement.review import reports
+from settlement.review.audit import audit
 from tests.support.cases import assert_as_expected
 from tests.support.commands import ROOT
 from tests.support.firm import Firm, staff

@@ -14,7 +14,7 @@ from market.price_limits import UP, Limits, Trip
 from market.products import Terms, catalogue, product_named_in, products_of
 from market.sessions import session_for, sessions_of, trading_day
 from oversight.models import Notice
-from settlement.audit import audit
+from settlement.review.audit import audit
 from tests.support.files import scenario_text, text_file
 from tests.support.firm import LARGE, MON, TUE, WED, moment, ticket
 

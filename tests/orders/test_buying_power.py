@@ -8,8 +8,9 @@ from django.db import connection
 
 from basics import locks
 from basics.refusals import RuleRefusal
-from orders import entry, transfers
-from orders.standing import Standing
+from orders.entry import placing
+from orders.funds import transfers
+from orders.funds.standing import Standing
 from tests.support.firm import CALL, LARGE, MICRO, MINI, PRICES, PUT, TUE, WED, Firm, moment, ticket
 
 AT, FUNDS = f"{TUE} 10:00", 100_000_000
@@ -113,7 +114,7 @@ def race(tmp_path, monkeypatch, attempts, locked):
 
 
 def order(account, key):
-    return entry.place(account, key, [ticket("buy open 1", 60000)], moment(AT))
+    return placing.place(account, key, [ticket("buy open 1", 60000)], moment(AT))
 
 
 def transfer_out(account, key):

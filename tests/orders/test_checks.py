@@ -8,7 +8,7 @@ from django.test.utils import CaptureQueriesContext
 from accounts.models import Restriction
 from accounts.restrictions import lift
 from basics.refusals import Refusal
-from orders import entry
+from orders.entry import placing
 from orders.models import Order, RefusedOrder
 from tests.support.files import price_file, span_file
 from tests.support.firm import (
@@ -184,7 +184,7 @@ def test_the_number_of_queries_does_not_grow_with_the_positions(firm):
     for key in ("cold", "warm"):
         for account in map(firm.id_of, "AB"):
             with CaptureQueriesContext(connection) as queries:
-                entry.place(account, key, [ONE], moment(AT))
+                placing.place(account, key, [ONE], moment(AT))
             counts.append(len(queries))
     assert counts[0] == counts[1] > counts[2] == counts[3]
 

@@ -12,9 +12,10 @@ from accounts.models import ApiToken
 from basics.refusals import RuleRefusal
 from ledger.models import Entry, Execution, Lot
 from margin.models import Liquidation
-from orders import entry, gateway
+from orders.entry import placing
 from orders.models import Order
-from settlement.audit import audit
+from orders.venues import gateway
+from settlement.review.audit import audit
 from tests.support.firm import LARGE, MON, PRICES, PUT, STAFF, TUE, WED, moment, staff, ticket
 
 AT, NOW = f"{TUE} 10:00", moment(f"{TUE} 10:05")
@@ -95,10 +96,10 @@ def test_margin_is_held_until_the_exchange_confirms_a_reduction_or_a_cancellatio
         return 100_000_000 - broker.funds(f"{TUE} 10:05").buying_power().amount
 
     order = broker.place(AT, ticket("buy open 3", 60000))
-    entry.amend(order, staff(AT), quantity=1)
+    placing.amend(order, staff(AT), quantity=1)
     assert (held(), outbox()) == (9_000_825, [("new", "buy", 3), ("amend", "buy", 1)])
     gateway.acknowledge(order.pk, 2, NOW)
-    entry.cancel(order, staff(AT))
+    placing.cancel(order, staff(AT))
     assert (held(), outbox()) == (3_000_275, [("cancel", "buy", 1)])
     gateway.report_end(order.pk, 0, "", NOW)
     assert (held(), outbox()) == (0, [])

@@ -5,10 +5,10 @@ import pytest
 from basics.refusals import RuleRefusal
 from ledger.models import Entry, Execution, Lot, LotClosing
 from market.models import Halt
-from orders import entry
-from orders.breakers import declare_halt
+from orders.entry import placing
 from orders.models import Order
-from settlement.audit import audit
+from orders.venues.breakers import declare_halt
+from settlement.review.audit import audit
 from tests.support.firm import DECEMBER, JUNE, LARGE, MINI, MON, PRICES, PUT, TUE, WED, moment, staff, ticket
 
 AT = f"{TUE} 10:00"
@@ -113,7 +113,7 @@ def test_a_step_releases_its_child_as_the_parent_fills_and_closes_that_lot(broke
     broker.quote(f"{TUE} 10:01:00", LARGE, "ask", 59900, quantity=2)
     broker.quote(f"{TUE} 10:02:00", LARGE, "bid", 60100)
     assert (fills(), journal("proceeds")) == (["buy 2 at 59900", "sell 2 at 60100"], [400_000])
-    entry.cancel(parent, staff(f"{TUE} 10:03"))
+    placing.cancel(parent, staff(f"{TUE} 10:03"))
     assert states(parent, child) == ["cancelled customer", "cancelled parent_ended"]
     assert audit() == []
 
@@ -175,14 +175,14 @@ def test_an_amendment_is_checked_and_may_fill_and_a_reduction_is_always_allowed(
     now = staff(f"{TUE} 10:02")
     for change, code in (({"quantity": 10}, "insufficient_margin"), ({"price": Decimal(59501)}, "off_tick")):
         with pytest.raises(RuleRefusal) as refusal:
-            entry.amend(order, now, **change)
+            placing.amend(order, now, **change)
         assert refusal.value.code == code
-    entry.amend(order, now, price=Decimal(59500))
+    placing.amend(order, now, price=Decimal(59500))
     broker.restrict("closing_only")
     with pytest.raises(RuleRefusal, match="4 have filled"):
-        entry.amend(order, now, quantity=4)
-    assert (entry.amend(order, now, quantity=5).unfilled, fills()) == (1, ["buy 4 at 59500"])
-    assert [entry.cancel(order, now).status for _ in range(2)] == ["cancelled"] * 2
+        placing.amend(order, now, quantity=4)
+    assert (placing.amend(order, now, quantity=5).unfilled, fills()) == (1, ["buy 4 at 59500"])
+    assert [placing.cancel(order, now).status for _ in range(2)] == ["cancelled"] * 2
 
 
 def test_a_close_gives_way_when_an_imported_execution_takes_its_lots(broker):

@@ -10,12 +10,14 @@ import pytest
 from basics.refusals import RuleRefusal
 from ledger.models import Execution
 from market.models import Halt
-from orders import entry, gateway, strategy_entry
-from orders.breakers import declare_halt
+from orders.entry import placing
 from orders.models import Order, StrategyOrder
-from orders.strategy_outlook import outlook_of
+from orders.strategies import strategy_entry
+from orders.strategies.outlook import outlook_of
 from orders.terms import StrategyTicket
-from settlement.audit import audit
+from orders.venues import gateway
+from orders.venues.breakers import declare_halt
+from settlement.review.audit import audit
 from tests.strategies.legs import PRICES, legs, name_of
 from tests.support.firm import MON, TUE, WED, moment, staff, ticket
 from tests.support.web import Api, customer, signed_in, text_of
@@ -231,8 +233,8 @@ def test_it_is_cancelled_whole_is_not_amended_and_is_placed_once(desk):
     first, again = (strategy_entry.place(desk.id_of("A"), "k", asking(CONDOR, 680), moment(AT)) for _ in range(2))
     assert (first, Order.objects.count()) == (again, 4)
     with pytest.raises(RuleRefusal, match="cannot be amended"):
-        entry.amend(first.orders[1], staff(AT), quantity=2)
-    entry.cancel(first.orders[2], staff(AT))
+        placing.amend(first.orders[1], staff(AT), quantity=2)
+    placing.cancel(first.orders[2], staff(AT))
     assert state(first) == ("cancelled", 0)
     with pytest.raises(RuleRefusal, match="known type"):
         desk.place(AT, ticket("buy open 1", 60000), type="strategy")
@@ -256,7 +258,7 @@ def test_a_gateway_gets_one_instruction_and_must_report_legs_that_add_up(desk):
         gateway.report_strategy_fill(
             instruction.order_id, "x", now, 3, Decimal(-300), [Decimal(1900), Decimal(805)], now
         )
-    entry.cancel(order.orders[1], staff(LATER))
+    placing.cancel(order.orders[1], staff(LATER))
     gateway.report_end(instruction.order_id, 3, "", now)
     assert state(order) == ("cancelling", 0)
     for _ in range(2):

@@ -4,12 +4,13 @@ from accounts.models import Account
 from basics.refusals import Refusal, RuleRefusal
 from ledger.models import Withdrawal
 from margin.models import Call, Liquidation
-from orders import recovery, transfers
+from orders.closing_out import recovery
+from orders.funds import transfers
+from orders.funds.standing import Standing
 from orders.models import Order
-from orders.standing import Standing
 from oversight.models import AuditEvent
-from settlement.audit import audit
-from settlement.liquidation import waive
+from settlement.day.liquidation import waive
+from settlement.review.audit import audit
 from tests.support.firm import LARGE, MINI, MON, PRICES, THU, TUE, WED, moment, staff, ticket
 
 AT = f"{TUE} 10:00"

@@ -17,7 +17,7 @@ from basics.files import InputFile
 from basics.refusals import BadInput, Refusal
 from market.calendar import Calendar
 from market.products import Terms
-from orders.order_file import read_orders
+from orders.entry.order_file import read_orders
 from strategies.leg_file import describe
 from strategies.rules import When
 from tests.margin.test_positional_file import LINES, file_of

@@ -1,7 +1,7 @@
 import pytest
 
 from basics.refusals import Refusal
-from settlement import jumps
+from settlement.day import jumps
 from settlement.models import Jump
 from tests.support.files import price_file
 from tests.support.firm import JUNE, LARGE, LAST_TRADING_DAY, MON, PRICES, PUT, SQ_DAY, STAFF, TUE

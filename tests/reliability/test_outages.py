@@ -9,10 +9,10 @@ from basics.database import fetch
 from basics.locks import books_held
 from basics.refusals import RuleRefusal
 from margin.models import Call, Liquidation
-from orders import entry
+from orders.entry import placing
 from oversight import uptime
 from oversight.models import Notice, Uptime
-from settlement import lateness, liquidation
+from settlement.day import lateness, liquidation
 from tests.support.commands import eventually
 from tests.support.firm import LARGE, MON, PRICES, THU, TUE, WED, moment, staff, ticket
 
@@ -110,10 +110,10 @@ def test_an_order_is_refused_at_once_during_the_close_and_waits_for_any_other_st
 
     def place(key, at):
         with closing(connections["default"]):
-            return entry.place(account, key, order, moment(f"{TUE} {at}"))
+            return placing.place(account, key, order, moment(f"{TUE} {at}"))
 
     with ThreadPoolExecutor() as pool:
-        first = entry.place(account, "first", order, moment(f"{TUE} 10:00"))
+        first = placing.place(account, "first", order, moment(f"{TUE} 10:00"))
         with books_held():
             with pytest.raises(RuleRefusal, match=f"when trading day {TUE} has been closed"):
                 pool.submit(place, "evening", "17:00").result(timeout=60)

@@ -1,7 +1,7 @@
 import pytest
 from django.db import connection
 
-from settlement.audit import audit
+from settlement.review.audit import audit
 from tests.support.firm import LARGE, MON, TUE
 
 

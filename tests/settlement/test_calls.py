@@ -8,9 +8,9 @@ from ledger.models import Execution
 from margin.models import Liquidation
 from market.calendar import DayKind
 from orders.models import Order
-from settlement.audit import audit
-from settlement.calendar_change import set_day_kind
-from settlement.imports import discard
+from settlement.day.calendar_change import set_day_kind
+from settlement.intake.imports import discard
+from settlement.review.audit import audit
 from tests.support.firm import FRI, LARGE, MINI, MON, SQ_DAY, STAFF, THU, TUE, WED, moment
 
 STEADY = {LARGE: 60000, MINI: 60000}

@@ -7,7 +7,7 @@ from django.db import connection
 
 from margin import book
 from margin.models import PublishedDay
-from settlement import close_parts, schedule
+from settlement.day import close_parts, schedule
 from tests.support.firm import LARGE, MON, PRICES, Firm, moment
 
 NUMBERS = [f"N{n}" for n in range(1, 13)]

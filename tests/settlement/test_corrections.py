@@ -11,8 +11,9 @@ from basics.refusals import Refusal
 from ledger.models import Correction, Entry, Execution
 from margin.models import Call, CallDifference, Liquidation
 from oversight.models import Approval
-from settlement import corrections, reports
-from settlement.audit import audit
+from settlement.corrections import changes
+from settlement.review import reports
+from settlement.review.audit import audit
 from tests.support.firm import JUNE, LARGE, LAST_TRADING_DAY, MON, PRICES, SQ_DAY, TUE, WED, staff
 from tests.support.records import assert_books_agree, balances
 from tests.support.web import employee, signed_in
@@ -45,24 +46,24 @@ def final_books(firm):
 
 
 def amend(**terms):
-    return lambda: corrections.amend_execution(Execution.objects.earliest("at"), terms, "Mistyped", LATE)
+    return lambda: changes.amend_execution(Execution.objects.earliest("at"), terms, "Mistyped", LATE)
 
 
 MISTAKES = {
     "price": (
         {"price": 59_300},
-        lambda: corrections.correct_price(date(2026, 6, 9), JUNE, Decimal(59_800), "Late", LATE),
+        lambda: changes.correct_price(date(2026, 6, 9), JUNE, Decimal(59_800), "Late", LATE),
     ),
     "sq": (
         {"sq": "59999.99"},
-        lambda: corrections.correct_sq_value(date(2026, 6, 12), "日経225", Decimal("60123.45"), "Late", LATE),
+        lambda: changes.correct_sq_value(date(2026, 6, 12), "日経225", Decimal("60123.45"), "Late", LATE),
     ),
     "trade price": ({"first": ("A", 2, 60_500)}, amend(price=Decimal(60_000))),
     "quantity": ({"first": ("A", 5, 60_000)}, amend(quantity=2)),
     "account": ({"first": ("C", 2, 60_000)}, lambda: amend(account=Account.objects.get(number="A"))()),
     "extra trade": (
         {"extra": True},
-        lambda: corrections.cancel_execution(Execution.objects.earliest("at"), "Not ours", LATE),
+        lambda: changes.cancel_execution(Execution.objects.earliest("at"), "Not ours", LATE),
     ),
 }
 
@@ -93,7 +94,7 @@ def test_a_correction_that_later_trades_rest_on_is_refused_whole(firm):
     run_week(firm, **RIGHT)
     before = final_books(firm)
     with pytest.raises(Refusal, match="Correct the later trades first"):
-        corrections.cancel_execution(Execution.objects.get(price=60_100), "Not ours", LATE)
+        changes.cancel_execution(Execution.objects.get(price=60_100), "Not ours", LATE)
     assert (final_books(firm), Correction.objects.count()) == (before, 0)
 
 
@@ -115,7 +116,7 @@ def called(firm):
     ],
 )
 def test_nobody_is_held_to_more_of_an_open_call_than_was_right(called, right, restated, call):
-    corrections.correct_price(date(2026, 6, 1), LARGE, Decimal(right), "Wrong file", staff(f"{TUE} 10:00"))
+    changes.correct_price(date(2026, 6, 1), LARGE, Decimal(right), "Wrong file", staff(f"{TUE} 10:00"))
     assert Call.objects.values_list("amount", "status").get() == call
     assert CallDifference.objects.values_list("raised", "restated").get() == (1_000_000, restated)
 

@@ -3,7 +3,7 @@ import pytest
 from accounts.models import Account
 from ledger.models import Lot
 from oversight.models import Notice
-from settlement.intraday import revalue, revalue_if_due
+from settlement.risk.intraday import revalue, revalue_if_due
 from tests.support.firm import LARGE, MINI, PRICES, TUE, moment
 
 

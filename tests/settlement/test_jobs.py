@@ -7,8 +7,8 @@ from django.db import connection
 from ledger.models import Execution, Lot
 from margin.models import Call, PublishedDay
 from settlement import jobs
-from settlement.audit import audit
 from settlement.models import ReceivedFile, Step
+from settlement.review.audit import audit
 from tests.support.files import code_of, price_file, span_file, text_file
 from tests.support.firm import CASH_HEADER, EXECUTIONS_HEADER, LARGE, MON, TUE, WED, Firm, moment
 
@@ -84,7 +84,7 @@ def test_a_refused_file_is_tried_again_when_another_comes_in(firm, inbox):
 
 
 def test_files_still_being_written_and_files_of_no_known_kind_are_left_alone(firm, inbox, monkeypatch):
-    monkeypatch.setattr("settlement.inbox.SETTLING_SECONDS", 3600)
+    monkeypatch.setattr("settlement.intake.inbox.SETTLING_SECONDS", 3600)
     firm.market(MON, {LARGE: 60000})
     deliver(inbox, text_file("cash.csv.part", "id"), text_file("notes.txt", "hello"))
     (inbox / "executions.csv").write_text(EXECUTIONS_HEADER)

@@ -4,7 +4,7 @@ import pytest
 
 from basics.refusals import BadInput, Refusal
 from margin.models import PublishedDay
-from settlement.move_in import move_in
+from settlement.intake.move_in import move_in
 from tests.support.firm import LARGE, MON, PRICES, PUT, TUE, staff
 from tests.support.records import balances
 

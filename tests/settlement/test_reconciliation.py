@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from basics.refusals import BadInput, Refusal
-from settlement import reconciliation
-from settlement.imports import import_file
+from settlement.clearing import reconciliation
+from settlement.intake.imports import import_file
 from settlement.models import Break
 from tests.support.files import code_of, text_file
 from tests.support.firm import CALL, DECEMBER, LARGE, MINI, MON, PRICES, TUE, WED, staff

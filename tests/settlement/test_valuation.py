@@ -5,7 +5,7 @@ import pytest
 from basics.refusals import Refusal
 from ledger.models import Entry
 from margin.models import PublishedDay, Valuation
-from settlement.schedule import close_day
+from settlement.day.schedule import close_day
 from tests.support.files import price_file, span_file
 from tests.support.firm import CALL, LARGE, MICRO, MON, PUT, TUE, WED, moment
 

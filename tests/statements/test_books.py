@@ -5,8 +5,8 @@ from accounts import tax_numbers
 from accounts.models import Account
 from basics.refusals import BadInput, Refusal
 from oversight.models import AuditEvent
-from settlement import overrides
-from settlement.audit import audit
+from settlement.corrections import overrides
+from settlement.review.audit import audit
 from tests.support.firm import LARGE, MINI, MON, PRICES, STAFF, TUE, WED, staff, ticket
 from tests.support.records import assert_books_agree, balances, book, columns
 from tests.support.web import employee, signed_in, text_of

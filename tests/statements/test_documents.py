@@ -8,7 +8,7 @@ from django.db import DatabaseError, transaction
 
 from accounts.models import Account
 from ledger.models import Execution
-from settlement import corrections
+from settlement.corrections import changes
 from statements.issuing import issue_balance_report, issue_due
 from statements.models import Document
 from tests.support.firm import CALL, JUNE, LARGE, LAST_TRADING_DAY, MINI, MON, PRICES, SQ_DAY, TUE, WED, moment, staff
@@ -100,7 +100,7 @@ def test_an_issued_document_never_changes_and_a_correction_issues_the_next_versi
         with pytest.raises(DatabaseError, match="append-only"), transaction.atomic():
             change(Document.objects.all())
     opening = Execution.objects.get(price=59_900)
-    corrections.amend_execution(opening, {"price": Decimal(59_950)}, "Mistyped", staff(f"{WED} 10:00"))
+    changes.amend_execution(opening, {"price": Decimal(59_950)}, "Mistyped", staff(f"{WED} 10:00"))
     second = issued("confirmation", TUE)
     assert all(each in words_of(second) for each in ("訂正・第2版", "109,000 154 14 108,846", f"{MON} 59,950 2"))
     assert bytes(Document.objects.get(pk=first.pk).pdf) == bytes(first.pdf)

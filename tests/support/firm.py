@@ -9,13 +9,14 @@ from accounts.models import Account, Restriction
 from accounts.restrictions import impose
 from basics import clock
 from basics.refusals import RuleRefusal
-from orders import entry
-from orders.funds import Funds
-from orders.standing import Standing
+from orders.entry import placing
+from orders.funds.at_latest_prices import Funds
+from orders.funds.standing import Standing
 from orders.terms import Ticket
 from oversight.trail import Actor
-from settlement import reports, schedule
-from settlement.imports import import_file
+from settlement.day import schedule
+from settlement.intake.imports import import_file
+from settlement.review import reports
 from tests.support.files import price_file, span_file, text_file
 
 # An ordinary week, and the next, which ends in the June SQ.
@@ -107,7 +108,7 @@ class Firm:
 
     def place(self, at, *tickets, account="A", type="normal", key=None):
         self.run_due(at)
-        orders = entry.place(self.id_of(account), key or f"O{next(self.ids)}", tickets, moment(at), type)
+        orders = placing.place(self.id_of(account), key or f"O{next(self.ids)}", tickets, moment(at), type)
         return orders[0] if len(orders) == 1 else orders
 
     def outcome(self, at, *tickets, **options):

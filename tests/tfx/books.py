@@ -3,7 +3,7 @@
 from itertools import count
 
 from ledger.models import Lot
-from orders import exercise
+from orders.entry import exercise
 from tests.support.firm import LARGE, moment
 
 FUTURE, CALL, PUT = "FUT_TONA_260617", "CAL_TONA_260617_99.125", "PUT_TONA_260617_99.125"

@@ -7,8 +7,8 @@ import pytest
 from accounts.models import Account
 from basics.refusals import Refusal, RuleRefusal
 from ledger.models import Execution
-from orders import entry
-from settlement.audit import audit
+from orders.entry import placing
+from settlement.review.audit import audit
 from tests.support.firm import moment, staff, ticket
 from tests.support.web import employee, signed_in, text_of
 from tests.tfx.books import CALL, FRI, LAST, MON_15, PUT, THU, TUE, TUE_16, WED
@@ -45,9 +45,9 @@ def test_at_lunch_an_order_can_only_be_reduced_or_cancelled(tfx):
     order, lunch = tfx.place(f"{TUE} 10:00", ticket("buy open 5", "0.1", CALL)), staff(f"{TUE} 12:00")
     for change in ({"quantity": 6}, {"price": Decimal("0.11")}):
         with pytest.raises(RuleRefusal, match="At lunch"):
-            entry.amend(order, lunch, **change)
-    assert entry.amend(order, lunch, quantity=2).quantity == 2
-    assert entry.cancel(order, lunch).status == "cancelled"
+            placing.amend(order, lunch, **change)
+    assert placing.amend(order, lunch, quantity=2).quantity == 2
+    assert placing.cancel(order, lunch).status == "cancelled"
 
 
 def declared():

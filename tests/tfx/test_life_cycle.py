@@ -15,9 +15,9 @@ from ledger.allocation import ShortLot, allocate
 from ledger.models import Entry
 from market.calendar import Calendar
 from market.models import Contract, SettlementPrice
-from orders import exercise
+from orders.entry import exercise
 from oversight.models import Notice
-from settlement.audit import audit
+from settlement.review.audit import audit
 from tests.support import firm as nikkei
 from tests.support.files import linear, span_text, text_file
 from tests.support.firm import LARGE, moment, staff, ticket

@@ -13,7 +13,7 @@ from accounts import applications
 from accounts.models import Account, ApiToken, Application, CourseChange, Restriction
 from desk.actions.registry import ACTIONS
 from ledger.models import Execution, Withdrawal
-from orders import transfers
+from orders.funds import transfers
 from oversight import approvals
 from oversight.roles import Role
 from settlement.models import Break, Jump

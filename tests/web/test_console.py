@@ -14,7 +14,7 @@ from ledger.models import CashMovement, Entry
 from margin.models import Liquidation, PublishedDay
 from market.models import SettlementPrice
 from oversight.models import Approval, AuditEvent, Notice
-from settlement.audit import audit
+from settlement.review.audit import audit
 from tests.support.firm import CASH_HEADER, LARGE, MON, PRICES, TUE, WED, moment, ticket
 from tests.support.web import employee, signed_in, text_of
 

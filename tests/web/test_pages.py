@@ -9,7 +9,7 @@ from django.conf import settings
 from accounts.models import Account
 from ledger.models import Withdrawal
 from margin.models import Call
-from orders.figures import Figures
+from orders.funds.figures import Figures
 from orders.models import Order
 from oversight import mail
 from oversight.models import Notice

@@ -1,0 +1,113 @@
+"""Where released modules and names are now. A program written against any release keeps working through this table.
+
+The project's own code uses only the new paths. A package that has lost a name imports this module, which hooks the
+table into Python's import system.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+# A module that has gone becomes the first of its new homes. A name that it lacks is looked for in each, in order.
+MOVED: dict[str, Sequence[str]] = {
+    "orders.acceptance": ["orders.entry.acceptance"],
+    "orders.account_checks": ["orders.entry.account_checks"],
+    "orders.breakers": ["orders.venues.breakers"],
+    "orders.entry": ["orders.entry.placing", "orders.keys"],
+    "orders.exercise": ["orders.entry.exercise"],
+    "orders.figures": ["orders.funds.figures"],
+    "orders.fills": ["orders.venues.fills"],
+    "orders.forced": ["orders.closing_out.forced"],
+    "orders.funds": ["orders.funds.at_latest_prices"],
+    "orders.gateway": ["orders.venues.gateway"],
+    "orders.market_checks": ["orders.entry.market_checks"],
+    "orders.order_file": ["orders.entry.order_file"],
+    "orders.paper": ["orders.venues.paper"],
+    "orders.paper_book": ["orders.venues.paper_book"],
+    "orders.paper_strategies": ["orders.venues.paper_strategies"],
+    "orders.proposal": ["orders.entry.proposal"],
+    "orders.recovery": ["orders.closing_out.recovery"],
+    "orders.standing": ["orders.funds.standing"],
+    "orders.strategy_builder": ["orders.strategies.builder"],
+    "orders.strategy_entry": ["orders.strategies.strategy_entry"],
+    "orders.strategy_outlook": ["orders.strategies.outlook"],
+    "orders.strategy_quote_file": ["orders.strategies.quote_file"],
+    "orders.transfers": ["orders.funds.transfers"],
+    "orders.venues": ["orders.venues.venue"],
+    "settlement.audit": ["settlement.review.audit"],
+    "settlement.calendar_change": ["settlement.day.calendar_change"],
+    "settlement.close": ["settlement.day.close"],
+    "settlement.close_parts": ["settlement.day.close_parts"],
+    "settlement.corrections": ["settlement.corrections.changes"],
+    "settlement.days": ["settlement.day.days"],
+    "settlement.deadline": ["settlement.day.deadline"],
+    "settlement.delivery": ["settlement.day.delivery"],
+    "settlement.dormancy": ["settlement.day.dormancy"],
+    "settlement.imports": ["settlement.intake.imports"],
+    "settlement.inbox": ["settlement.intake.inbox"],
+    "settlement.intraday": ["settlement.risk.intraday"],
+    "settlement.jumps": ["settlement.day.jumps"],
+    "settlement.lateness": ["settlement.day.lateness"],
+    "settlement.liquidation": ["settlement.day.liquidation"],
+    "settlement.move_in": ["settlement.intake.move_in"],
+    "settlement.notices": ["settlement.day.notices"],
+    "settlement.overrides": ["settlement.corrections.overrides"],
+    "settlement.reconciliation": ["settlement.clearing.reconciliation"],
+    "settlement.replay": ["settlement.review.replay"],
+    "settlement.reports": ["settlement.review.reports"],
+    "settlement.restatement": ["settlement.corrections.restatement"],
+    "settlement.schedule": ["settlement.day.schedule"],
+    "settlement.sq": ["settlement.day.sq"],
+}
+
+
+def _forward(module: ModuleType, homes: Sequence[str]) -> None:
+    def look_up(name: str) -> Any:
+        for home in () if name.startswith("_") else homes:
+            if name in (names := vars(import_module(home))):
+                return names[name]
+        raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+    vars(module)["__getattr__"] = look_up
+
+
+class _Gone(Loader):
+    """The old name gives the very module that it moved to, so that setting an attribute through it has effect."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        first, *others = MOVED[module.__name__]
+        sys.modules[module.__name__] = moved = import_module(first)
+        if others:
+            _forward(moved, others)
+
+
+class _Remaining(Loader):
+    """For a module that is still there, and has lost some of its names."""
+
+    def __init__(self, loader: Loader) -> None:
+        self._loader = loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        self._loader.exec_module(module)
+        _forward(module, MOVED[module.__name__])
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if name not in MOVED:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.loader is None:
+            return ModuleSpec(name, _Gone())
+        spec.loader = _Remaining(spec.loader)
+        return spec
+
+
+sys.meta_path.insert(0, _Finder())

@@ -1,0 +1,1 @@
+"""What the firm does to an account's positions and money without the customer."""

@@ -1,0 +1,1 @@
+"""Taking orders and instructions, and the checks that they must pass."""

@@ -1,0 +1,177 @@
+"""The checks on what an account may do and can afford."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from django.utils.translation import gettext as _
+
+from accounts.models import AccountStatus, Course, RestrictionKind
+from basics.refusals import RuleRefusal
+from ledger.terms import Direction, Effect, Side
+from market.products import Product
+from orders.entry.market_checks import price_band
+from orders.entry.proposal import Leg, Proposal
+from orders.funds.standing import HeldLot, WorkingOrder
+from orders.models import ExerciseInstruction, InstructionStatus, Intent
+from orders.terms import Code
+
+
+def not_restricted(proposal: Proposal) -> None:
+    standing = proposal.standing
+    opening = [leg.product.key for leg in proposal.active if leg.opens]
+    if opening and standing.status != AccountStatus.OPEN:
+        raise RuleRefusal(Code.RESTRICTED, _("The futures account is not open."))
+    if opening and standing.restrictions.on(RestrictionKind.CLOSING_ONLY, opening):
+        raise RuleRefusal(Code.RESTRICTED, _("A restriction allows only closing orders."))
+
+
+def course_allows(proposal: Proposal) -> None:
+    for leg in proposal.legs:
+        sells_an_option = leg.product.is_option and leg.opens and leg.ticket.side == Side.SELL
+        if sells_an_option and proposal.standing.course_on(leg.session.trading_day) == Course.ACTIVE:
+            raise RuleRefusal(Code.COURSE_FORBIDS, _("The active course cannot sell options to open."))
+
+
+def has_position(proposal: Proposal) -> None:
+    """A working close holds its lots."""
+    earlier = list(proposal.standing.working)
+    for order in proposal.working:
+        if order.effect == Effect.CLOSE:
+            position = (order.contract_id, order.direction)
+            lots = [lot for lot in proposal.standing.lots if (lot.contract_id, lot.direction) == position]
+            rivals = [o for o in earlier if o.effect == Effect.CLOSE and (o.contract_id, o.direction) == position]
+            rivals += _exercises(proposal, order)
+            _check_lots(order, lots, once_each(o for o in rivals if not order.pair or o.pair != order.pair))
+        earlier.append(order)
+
+
+def _exercises(proposal: Proposal, order: WorkingOrder) -> list[WorkingOrder]:
+    """An instruction to exercise holds its lots as a working close does."""
+    (contract,) = proposal.standing.market.contracts([order.contract_id])
+    if not contract.terms.product.delivers_future or order.direction != Direction.LONG:
+        return []
+    pending = ExerciseInstruction.objects.filter(
+        account=proposal.standing.account_id,
+        contract=contract,
+        intent=Intent.EXERCISE,
+        status=InstructionStatus.PENDING,
+    )
+    return [
+        order._replace(reference=f"{each.reference} (exercise)", pair="", lots=(), quantity=each.quantity)
+        for each in pending
+    ]
+
+
+def _check_lots(order: WorkingOrder, lots: Sequence[HeldLot], rivals: Sequence[WorkingOrder]) -> None:
+    remaining = {lot.id: lot.remaining for lot in lots}
+    claims = [(order.quantity, sum(remaining.values()), [(rival, rival.quantity) for rival in rivals])]
+    claims += [
+        (quantity, remaining.get(lot, 0), [(rival, taken) for rival in rivals for of, taken in rival.lots if of == lot])
+        for lot, quantity in order.lots
+    ]
+    for wanted, held, taken in claims:
+        if wanted > held:
+            sentence = _("It would close %(wanted)s, but %(held)s are held.")
+            raise RuleRefusal(Code.NO_POSITION, sentence, wanted=wanted, held=held)
+        if wanted > (free := held - sum(quantity for _order, quantity in taken)):
+            sentence = _("It would close %(wanted)s, but %(free)s are free: the rest are held by order %(orders)s.")
+            names = ", ".join(rival.reference for rival, _quantity in taken)
+            raise RuleRefusal(Code.NO_POSITION, sentence, wanted=wanted, free=max(free, 0), orders=names)
+
+
+def once_each(orders: Iterable[WorkingOrder]) -> list[WorkingOrder]:
+    """Only one leg of a pair can fill, so two legs in one direction count as the larger."""
+    ranked = sorted(orders, key=lambda order: order.quantity)
+    return list({(order.pair or order.reference, order.side): order for order in ranked}.values())
+
+
+def within_position_limits(proposal: Proposal) -> None:
+    """With working opening orders. The Nikkei's products share a limit in large lots; any other has its own.
+
+    Long options are not limited.
+    """
+    standing, rules = proposal.standing, proposal.rules
+    if not (opening := [leg for leg in proposal.active if leg.opens]):
+        return
+    orders = once_each(order for order in (*standing.working, *proposal.working) if order.effect == Effect.OPEN)
+    sizes: Counter[tuple[int, str]] = Counter()
+    for lot in standing.lots:
+        sizes[lot.contract_id, lot.direction] += lot.remaining
+    for order in orders:
+        sizes[order.contract_id, order.direction] += order.quantity
+    contracts = standing.market.contracts([pk for pk, _direction in sizes])
+    for leg in opening:
+        pool = _pool(leg.product, Direction.of(leg.ticket.side, Effect.OPEN), rules.futures_limit_on_sum)
+        if pool is None:
+            continue
+        pooled = [
+            (contract.terms.product, size)
+            for contract, ((_pk, direction), size) in zip(contracts, sizes.items(), strict=True)
+            if _pool(contract.terms.product, direction, rules.futures_limit_on_sum) == pool
+        ]
+        own = rules.limits_of(leg.product.key).position
+        if leg.product.is_nikkei or own is None:
+            _check_limit(rules.short_option_limit if leg.product.is_option else rules.futures_limit, pooled)
+        if own is not None and (lots := sum(size for product, size in pooled if product == leg.product)) > own:
+            sentence = _("Positions and orders would come to %(total)s lots; the limit is %(limit)s.")
+            raise RuleRefusal(Code.POSITION_LIMIT, sentence, total=lots, limit=own)
+        for lower in standing.restrictions.on(RestrictionKind.POSITION_LIMIT, [leg.product.key]):
+            _check_limit(lower.value or Decimal(0), [each for each in pooled if lower.covers(each[0].key)])
+
+
+def _pool(product: Product, direction: str, on_sum: bool) -> str | None:
+    family = product.underlying if product.is_nikkei else product.key
+    if product.is_option:
+        return f"short {family} options" if direction == Direction.SHORT else None
+    return f"{family} futures" if on_sum else f"{direction} {family} futures"
+
+
+def _check_limit(limit: Decimal, sizes: Iterable[tuple[Product, int]]) -> None:
+    if (total := sum(product.weight * size for product, size in sizes)) > limit:
+        sentence = _("Positions and orders would come to %(total)s large lots; the limit is %(limit)s.")
+        raise RuleRefusal(Code.POSITION_LIMIT, sentence, total=total, limit=limit)
+
+
+def not_too_large(proposal: Proposal) -> None:
+    for leg in proposal.active:
+        if (most := _largest_order(proposal, leg)) and leg.ticket.quantity > most and not proposal.only_reduces_risk:
+            sentence = _("One order may be for at most %(most)s lots, not %(quantity)s.")
+            raise RuleRefusal(Code.ORDER_TOO_LARGE, sentence, most=most, quantity=leg.ticket.quantity)
+
+
+def _largest_order(proposal: Proposal, leg: Leg) -> Decimal | int | None:
+    lowered = proposal.standing.restrictions.values(RestrictionKind.LARGEST_ORDER, [leg.product.key])
+    caps: list[Decimal | int | None] = [
+        proposal.rules.largest_order,
+        proposal.rules.limits_of(leg.product.key).order,
+        *lowered,
+    ]
+    return min((cap for cap in caps if cap), default=None)
+
+
+def affordable(proposal: Proposal) -> None:
+    funds, standing = proposal.funds, proposal.standing
+    for leg in proposal.legs:
+        if price_band(proposal, leg) is None:
+            raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=leg.contract)
+    if proposal.only_reduces_risk:
+        return
+    # The active course's multiplier ends with the day session.
+    power = funds.buying_power(funds.standard_multiplier if proposal.outlasts_session else None)
+    if power.amount < 0:
+        sentence = _(
+            "Buying power would be short by %(short)s yen: margin received is %(received)s, the requirement "
+            "%(requirement)s, and premiums and fees %(costs)s."
+        )
+        costs = power.premiums_paid + power.fees - power.premiums_received
+        figures = {"received": funds.margin_received, "requirement": power.requirement, "costs": costs}
+        raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, short=-power.amount, **figures)
+    bought = [leg.product.key for leg in proposal.active if leg.product.is_option and leg.ticket.side == Side.BUY]
+    settled, payable = standing.settled_cash, power.premiums_paid + power.fees
+    if bought and payable > settled and standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
+        sentence = _("Purchases must be paid for in advance: they need %(payable)s yen, and settled cash is %(cash)s.")
+        raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, payable=payable, cash=settled)
+
+
+IN_ORDER = (not_restricted, course_allows, has_position, within_position_limits, not_too_large, affordable)

@@ -1,0 +1,193 @@
+"""The checks on an order's form, its time and its price."""
+
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+
+from django.utils.translation import gettext as _
+
+from accounts.models import RestrictionKind
+from basics import clock
+from basics.refusals import RuleRefusal
+from ledger.execution_file import MOST_LOTS
+from ledger.terms import Effect, Side
+from market.price_limits import Band
+from market.products import TFX
+from market.sessions import Session, SessionKind, day_session
+from market.ticks import Ticks
+from orders.entry.proposal import Leg, Proposal
+from orders.terms import ON_OPEN, PRICED, Code, Condition, OrderType
+
+MOST_IN_A_BASKET = 50
+MOST_ON_TFX = 99_999
+_TFX_PRE_OPEN = timedelta(minutes=15)
+_LEGS = {OrderType.NORMAL: 1, OrderType.STEP: 2, OrderType.PAIR: 2, OrderType.STEP_PAIR: 3}
+
+
+def quantities(proposal: Proposal) -> None:
+    for leg in proposal.legs:
+        ticket, most = leg.ticket, MOST_ON_TFX if leg.product.exchange == TFX else MOST_LOTS
+        if not 1 <= ticket.quantity <= most or ticket.quantity != int(ticket.quantity):
+            sentence = _("The quantity must be a whole number from 1 to %(most)s, not %(quantity)s.")
+            raise RuleRefusal(Code.BAD_QUANTITY, sentence, most=most, quantity=ticket.quantity)
+        named = dict(ticket.lots).values()
+        if named and (len(named) < len(ticket.lots) or min(named) < 1 or sum(named) != ticket.quantity):
+            sentence = _("The lots named must be different ones, and add up to %(quantity)s.")
+            raise RuleRefusal(Code.BAD_QUANTITY, sentence, quantity=ticket.quantity)
+    if (
+        proposal.type not in (OrderType.BASKET, OrderType.STRATEGY)
+        and len({leg.ticket.quantity for leg in proposal.legs}) > 1
+    ):
+        raise RuleRefusal(Code.BAD_QUANTITY, _("Every order of a step or a pair must have the same quantity."))
+
+
+def not_until_closed(day: date) -> RuleRefusal:
+    return RuleRefusal(
+        Code.OUTSIDE_HOURS, _("Orders are taken again when trading day %(day)s has been closed."), day=day
+    )
+
+
+def hours(proposal: Proposal) -> None:
+    standing, market = proposal.standing, proposal.standing.market
+    if proposal.from_customer and not proposal.rules.hours.allow(clock.in_tokyo(standing.now)):
+        raise RuleRefusal(Code.OUTSIDE_HOURS, _("Orders are not taken at %(time)s."), time=_shown(standing.now))
+    for leg in proposal.legs:
+        if leg.product.exchange == TFX and proposal.from_customer:
+            _tfx_hours(leg.session, standing.now)
+        ended = market.calendar.previous_business_day(leg.session.trading_day)
+        if (under_way := market.day_under_way(standing.now)) <= ended:
+            raise not_until_closed(under_way)
+        if market.published and market.published >= leg.session.trading_day:
+            raise RuleRefusal(Code.OUTSIDE_HOURS, _("Trading day %(day)s is closed."), day=leg.session.trading_day)
+        suspended = standing.restrictions.on(RestrictionKind.NO_EVENING_ORDERS, [leg.product.key])
+        if suspended and leg.session.kind is SessionKind.NIGHT:
+            raise RuleRefusal(Code.OUTSIDE_HOURS, _("Orders for this evening session are not being taken."))
+
+
+def _tfx_hours(session: Session, now: datetime) -> None:
+    if session.lunch and session.lunch[0] <= now < session.lunch[1]:
+        raise RuleRefusal(Code.OUTSIDE_HOURS, _("At lunch, TFX's orders can only be cancelled or reduced."))
+    if now < (starts := session.opens - _TFX_PRE_OPEN * (session.kind is SessionKind.DAY)):
+        raise RuleRefusal(Code.OUTSIDE_HOURS, _("TFX takes orders again from %(time)s."), time=clock.stamp(starts))
+
+
+def contracts_trade(proposal: Proposal) -> None:
+    for leg in proposal.legs:
+        if leg.product.exchange == TFX and not proposal.house.tfx.trading:
+            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, _("The firm is not a trading participant of TFX."))
+        if (first := leg.contract.first_trading_day) and leg.session.opens < day_session(
+            first, leg.product.hours
+        ).opens:
+            sentence = _("%(name)s starts with the day session of %(day)s.")
+            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, sentence, name=leg.contract, day=first)
+        if leg.contract.last_trading_day < leg.session.trading_day:
+            sentence = _("%(name)s last traded on %(day)s.")
+            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, sentence, name=leg.contract, day=leg.contract.last_trading_day)
+        held = any(lot.contract_id == leg.contract.pk for lot in proposal.standing.lots)
+        if leg.product.key not in proposal.rules.products and (leg.opens or not held):
+            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, _("%(name)s is not offered."), name=leg.contract)
+        if leg.opens and leg.product.is_physical:
+            rules = proposal.house.delivery
+            day = proposal.standing.market.calendar.business_days_before(
+                leg.contract.last_trading_day, rules.close_out_days
+            )
+            if leg.session.trading_day >= day:
+                sentence = _("%(name)s is near delivery: from trading day %(day)s it can only be closed.")
+                raise RuleRefusal(Code.CONTRACT_NOT_TRADING, sentence, name=leg.contract, day=day)
+
+
+def not_halted(proposal: Proposal) -> None:
+    # A child released by the very trade that trips a breaker waits out the halt; it may be a stop that protects.
+    for halt in proposal.standing.halts if proposal.from_customer else ():
+        for leg in proposal.active:
+            if halt.ends_at > proposal.standing.now and halt.concerns(leg.contract):
+                sentence = _("%(name)s is halted until %(time)s.")
+                raise RuleRefusal(Code.HALTED, sentence, name=leg.contract, time=_shown(halt.ends_at))
+
+
+def conditions(proposal: Proposal) -> None:
+    count = len(proposal.legs)
+    if count != _LEGS.get(OrderType(proposal.type), min(count, MOST_IN_A_BASKET)):
+        sentence = _("An order of this type cannot have %(count)s legs.")
+        raise RuleRefusal(Code.BAD_CONDITION, sentence, count=count)
+    for leg in proposal.legs:
+        if fault := _fault(leg, proposal.standing.now):
+            raise RuleRefusal(Code.BAD_CONDITION, fault)
+    if pair := [leg for leg in proposal.legs if leg.pair]:
+        alike = {(leg.contract.pk, leg.ticket.effect, leg.ticket.lots) for leg in pair}
+        if len(alike) > 1 or any(_level(leg) is None for leg in pair):
+            sentence = _("Both orders of a pair need a price, and the same contract, effect and lots.")
+            raise RuleRefusal(Code.BAD_CONDITION, sentence)
+
+
+def _fault(leg: Leg, now: datetime) -> str | None:
+    ticket = leg.ticket
+    if ticket.side not in Side.values or ticket.effect not in Effect.values or ticket.condition not in Condition.values:
+        return _("The side, the effect or the condition is not a known one.")
+    if (ticket.condition == Condition.STOP) != (ticket.trigger is not None):
+        return _("A stop order, and no other, has a trigger price.")
+    if ticket.condition != Condition.STOP and (ticket.condition in PRICED) != (ticket.price is not None):
+        return _("A limit order needs a price, and a market order cannot have one.")
+    if ticket.condition in ON_OPEN and (leg.is_held or not leg.session.awaits_opening(now)):
+        return _("An on-open order must be placed before the opening.")
+    if leg.product.exchange == TFX and ticket.condition not in (Condition.LIMIT, Condition.MARKET, *ON_OPEN):
+        return _("TFX takes only limit and market orders.")
+    if (
+        leg.product.exchange == TFX
+        and ticket.condition == Condition.MARKET
+        and not leg.is_held
+        and now < leg.session.opens
+    ):
+        return _("Before the opening, a market order for TFX must be on-open.")
+    if ticket.lots and (leg.opens or leg.is_held):
+        return _("Only a closing order that works at once can name lots.")
+    return None
+
+
+def on_tick(proposal: Proposal) -> None:
+    for leg in proposal.legs:
+        ticks = Ticks.of(leg.product, leg.session.trading_day)
+        for price in _prices(leg):
+            if abs(price) < 10**12 and not ticks.allows(price):
+                sentence = _("%(price)s is not a multiple of the tick, %(tick)s.")
+                raise RuleRefusal(Code.OFF_TICK, sentence, price=price, tick=ticks.at(price))
+
+
+def within_price_limits(proposal: Proposal) -> None:
+    """A contract with no limits to be had is refused later, for its lack of data."""
+    for leg in proposal.legs:
+        if band := price_band(proposal, leg):
+            for price in _prices(leg):
+                if not band.lower <= price <= band.upper:
+                    sentence = _("%(price)s is outside today's limits, %(lower)s to %(upper)s.")
+                    raise RuleRefusal(Code.OUTSIDE_PRICE_LIMIT, sentence, price=price, **band._asdict())
+
+
+def price_band(proposal: Proposal, leg: Leg) -> Band | None:
+    standing, day = proposal.standing, leg.session.trading_day
+    if (limits := standing.market.limits(leg.contract, day, standing.halts)) is None:
+        return None
+    lower, upper = limits.band()
+    for width in standing.restrictions.values(RestrictionKind.NARROWER_LIMITS, [leg.product.key]):
+        lower, upper = max(lower, limits.centre - width), min(upper, limits.centre + width)
+    return Band(max(lower, Ticks.of(leg.product, day).at(Decimal(0))), upper)
+
+
+def pair_apart(proposal: Proposal) -> None:
+    if levels := [level for leg in proposal.legs if leg.pair and (level := _level(leg))]:
+        leg, least = proposal.legs[-1], proposal.rules.pair_ticks
+        if (apart := Ticks.of(leg.product, leg.session.trading_day).between(*levels)) < least:
+            sentence = _("The prices of a pair must be at least %(least)s ticks apart, not %(apart)s.")
+            raise RuleRefusal(Code.PAIR_TOO_CLOSE, sentence, least=least, apart=apart)
+
+
+def _prices(leg: Leg) -> list[Decimal]:
+    return [price for price in (leg.ticket.trigger, leg.ticket.price) if price is not None]
+
+
+def _level(leg: Leg) -> Decimal | None:
+    """Where it starts to act: a stop's trigger, or else its limit."""
+    return next(iter(_prices(leg)), None)
+
+
+def _shown(moment: datetime) -> str:
+    return f"{clock.in_tokyo(moment):%H:%M:%S}"

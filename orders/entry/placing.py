@@ -1,0 +1,178 @@
+"""Placing, amending and cancelling orders: what the pages, the API and a replay all call."""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from basics.database import fetch_prepared
+from basics.locks import accounts_locked
+from basics.refusals import RuleRefusal
+from market.sessions import cut_off
+from orders import life
+from orders.entry import market_checks
+from orders.entry.acceptance import accept, check
+from orders.entry.proposal import Proposal
+from orders.funds.standing import Standing
+from orders.keys import check_key, key_reused
+from orders.market_view import MarketView
+from orders.models import Order, RefusedOrder
+from orders.terms import TICKET_TYPES, Code, Ending, OrderStatus, OrderType, Ticket
+from orders.venues.paper import take_standing_quotes
+from oversight.trail import Actor
+
+_EARLIER = "SELECT fingerprint FROM orders_order WHERE account_id = %(account)s AND reference = %(key)s"
+
+
+def place(
+    account_id: int, key: str, tickets: Sequence[Ticket], now: datetime, type: str = OrderType.NORMAL
+) -> list[Order]:
+    """A step's parent comes first. The same `key` and tickets again give the same orders, and place nothing."""
+
+    def accept_them(fingerprint: str) -> list[Order]:
+        proposal = propose(account_id, key, tickets, now, type)
+        orders = accept(proposal, fingerprint=fingerprint)
+        take_standing_quotes(orders, now, proposal.standing.market)
+        return orders
+
+    return place_once(account_id, key, type, tickets, now, accept_them)
+
+
+def place_once(
+    account_id: int, key: str, type: str, tickets: Sequence[object], now: datetime, act: Callable[[str], list[Order]]
+) -> list[Order]:
+    """Calls `act` with the request's fingerprint, under the account's lock, unless it has been. Records a refusal."""
+    check_key(key)
+    written = json.dumps([type, *map(_written, tickets)])
+    fingerprint = hashlib.sha256(written.encode()).hexdigest()
+    request = {"account": account_id, "key": key}
+
+    def refuse_during_the_close() -> None:
+        """Orders that waited for it would take up every web thread, and nobody could even read."""
+        if now > cut_off(day := MarketView.current().day_under_way(now)) and not fetch_prepared(_EARLIER, request):
+            raise market_checks.not_until_closed(day)
+
+    try:
+        with accounts_locked(account_id, before_waiting=refuse_during_the_close):
+            for (earlier,) in fetch_prepared(_EARLIER, request):
+                if earlier != fingerprint:
+                    raise key_reused(key)
+                ours = Q(reference=key) | Q(reference__startswith=f"{key}/")
+                return list(Order.objects.filter(ours, account=account_id, fingerprint=fingerprint).order_by("id"))
+            return act(fingerprint)
+    except RuleRefusal as refusal:
+        shown = written.replace("\\u0000", "")  # JSON in PostgreSQL cannot hold that character
+        RefusedOrder.objects.create(
+            account_id=account_id,
+            reference=key,
+            at=now,
+            tickets=json.loads(shown),
+            code=refusal.code,
+            sentence=str(refusal),
+        )
+        raise
+
+
+def preview(account_id: int, tickets: Sequence[Ticket], now: datetime, type: str = OrderType.NORMAL) -> Proposal:
+    """Makes every check and places nothing. The result's `funds` are as they would be with the order."""
+    check(proposal := propose(account_id, "?", tickets, now, type))
+    return proposal
+
+
+def simulate(account_id: int, tickets: Sequence[Ticket], now: datetime) -> Proposal:
+    """Like `preview`, at any hour and whatever the limits, so that a customer can see what an idea would need."""
+    proposal = propose(account_id, "?", tickets, now, OrderType.BASKET)
+    market_checks.quantities(proposal)
+    return proposal
+
+
+def propose(account_id: int, key: str, tickets: Sequence[Ticket], now: datetime, type: str) -> Proposal:
+    if not tickets or type not in TICKET_TYPES:
+        raise RuleRefusal(Code.BAD_CONDITION, _("A request needs a known type and at least one order."))
+    return Proposal.of(Standing.load(account_id, now), key, type, tickets)
+
+
+def amend(
+    order: Order,
+    actor: Actor,
+    *,
+    quantity: int | None = None,
+    price: Decimal | None = None,
+    trigger: Decimal | None = None,
+) -> Order:
+    """`quantity` is the new total, with what has filled. A mere reduction is always allowed; the rest is checked."""
+    with accounts_locked(order.account_id):
+        _check_changeable(order, [OrderStatus.WORKING], actor.now)
+        if order.strategy_id:
+            raise RuleRefusal(Code.BAD_STRATEGY, _("A strategy order cannot be amended. Cancel it and place another."))
+        quantity = order.quantity if quantity is None else quantity
+        price, trigger = order.price if price is None else price, order.trigger if trigger is None else trigger
+        if (quantity, price, trigger) == (order.quantity, order.price, order.trigger):
+            return order
+        if quantity <= order.filled:
+            sentence = _("%(filled)s have filled, so the quantity must be more; or cancel the rest.")
+            raise RuleRefusal(Code.BAD_QUANTITY, sentence, filled=order.filled)
+        if quantity > order.quantity and (order.lots or order.type not in (OrderType.NORMAL, OrderType.BASKET)):
+            raise RuleRefusal(Code.BAD_QUANTITY, _("A step, a pair or an order for named lots can only be reduced."))
+        if order.triggered_at and trigger != order.trigger:
+            raise RuleRefusal(Code.BAD_CONDITION, _("The stop has been triggered already."))
+        others = Order.objects.filter(account=order.account_id, pair=order.pair, status=OrderStatus.WORKING)
+        sibling = others.exclude(pk=order.pk).first() if order.pair else None
+        standing = Standing.load(order.account_id, actor.now)
+        if quantity > order.quantity or (price, trigger) != (order.price, order.trigger):
+            _check_amended(standing, order, sibling, quantity - order.filled, price, trigger)
+        if sibling and quantity < order.quantity:
+            life.reduce(sibling, order.quantity - quantity, Ending.CUSTOMER, actor.now)
+        life.revise(order, quantity, price, trigger, actor.now)
+        actor.record(
+            "amend order", f"{order.account} {order}", f"quantity {quantity}, price {price}, trigger {trigger}"
+        )
+        take_standing_quotes([order], actor.now, standing.market)
+    return order
+
+
+def cancel(order: Order, actor: Actor) -> Order:
+    """At any hour. Cancelling again changes nothing."""
+    with accounts_locked(order.account_id):
+        order.refresh_from_db()
+        if order.status not in (OrderStatus.CANCELLING, OrderStatus.CANCELLED):
+            _check_changeable(order, [OrderStatus.WORKING, OrderStatus.HELD], actor.now)
+            life.withdraw(order, Ending.CUSTOMER, actor.now)
+            actor.record("cancel order", f"{order.account} {order}")
+    return order
+
+
+def _check_changeable(order: Order, statuses: Sequence[str], now: datetime) -> None:
+    order.refresh_from_db()
+    if order.forced:
+        raise RuleRefusal("not_working", _("A forced order cannot be changed."))
+    if order.status not in statuses or order.lapses_at <= now:
+        raise RuleRefusal("not_working", _("Order %(order)s is not working."), order=order)
+
+
+def _check_amended(
+    standing: Standing,
+    order: Order,
+    sibling: Order | None,
+    unfilled: int,
+    price: Decimal | None,
+    trigger: Decimal | None,
+) -> None:
+    """As a new request in place of the old, with the other leg if it is one of a pair."""
+    legs = [order, sibling] if sibling else [order]
+    lots = tuple((lot, part) for lot, part in life.first_of(order.lots, unfilled))
+    tickets = [replace(leg.ticket(), quantity=unfilled, lots=lots) for leg in legs]
+    tickets[0] = replace(tickets[0], price=price, trigger=trigger)
+    without = replace(standing, working=[each for each in standing.working if each.id not in [leg.pk for leg in legs]])
+    check(Proposal.of(without, order.reference, OrderType.PAIR if sibling else OrderType.NORMAL, tickets))
+
+
+def _written(ticket: object) -> dict[str, object]:
+    return {
+        name: f"{value.normalize():f}" if isinstance(value, Decimal) else value for name, value in vars(ticket).items()
+    }

@@ -1,0 +1,1 @@
+"""An account's money and margin between closes, and what may leave it."""

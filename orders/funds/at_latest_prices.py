@@ -1,0 +1,184 @@
+"""An account's margin between closes: its positions and working orders at the latest prices."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from functools import cached_property
+
+from django.utils.translation import gettext as _
+
+from accounts.models import Course, RestrictionKind
+from basics.money import truncate
+from basics.refusals import RuleRefusal, Waiting
+from ledger.proceeds import fee
+from ledger.terms import Effect, Side
+from margin.buying_power import BuyingPower, Commitment, Exposure, buying_power, portfolios_with, withdrawable
+from margin.models import CallKind
+from market.models import Contract
+from market.products import Kind, Terms
+from market.sessions import Session, SessionKind, session_for
+from orders.funds.standing import HeldLot, Standing, WorkingOrder
+from orders.terms import Code
+
+
+class Funds:
+    """With `extra` orders counted as if they were working. Refuses if any contract lacks a price or risk values."""
+
+    def __init__(self, standing: Standing, extra: Sequence[WorkingOrder] = (), session: Session | None = None) -> None:
+        self.standing, self.market, self.orders = standing, standing.market, [*standing.working, *extra]
+        self.session = session or session_for(self.market.calendar, standing.now)
+        self.rules = self.market.rules_on(self.session.trading_day)
+        ids = sorted({lot.contract_id for lot in standing.lots} | {order.contract_id for order in self.orders})
+        self.contracts = self.market.contracts(ids)
+        self.columns = {pk: column for column, pk in enumerate(ids)}
+        self.products = {contract.product for contract in self.contracts}
+        if self.market.marks is None:
+            raise RuleRefusal(Code.NO_RISK_DATA, _("There are no prices or risk values until a day has been closed."))
+        try:
+            self.marks = self.market.marks.of(self.contracts)
+        except Waiting as waiting:
+            sentence = _("Margin cannot be worked out: %(missing)s.")
+            raise RuleRefusal(Code.NO_RISK_DATA, sentence, missing="; ".join(waiting.missing)) from None
+        self.prices, self.priced_at = self.market.marks.prices, None
+        if standing.revaluation_id:
+            moved = self.market.revalued(standing.revaluation_id)
+            self.prices, self.priced_at = moved.of(self.contracts), moved.revaluation.at
+        self.market.references(self.contracts)  # in one query, rather than one for each order
+
+    @cached_property
+    def futures_pnl(self) -> int:
+        futures = [lot for lot in self.standing.lots if not self.contract(lot).terms.product.is_option]
+        return truncate(sum(((self.mark(lot) - lot.price) * self.yen_a_point(lot) for lot in futures), Decimal(0)))
+
+    @property
+    def margin_received(self) -> int:
+        return self.standing.cash + self.standing.pending + self.futures_pnl - self.standing.advance
+
+    @property
+    def standard_multiplier(self) -> Decimal:
+        return max([self.rules.margin.order_multiplier, *self._raised(RestrictionKind.ORDER_MULTIPLIER)])
+
+    @property
+    def maintenance_multiplier(self) -> Decimal:
+        return max([self.rules.margin.maintenance_multiplier, *self._raised(RestrictionKind.MAINTENANCE_MULTIPLIER)])
+
+    @property
+    def multiplier(self) -> Decimal:
+        """The active course's holds in a day session only, and not under a call or a raised multiplier."""
+        active = (
+            self.standing.course_on(self.session.trading_day) == Course.ACTIVE
+            and self.session.kind is SessionKind.DAY
+            and CallKind.MARGIN not in self.standing.unmet
+            and not self._raised(RestrictionKind.ORDER_MULTIPLIER)
+        )
+        return self.rules.margin.active_multiplier if active else self.standard_multiplier
+
+    def buying_power(self, multiplier: Decimal | None = None) -> BuyingPower:
+        return buying_power(self.exposure, self.marks, multiplier or self.multiplier, self.rules.margin.add_ons)
+
+    def withdrawable(self) -> int:
+        if self.standing.unmet or self.standing.advance:
+            return 0
+        power = self.buying_power(self.standard_multiplier).amount
+        return withdrawable(self.standing.cash, self.standing.pending, self.futures_pnl, power)
+
+    def would_raise_risk(self, orders: Iterable[WorkingOrder]) -> bool:
+        """If they all filled, and nothing else did."""
+        fills = [self.commitments(order)[0] for order in orders]
+        now, after = self.marks.model.risk(portfolios_with(self.exposure, [[], fills], self.marks)[0])
+        return bool(after > now)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        positions: Counter[int] = Counter()
+        short: Counter[int] = Counter()
+        option_values: dict[int, Decimal] = defaultdict(Decimal)
+        for lot in self.standing.lots:
+            positions[self.columns[lot.contract_id]] += lot.signed
+            short[self.columns[lot.contract_id]] += max(-lot.signed, 0)
+            if self.contract(lot).terms.product.is_option:
+                option_values[self.columns[lot.contract_id]] += self.mark(lot) * self.yen_a_point(lot)
+        alternatives: dict[str, list[Commitment]] = defaultdict(list)
+        strategies: dict[int, list[Commitment]] = defaultdict(list)
+        for order in self.orders:
+            if order.strategy is None:
+                alternatives[order.pair or order.reference] += self.commitments(order)
+            else:
+                strategies[order.strategy] += self.commitments(order)
+        orders = [*alternatives.values(), *([leg] for legs in strategies.values() for leg in self._as_one(legs))]
+        return Exposure(
+            self.margin_received, positions, short, sum(option_values.values(), Decimal(0)), orders, option_values
+        )
+
+    def _as_one(self, legs: Sequence[Commitment]) -> list[Commitment]:
+        """A strategy enters whole: all its legs are in the same portfolios, and only its net premium counts.
+
+        One with no direction of its own goes by its lowest column, which keeps it apart from its opposite.
+        """
+        gain = sum(leg.quantity * _gain_on_a_rise(self.contracts[leg.column].terms) for leg in legs)
+        rises = (gain or min(legs, key=lambda leg: leg.column).quantity) > 0
+        # As with any sale, a credit counts for no more than the last prices would give.
+        at_last_prices = truncate(sum((leg.option_value for leg in legs), Decimal(0)))
+        net = max(sum(leg.premium_paid - leg.premium_received for leg in legs), min(at_last_prices, 0))
+        first, *others = (replace(leg, gains_on_a_rise=rises, premium_paid=0, premium_received=0) for leg in legs)
+        return [replace(first, premium_paid=max(net, 0), premium_received=max(-net, 0)), *others]
+
+    def contract(self, held: HeldLot | WorkingOrder) -> Contract:
+        return self.contracts[self.columns[held.contract_id]]
+
+    def mark(self, lot: HeldLot) -> Decimal:
+        return lot.price if lot.is_new else self.prices[lot.contract_id]
+
+    def yen_a_point(self, lot: HeldLot) -> int:
+        return lot.signed * self.contract(lot).terms.multiplier
+
+    def _raised(self, kind: RestrictionKind) -> list[Decimal]:
+        return self.standing.restrictions.values(kind, self.products)
+
+    def commitments(self, order: WorkingOrder) -> list[Commitment]:
+        terms, settlement = self.contract(order).terms, self.prices[order.contract_id]
+        buys, is_option = order.side == Side.BUY, terms.product.is_option
+        stays_out = buys and is_option and order.effect == Effect.OPEN and order.strategy is None
+        signed = 0 if stays_out else order.signed
+        option_value = self._option_mark(order) * signed * terms.multiplier if is_option else Decimal(0)
+        commitments = []
+        for limit in order.prices:
+            price = limit or (self._upper_limit(order) if buys and is_option else settlement)
+            # In a strategy with a limit, what one leg loses another gains, so the legs count at their shares.
+            counted = price if buys or order.strategy is not None else min(price, settlement)
+            premium = counted * order.quantity * terms.multiplier
+            commitments.append(
+                Commitment(
+                    column=self.columns[order.contract_id],
+                    quantity=signed,
+                    short=order.short,
+                    gains_on_a_rise=buys != (terms.kind is Kind.PUT),
+                    option_value=option_value,
+                    premium_received=truncate(premium) if is_option and not buys else 0,
+                    premium_paid=truncate(premium) if is_option and buys else 0,
+                    fee=fee(self.rules.fee_for(terms.product.key), terms, order.quantity, price),
+                )
+            )
+        return commitments
+
+    def _option_mark(self, order: WorkingOrder) -> Decimal:
+        """A close takes away the value that its lots stand at, so that a flat position is left with none."""
+        position = (order.contract_id, order.direction)
+        lots = [lot for lot in self.standing.lots if order.effect == Effect.CLOSE and lot[1:3] == position]
+        if not any(lot.is_new for lot in lots):
+            return self.prices[order.contract_id]
+        return sum(self.mark(lot) * lot.remaining for lot in lots) / Decimal(sum(lot.remaining for lot in lots))
+
+    def _upper_limit(self, order: WorkingOrder) -> Decimal:
+        limits = self.market.limits(self.contract(order), self.session.trading_day, self.standing.halts)
+        if limits is None:
+            raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=self.contract(order))
+        return limits.band().upper
+
+
+def _gain_on_a_rise(terms: Terms) -> Decimal:
+    """What one long lot gains at expiry between two levels far to either side of any strike."""
+    low, high = Decimal(0), Decimal(10**7)
+    points = terms.intrinsic_value(high) - terms.intrinsic_value(low) if terms.product.is_option else high - low
+    return points * terms.multiplier

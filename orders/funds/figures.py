@@ -1,0 +1,208 @@
+"""An account's figures as the customer and staff see them, each with its working."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from accounts.models import Course, RestrictionKind
+from basics import clock
+from basics.exact import Exact
+from basics.money import truncate
+from basics.refusals import RuleRefusal
+from margin.add_ons import add_ons
+from margin.buying_power import BuyingPower, portfolios_with, requirements
+from margin.calls import transferred_toward
+from margin.models import UNFINISHED, Call, CallStatus, Liquidation
+from margin.outlook import Holding, Outlook
+from margin.portfolios import Portfolios
+from market.models import Contract
+from market.products import Terms
+from market.sessions import session_for
+from orders.funds.at_latest_prices import Funds
+from orders.funds.standing import HeldLot, Standing, WorkingOrder
+from orders.funds.transfers import free_general_cash, withdrawable
+from strategies.recognise import find
+from strategies.strategy import Leg, Strategy
+
+
+class Position(NamedTuple):
+    lot: HeldLot
+    contract: Contract
+    sq_day: date
+    days_to_sq: int
+    mark: Decimal | None = None
+    pnl: int | None = None
+    option_value: int | None = None
+
+
+class Working(NamedTuple):
+    """An Explanation, with its columns turned into contracts."""
+
+    group: str
+    risk: int
+    parts: list[tuple[str, int]]
+    worst_scenario: str
+    losses: list[tuple[Contract, int]]
+
+
+class OpenCall(NamedTuple):
+    call: Call
+    unpaid: int
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The figures that need prices."""
+
+    funds: Funds
+    power: BuyingPower
+
+    @classmethod
+    def of(cls, funds: Funds) -> "Margin":
+        return cls(funds, funds.buying_power())
+
+    @cached_property
+    def working(self) -> list[Working]:
+        contracts = self.funds.contracts
+        return [
+            Working(
+                each.group,
+                each.risk,
+                each.parts,
+                each.worst_scenario,
+                [(contracts[c], yen) for c, yen in each.losses.items()],
+            )
+            for each in self.funds.marks.model.explain(np.asarray(self._portfolio[0].net)[0])
+        ]
+
+    @property
+    def risk(self) -> int:
+        return sum(group.risk for group in self.working)
+
+    @property
+    def net_option_value(self) -> int:
+        return truncate(self.funds.exposure.net_option_value)
+
+    @cached_property
+    def maintenance_requirement(self) -> int:
+        return self.requirement_once_filled([])
+
+    @property
+    def distance_to_call(self) -> int:
+        return self.funds.margin_received - self.maintenance_requirement
+
+    @property
+    def percent_used(self) -> int:
+        if self.distance_to_call < 0:
+            return 100
+        return self.maintenance_requirement * 100 // max(self.funds.margin_received, 1)
+
+    @property
+    def index(self) -> Decimal | None:
+        """The Nikkei 225's close, if the account has any of its contracts."""
+        references = self.funds.market.references([c for c in self.funds.contracts if c.terms.product.is_nikkei])
+        return next((each.underlying for each in references if each and each.underlying), None)
+
+    @cached_property
+    def call_levels(self) -> tuple[int | None, int | None]:
+        if not self.funds.standing.lots or self.funds.marks.houses or (outlook := self.outlook()) is None:
+            return None, None
+        charged = int((Exact(np.array([self.risk])) * self.funds.maintenance_multiplier).ceil()[0])
+        return outlook.call_levels(self.funds.margin_received - self.funds.futures_pnl - sum(self.add_ons), charged)
+
+    def requirement_once_filled(self, orders: Sequence[WorkingOrder]) -> int:
+        """What a close at the same prices would ask, when purchases of options have come to count."""
+        funds = self.funds
+        fills = []
+        for order in orders:
+            terms = funds.contract(order).terms
+            value = funds.prices[order.contract_id] * order.signed * terms.multiplier * terms.product.is_option
+            fills.append(replace(funds.commitments(order)[0], quantity=order.signed, option_value=value))
+        house = funds.rules.margin.add_ons
+        return requirements(funds.exposure, [fills], funds.marks, funds.maintenance_multiplier, house)[0][0]
+
+    @cached_property
+    def add_ons(self) -> tuple[int, int]:
+        """For hedged positions, and for short options."""
+        found = add_ons(*self._portfolio, self.funds.marks, self.funds.rules.margin.add_ons)
+        return int(found.hedged[0]), int(found.short_options[0])
+
+    @cached_property
+    def _portfolio(self) -> tuple[Portfolios, Portfolios]:
+        return portfolios_with(self.funds.exposure, [[]], self.funds.marks)
+
+    def outlook(self, filled: Sequence[WorkingOrder] = ()) -> Outlook | None:
+        """Of the positions, with some orders taken as filled. None if there is nothing to draw."""
+        funds, market, prices = self.funds, self.funds.market, self.funds.prices
+        holdings = [Holding(funds.contract(lot), lot.signed, lot.price) for lot in funds.standing.lots]
+        for order in filled:
+            holdings.append(Holding(funds.contract(order), order.signed, order.prices[0] or prices[order.contract_id]))
+        if not (holdings and self.index and market.published):
+            return None
+        return Outlook(holdings, market.published, market.calendar)
+
+
+class Figures:
+    def __init__(self, account_id: int, now: datetime) -> None:
+        self.standing = standing = Standing.load(account_id, now)
+        self.margin: Margin | None = None
+        self.withdrawable = 0
+        self.unavailable = ""  # why `margin` is None
+        try:
+            self.withdrawable = withdrawable(standing)
+            self.margin = Margin.of(Funds(standing))
+        except RuleRefusal as refusal:
+            self.unavailable = str(refusal)
+
+    @cached_property
+    def trading_day(self) -> date:
+        return session_for(self.standing.market.calendar, self.standing.now).trading_day
+
+    @property
+    def course(self) -> Course:
+        return Course(self.standing.course_on(self.trading_day))
+
+    @property
+    def only_closes(self) -> bool:
+        return bool(self.standing.restrictions.on(RestrictionKind.CLOSING_ONLY, ()))
+
+    @cached_property
+    def free_general_cash(self) -> int:
+        return free_general_cash(self.standing)
+
+    @cached_property
+    def open_calls(self) -> list[OpenCall]:
+        calls = list(Call.objects.filter(account=self.standing.account_id, status=CallStatus.OPEN).order_by("-kind"))
+        transferred = transferred_toward(calls)
+        return [OpenCall(call, call.amount - transferred[call.pk]) for call in calls]
+
+    @cached_property
+    def liquidation(self) -> Liquidation | None:
+        return Liquidation.objects.filter(call__account=self.standing.account_id, status__in=UNFINISHED).first()
+
+    @cached_property
+    def strategies(self) -> list[Strategy]:
+        """Those that the net positions make up."""
+        lots, net = self.standing.lots, Counter[Terms]()
+        for lot, contract in zip(lots, self.standing.market.contracts([lot.contract_id for lot in lots]), strict=True):
+            net[contract.terms] += lot.signed
+        return find(Leg(*each) for each in net.items())
+
+    @cached_property
+    def positions(self) -> list[Position]:
+        lots, market, positions = self.standing.lots, self.standing.market, []
+        for lot, contract in zip(lots, market.contracts([lot.contract_id for lot in lots]), strict=True):
+            sq_day = contract.terms.sq_day(market.calendar)
+            position = Position(lot, contract, sq_day, (sq_day - clock.in_tokyo(self.standing.now).date()).days)
+            if self.margin:
+                mark, size = self.margin.funds.mark(lot), self.margin.funds.yen_a_point(lot)
+                value = truncate(mark * size) if contract.terms.product.is_option else None
+                position = position._replace(mark=mark, pnl=truncate((mark - lot.price) * size), option_value=value)
+            positions.append(position)
+        return positions

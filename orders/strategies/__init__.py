@@ -1,0 +1,1 @@
+"""Orders for several legs at one price."""

@@ -1,0 +1,1 @@
+"""Where orders go, and the fills that come back."""

@@ -1,0 +1,140 @@
+"""Taking a venue's fills into the ledger, and what they set off. The caller holds the accounts' locks."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal
+
+from psycopg.types.json import Jsonb
+
+from basics.database import update_rows
+from basics.refusals import RuleRefusal
+from ledger import executions
+from ledger.executions import NewExecution
+from ledger.models import Execution, Lot
+from ledger.terms import Direction, Effect, Origin, Reason
+from orders import life
+from orders.entry.acceptance import accept
+from orders.entry.proposal import Proposal
+from orders.funds.standing import Standing
+from orders.market_view import MarketView
+from orders.models import Order
+from orders.terms import LIVE, Ending, OrderStatus, OrderType
+from orders.venues.venue import PAPER
+
+
+@dataclass(frozen=True)
+class VenueFill:
+    reference: str
+    order: Order
+    at: datetime
+    quantity: int
+    price: Decimal
+
+
+def take_fills(fills: Sequence[VenueFill], market: MarketView) -> list[Order]:
+    """Gives the orders that the fills have released."""
+    if not fills:
+        return []
+    executions.record_and_book([_execution(fill, market) for fill in fills], market.calendar, market.house)
+    orders = {fill.order for fill in fills}
+    update_rows(Order, ["filled"], ((order.pk, order.filled) for order in orders))
+    released = []
+    for fill in fills:
+        if fill.order.type not in (OrderType.NORMAL, OrderType.STRATEGY, OrderType.BLOCK) or fill.order.lots:
+            _follow_in_pair(fill)
+            released += _release_children(fill)
+    done = {fill.order: fill.at for fill in fills if not fill.order.unfilled and not _may_fill_more(fill.order)}
+    for order, at in done.items():
+        order.status, order.ending, order.ended_at = OrderStatus.FILLED, "", at
+    update_rows(Order, ["status", "ending", "ended_at"], ((o.pk, str(o.status), "", o.ended_at) for o in done))
+    return released
+
+
+def _may_fill_more(order: Order) -> bool:
+    return order.status in LIVE and any(quantity > order.filled for quantity, _ in order.superseded)
+
+
+def _execution(fill: VenueFill, market: MarketView) -> NewExecution:
+    order = fill.order
+    order.filled += fill.quantity
+    lots = _lots_to_close(order, fill.quantity) if order.effect == Effect.CLOSE and not order.forced else []
+    return NewExecution(
+        origin=Origin.VENUE.value,
+        reference=fill.reference,
+        account_id=order.account_id,
+        contract_id=order.contract_id,
+        at=fill.at,
+        trading_day=max(order.trading_day, market.day_under_way(fill.at)),  # word may come after its day has closed
+        side=str(order.side),
+        effect=str(order.effect),
+        quantity=fill.quantity,
+        price=fill.price,
+        reason=(Reason.FORCED if order.forced else Reason.TRADE).value,
+        simulated=order.venue == PAPER,
+        order_id=order.pk,
+        lots=Jsonb(lots) if lots else None,
+    )
+
+
+def _lots_to_close(order: Order, quantity: int) -> list[list[int]]:
+    """Those that the order names; or else the oldest that no other order has named."""
+    if order.lots:
+        return life.first_of(order.lots, quantity)
+    rivals = Order.objects.filter(account=order.account_id, contract=order.contract_id, status__in=LIVE)
+    named: Counter[int] = Counter()
+    for lots in {rival.pair or rival.reference: rival.lots for rival in rivals}.values():
+        named.update(dict(lots))
+    if not named:
+        return []
+    direction = Direction.of(order.side, order.effect)
+    held = Lot.objects.filter(
+        account=order.account_id, contract=order.contract_id, direction=direction, remaining__gt=0
+    )
+    return life.first_of(
+        ((lot.pk, lot.remaining - named[lot.pk]) for lot in held.order_by("opened_at", "pk")), quantity
+    )
+
+
+def _follow_in_pair(fill: VenueFill) -> None:
+    order = fill.order
+    order.lots = life.first_of(order.lots[::-1], sum(part for _, part in order.lots) - fill.quantity)[::-1]
+    order.save(update_fields=["lots"])
+    others = Order.objects.filter(account=order.account_id, pair=order.pair, status__in=LIVE).exclude(pk=order.pk)
+    for other in others if order.pair else ():
+        other.lots = order.lots
+        life.reduce(other, fill.quantity, Ending.PAIR_FILLED, fill.at)
+
+
+def _release_children(fill: VenueFill) -> list[Order]:
+    """Each fill sends out as much of the child, as an order of its own that is checked now."""
+    parent = fill.order
+    waiting = Order.objects.filter(account=parent.account_id, parent=parent, status=OrderStatus.HELD)
+    held = list(waiting.select_related("contract").order_by("id"))
+    if not held:
+        return []
+    if fill.at >= parent.lapses_at:
+        return []  # the closing auction: they lapse with the session
+    opened = Execution.objects.get(origin=Origin.VENUE, reference=fill.reference)
+    tickets = []
+    for child in held:
+        closes_it = parent.effect == Effect.OPEN and child.effect == Effect.CLOSE
+        closes_it &= child.contract_id == parent.contract_id and child.side != parent.side
+        lots = ((opened.pk, fill.quantity),) if closes_it else ()
+        tickets.append(replace(child.ticket(), quantity=fill.quantity, lots=lots))
+    reference = f"{held[0].reference}/{parent.filled}"
+    try:
+        standing = Standing.load(parent.account_id, fill.at)
+        type = OrderType.PAIR if len(tickets) > 1 else OrderType.NORMAL
+        released = accept(Proposal.of(standing, reference, type, tickets, from_customer=False), parent=parent)
+    except RuleRefusal as refusal:
+        for child in held:
+            life.end(child, OrderStatus.REFUSED, Ending.CHECK_FAILED, fill.at, f"{refusal.code}: {refusal}")
+        return []
+    for child in held:
+        child.filled += fill.quantity
+        if not parent.unfilled:
+            child.status, child.ended_at = OrderStatus.RELEASED, fill.at
+        child.save()
+    return released

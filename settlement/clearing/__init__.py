@@ -1,0 +1,1 @@
+"""The firm's side: the clearing house and the bank."""

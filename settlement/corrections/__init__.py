@@ -1,0 +1,1 @@
+"""Putting right what has been booked or published."""

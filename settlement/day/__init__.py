@@ -1,0 +1,1 @@
+"""The steps of a trading day, and their order."""

@@ -1,0 +1,104 @@
+"""The cut-off: repaying advances, valuing every account, raising calls, and publishing the day."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+
+from basics.database import copy_in, fetch
+from basics.money import counted, yen
+from basics.refusals import Waiting
+from ledger import journal
+from ledger.journal import Posting
+from ledger.terms import EntryKind
+from margin.book import account_ranges, held_contracts
+from margin.marks import DayMarks
+from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, Valuation
+from margin.var.one_lot import compare_one_lot
+from settlement.day import notices
+from settlement.day.close_parts import work_on_parts
+from settlement.day.days import TradingDay
+from settlement.models import ClosePart, CloseRun
+
+# Asks for that many helpers. None need come: whoever asks does every part that is left.
+Summon = Callable[[int], None]
+
+# Whatever can change a valuation changes one of these: an import or a staff action, a booking, a new account.
+_INPUTS = """
+    SELECT concat_ws(
+        ' ', %s::date, (SELECT max(id) FROM oversight_auditevent), (SELECT max(id) FROM accounts_account),
+        (SELECT max(id) FROM ledger_entry), (SELECT count(*) FROM ledger_execution WHERE batch IS NULL),
+        (SELECT max(execution_id) FROM ledger_lot), (SELECT max(id) FROM ledger_lotclosing)
+    )
+"""
+_MOST_SHOWN = 20
+
+
+def value_all(day: TradingDay, summon: Summon | None) -> None:
+    """The caller holds the books throughout. After a crash, finished parts stand if nothing has changed since."""
+    marks = DayMarks(day.date, day.house.on(day.date).margin, day.calendar)
+    marks.missing([])
+    undone = _plan(day)
+    if summon and undone > 1:
+        summon(undone - 1)
+    try:
+        work_on_parts(wait=True)
+    except Waiting:
+        marks.of(held_contracts())  # to name all that is missing, not only what one range of accounts lacks
+        raise
+    if marks.rules.source == RiskSource.VAR_FILE:
+        _check_one_lot(marks)
+
+
+@transaction.atomic
+def _plan(day: TradingDay) -> int:
+    inputs = fetch(_INPUTS, [day.date])[0][0]
+    if not CloseRun.objects.filter(inputs=inputs).exists():
+        ClosePart.objects.all().delete()  # this waits for any helper of the old run
+        for stale in CloseRun.objects.all():
+            Valuation.objects.filter(day=stale.day).delete()
+            stale.delete()
+        run = CloseRun.objects.create(day=day.date, inputs=inputs)
+        ClosePart.objects.bulk_create(ClosePart(run=run, first_account=a, last_account=b) for a, b in account_ranges())
+    return ClosePart.objects.filter(result__isnull=True).count()
+
+
+def _check_one_lot(marks: DayMarks) -> None:
+    comparison = compare_one_lot(marks, marks.rules.one_lot_tolerance)
+    if comparison and (differences := comparison.differences):
+        advice = f"{counted(len(differences), 'one-lot margin')} differ by more than margin.one_lot_tolerance"
+        raise Waiting([*differences[:_MOST_SHOWN], advice])
+
+
+def publish(day: TradingDay, now: datetime) -> PublishedDay:
+    """In one transaction, once every part is done."""
+    results: list[Any] = list(ClosePart.objects.order_by("pk").values_list("result", flat=True))
+    journal.post(
+        Posting(EntryKind.REPAYMENT, repaid, account, day.cut_off, day.date, day.date)
+        for result in results
+        for account, repaid in result["repayments"]
+    )
+    calls = [call for result in results for call in result["calls"]]
+    columns = ["account_id", "kind", "amount", "due_at", "day", "status", "swept", "advanced"]
+    copy_in(Call, columns, ((*call, day.date, CallStatus.OPEN.value, 0, 0) for call in calls))
+    notices.of_calls(day, now)
+    CloseRun.objects.all().delete()
+    kinds = Counter(kind for _, kind, _, _ in calls)
+    return PublishedDay.objects.create(
+        day=day.date,
+        published_at=now,
+        source=day.house.on(day.date).margin.source,
+        margin_calls=kinds[CallKind.MARGIN],
+        deficits=kinds[CallKind.DEFICIT],
+        **{name: sum(result[name] for result in results) for name in ("accounts", "requirement", "shortfall")},
+    )
+
+
+def summary(published: PublishedDay) -> str:
+    return (
+        f"{counted(published.accounts, 'account')} valued, {counted(published.margin_calls, 'margin call')}, "
+        f"{counted(published.deficits, 'deficit')}, {yen(published.shortfall)} at risk"
+        + (" (margin is the house's estimate)" if RiskSource(published.source).is_estimate else "")
+    )

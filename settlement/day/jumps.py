@@ -1,0 +1,81 @@
+"""Futures prices and SQ values so far from the day before that a person must vouch for them before they are used."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils.translation import gettext as _
+
+from basics.refusals import Refusal, Waiting
+from ledger.models import Lot
+from market.models import PriceFile, SettlementPrice, SqValue
+from market.products import NIKKEI, Kind
+from oversight.trail import Actor
+from settlement.day.days import TradingDay
+from settlement.models import Jump, JumpKind
+
+Move = tuple[str, Decimal, Decimal]  # what it is of, before and after
+
+
+def held(day: TradingDay, kind: JumpKind) -> list[Jump]:
+    """Those that wait for approval. One whose value has been replaced since is forgotten."""
+    most = day.house.on(day.date).checks.price_move
+    moves = _price_moves(day, most) if kind == JumpKind.PRICE else _sq_moves(day, most)
+    found = [
+        Jump.objects.get_or_create(day=day.date, kind=kind, subject=subject, before=before, value=value)[0]
+        for subject, before, value in moves
+    ]
+    Jump.objects.filter(day=day.date, kind=kind, approved_at=None).exclude(pk__in=[each.pk for each in found]).delete()
+    return [each for each in found if not each.approved_at]
+
+
+def require_none(day: TradingDay, kind: JumpKind) -> None:
+    if waiting := held(day, kind):
+        advice = f"if that is right, run kakeme approve-prices {day.date}; if not, import the file with --replace"
+        raise Waiting([*(f"{each}, and is held for approval" for each in waiting), advice])
+
+
+@transaction.atomic
+def approve(jumps: QuerySet[Jump], reason: str, actor: Actor) -> list[Jump]:
+    if not (waiting := list(jumps.filter(approved_at=None).select_for_update().order_by("pk"))):
+        raise Refusal(_("No such price is waiting for approval."))
+    for each in waiting:
+        each.approved_by, each.approved_at = actor.name, actor.now
+        each.save()
+        actor.record_with_reason("approve price", each, reason)
+    return waiting
+
+
+def _futures(day: date) -> QuerySet[SettlementPrice]:
+    return SettlementPrice.objects.filter(day=day, contract__kind=Kind.FUTURE).select_related("contract")
+
+
+def _is_far(before: Decimal, value: Decimal, most: Decimal) -> bool:
+    return abs(value - before) > before * most
+
+
+def _price_moves(day: TradingDay, most: Decimal) -> Iterator[Move]:
+    """A contract that is neither offered nor held harms nobody."""
+    before, offered = (
+        dict(_futures(day.previous).values_list("contract", "price")),
+        day.house.on(day.date).orders.products,
+    )
+    for each in _futures(day.date).filter(contract__in=before).order_by("contract__name"):
+        if _is_far(before[each.contract_id], each.price, most) and (
+            each.contract.product in offered or Lot.objects.filter(contract=each.contract, remaining__gt=0).exists()
+        ):
+            yield each.contract.name, before[each.contract_id], each.price
+
+
+def _sq_moves(day: TradingDay, most: Decimal) -> Iterator[Move]:
+    """Against the nearest future's last settlement price or, for the Nikkei 225, the index's close if none has one."""
+    if not (values := list(SqValue.objects.filter(day=day.date).order_by("underlying"))):
+        return
+    before = {NIKKEI: PriceFile.objects.filter(day=day.previous).values_list("index", flat=True).first()}
+    for each in _futures(day.previous).order_by("-contract__last_trading_day"):
+        before[each.contract.product] = before[each.contract.terms.product.underlying] = each.price
+    for sq in values:
+        if (last := before.get(sq.underlying)) and _is_far(last, sq.value, most):
+            yield sq.underlying, last, sq.value

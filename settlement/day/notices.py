@@ -1,0 +1,71 @@
+"""What the day's events tell customers."""
+
+from collections.abc import Collection
+from datetime import datetime, timedelta
+
+from django.db.models import QuerySet
+
+from accounts.models import Account
+from ledger.models import Lot
+from margin.calls import transferred_toward
+from margin.models import Call, CallStatus, Liquidation
+from market.models import Contract
+from oversight.notices import Message, NoticeKind, notify_all
+from settlement.day.days import TradingDay
+
+
+def of_calls(day: TradingDay, now: datetime) -> None:
+    calls = Call.objects.filter(day=day.date).values_list("pk", "kind", "account", "account__email", "amount", "due_at")
+    notify_all(
+        (
+            Message(NoticeKind(kind), pk, account, email, {"amount": amount, "due": due_at})
+            for pk, kind, account, email, amount, due_at in calls
+        ),
+        now,
+    )
+
+
+def of_near_deadlines(day: TradingDay, now: datetime) -> None:
+    soon = now + timedelta(minutes=day.house.on(day.date).calls.reminder_minutes)
+    near = Call.objects.filter(status=CallStatus.OPEN, due_at__range=(now, soon), reminded=False)
+    calls = list(near.select_related("account"))
+    transferred = transferred_toward(calls)
+    # Largest first: an account with a call and a deficit gets one reminder, for what settles both.
+    owed = sorted(((call.amount - transferred[call.pk], call) for call in calls), key=lambda each: -each[0])
+    notify_all(
+        (
+            Message(
+                NoticeKind.REMINDER,
+                f"{c.account_id}:{c.day}",
+                c.account_id,
+                c.account.email,
+                {"amount": left, "due": c.due_at},
+            )
+            for left, c in owed
+        ),
+        now,
+    )
+    near.update(reminded=True)
+
+
+def of_missed_calls(call_ids: Collection[int], now: datetime) -> None:
+    calls = Call.objects.filter(pk__in=call_ids).values_list("pk", "account", "account__email", "day")
+    notify_all((Message(NoticeKind.MISSED, pk, account, email, {"day": day}) for pk, account, email, day in calls), now)
+
+
+def of_liquidations(complete: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
+    traded = complete.filter(orders__filled__gt=0).values_list("pk", "call__account", "call__account__email").distinct()
+    notify_all(
+        (Message(NoticeKind.LIQUIDATED, pk, account, email, {"day": day.date}) for pk, account, email in traded), now
+    )
+
+
+def of_sq(day: TradingDay, now: datetime) -> int:
+    """As a last trading day begins, the evening before, while there is still time to close."""
+    expiring = [c.pk for c in Contract.objects.filter(last_trading_day=day.date) if not c.terms.product.is_physical]
+    lots = Lot.objects.filter(remaining__gt=0, contract__in=expiring)
+    holders = list(Account.objects.filter(pk__in=lots.values("account")).values_list("pk", "email"))
+    notify_all(
+        (Message(NoticeKind.SQ_WARNING, f"{pk}:{day.date}", pk, email, {"day": day.date}) for pk, email in holders), now
+    )
+    return len(holders)

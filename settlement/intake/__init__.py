@@ -1,0 +1,1 @@
+"""How files and facts come into the books."""

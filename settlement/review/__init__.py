@@ -1,0 +1,1 @@
+"""Looking back over the books: reports, replay and the audit."""

@@ -1,0 +1,1 @@
+"""Watching risk between closes."""
