@@ -14,6 +14,7 @@ from typing import Any
 
 # A module that has gone becomes the first of its new homes. A name that it lacks is looked for in each, in order.
 MOVED: dict[str, Sequence[str]] = {
+    "ledger.proceeds": ["tfx.exchange"],
     "orders.acceptance": ["orders.entry.acceptance"],
     "orders.account_checks": ["orders.entry.account_checks"],
     "orders.breakers": ["orders.venues.breakers"],
@@ -24,7 +25,7 @@ MOVED: dict[str, Sequence[str]] = {
     "orders.forced": ["orders.closing_out.forced"],
     "orders.funds": ["orders.funds.at_latest_prices"],
     "orders.gateway": ["orders.venues.gateway"],
-    "orders.market_checks": ["orders.entry.market_checks"],
+    "orders.market_checks": ["orders.entry.market_checks", "tfx.exchange"],
     "orders.order_file": ["orders.entry.order_file"],
     "orders.paper": ["orders.venues.paper"],
     "orders.paper_book": ["orders.venues.paper_book"],
@@ -43,11 +44,12 @@ MOVED: dict[str, Sequence[str]] = {
     "settlement.close": ["settlement.day.close"],
     "settlement.close_parts": ["settlement.day.close_parts"],
     "settlement.corrections": ["settlement.corrections.changes"],
-    "settlement.days": ["settlement.day.days"],
+    "settlement.days": ["settlement.day.days", "ledger.trading_day"],
     "settlement.deadline": ["settlement.day.deadline"],
     "settlement.delivery": ["settlement.day.delivery"],
     "settlement.dormancy": ["settlement.day.dormancy"],
-    "settlement.imports": ["settlement.intake.imports"],
+    "settlement.file_kinds": ["kakeme.outgrown"],
+    "settlement.imports": ["settlement.intake.imports", "kakeme.outgrown"],
     "settlement.inbox": ["settlement.intake.inbox"],
     "settlement.intraday": ["settlement.risk.intraday"],
     "settlement.jumps": ["settlement.day.jumps"],
@@ -62,12 +64,15 @@ MOVED: dict[str, Sequence[str]] = {
     "settlement.restatement": ["settlement.corrections.restatement"],
     "settlement.schedule": ["settlement.day.schedule"],
     "settlement.sq": ["settlement.day.sq"],
+    "settlement.tfx_steps": ["tfx.steps", "kakeme.outgrown"],
 }
 
 
 def _forward(module: ModuleType, homes: Sequence[str]) -> None:
     def look_up(name: str) -> Any:
-        for home in () if name.startswith("_") else homes:
+        # `from package import submodule` asks here first, and a home may be importing that very submodule.
+        is_submodule = PathFinder.find_spec(name, vars(module).get("__path__", [])) is not None
+        for home in () if name.startswith("_") or is_submodule else homes:
             if name in (names := vars(import_module(home))):
                 return names[name]
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

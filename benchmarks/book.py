@@ -11,10 +11,10 @@ from django.db import connection
 from basics.files import InputFile
 from benchmarks.loading import load
 from benchmarks.market_files import INDEX, SQ_DAY, VAR_PARAMETERS, Market
+from ledger.trading_day import TradingDay
 from margin.models import Call, CallStatus
 from market.models import Contract
 from oversight.trail import Actor
-from settlement.day.days import TradingDay
 from settlement.day.schedule import require_done, run_due
 from settlement.intake.imports import import_file
 

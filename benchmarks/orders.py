@@ -21,11 +21,11 @@ def main() -> None:
     from benchmarks.loading import load
     from kakeme.demo.brokerage import HOUSE
     from kakeme.demo.market import market_days
+    from ledger.trading_day import TradingDay
     from market.calendar import Calendar
     from orders.entry import placing
     from orders.terms import Ticket
     from oversight.trail import Actor
-    from settlement.day.days import TradingDay
     from settlement.day.schedule import close_day
 
     rng = random.Random(1)

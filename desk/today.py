@@ -15,11 +15,12 @@ from bank.models import WAITING, Receipt
 from basics import clock
 from desk.actions.registry import ACTIONS
 from ledger.models import Withdrawal, WithdrawalStatus
+from ledger.trading_day import TradingDay
 from margin.models import Call, CallStatus, Liquidation, PublishedDay, Valuation
 from market.models import load_calendar
 from oversight.models import Approval
 from oversight.roles import has_role
-from settlement.day.days import TradingDay, next_to_close
+from settlement.day.days import next_to_close
 from settlement.day.lateness import late_steps
 from settlement.day.schedule import timetable
 from settlement.models import Break, Jump, ReceivedFile, Step

@@ -23,6 +23,7 @@ ALLOWED_HOSTS = _listed("KAKEME_ALLOWED_HOSTS", "localhost,127.0.0.1,[::1]")
 KAKEME_INBOX = home.inbox()
 KAKEME_METRICS_TOKEN = os.environ.get("KAKEME_METRICS_TOKEN", "")
 KAKEME_ALERT_TO = _listed("KAKEME_ALERT_TO")
+KAKEME_EXCHANGES = ["ledger.exchanges.Exchange", "tfx.exchange.Tfx"]
 KAKEME_DEMO = os.environ.get("KAKEME_DEMO") == "1"
 
 DATABASES = {

@@ -14,6 +14,7 @@ from accounts.house import House
 from basics.database import copy_in, fetch, update_rows
 from basics.refusals import BadInput
 from ledger import journal, proceeds
+from ledger.exchanges import exchange_of
 from ledger.facts import problem_with
 from ledger.journal import Posting
 from ledger.lots import Fill, Holdings, MoreThanHeld, OpenLot, Position
@@ -21,7 +22,6 @@ from ledger.models import Correction, Execution, Lot, LotClosing
 from ledger.terms import Effect, EntryKind
 from market.calendar import Calendar
 from market.models import Contract
-from market.products import TFX, products_of
 
 
 class NewExecution(NamedTuple):
@@ -122,19 +122,17 @@ def store(booked: Sequence[Booked], calendar: Calendar, house: House, correction
     """Their lots, entries and amounts. Those of a correction have a batch already."""
     _store_lots(booked)
     value_date, rules_on = cache(calendar.next_business_day), cache(house.on)
-    of_tfx = Contract.objects.filter(
-        pk__in={each.fill.contract_id for each in booked}, product__in=products_of(TFX)
-    ).in_bulk()
+    contracts = Contract.objects.in_bulk({each.fill.contract_id for each in booked})
 
     def postings(fill: Fill, amount: int, fee: int) -> Iterator[Posting]:
         day = fill.trading_day
         where = (fill.account_id, correction.at if correction else fill.at, day, value_date(day), fill.id, None)
-        yen = {EntryKind.PROCEEDS: amount, EntryKind.FEE: fee}
-        if contract := of_tfx.get(fill.contract_id):
-            yen[EntryKind.EXCHANGE_FEE] = proceeds.exchange_fee(
-                rules_on(day).tfx, contract.terms, fill.quantity, fill.reason, day
-            )
-        return (Posting(kind, each, *where, correction.pk if correction else None) for kind, each in yen.items())
+        terms = contracts[fill.contract_id].terms
+        charged = exchange_of(terms.product).fee(rules_on(day), terms, fill.quantity, fill.reason, day)
+        yen = {EntryKind.PROCEEDS: amount, EntryKind.FEE: fee, EntryKind.EXCHANGE_FEE: charged}
+        return (
+            Posting(kind, each, *where, correction.pk if correction else None) for kind, each in yen.items() if each
+        )
 
     journal.post(posting for each in booked for posting in postings(*each[:3]))
     if correction:

@@ -1,14 +1,12 @@
 """What an execution pays and costs."""
 
 from collections.abc import Iterable
-from datetime import date
 from decimal import Context, Decimal, Inexact, localcontext
 
-from accounts.rules import Fee, TfxRules
+from accounts.rules import Fee
 from basics.money import truncate
-from ledger.tax import with_tax
 from ledger.terms import Direction, Reason, Side
-from market.products import TFX, Terms
+from market.products import Terms
 
 _FREE = (Reason.EXERCISE, Reason.ASSIGNMENT, Reason.LAPSE, Reason.MOVED_IN)
 _EXACT = Context(prec=60, traps=[Inexact])
@@ -20,12 +18,6 @@ def fee(schedule: Fee, terms: Terms, quantity: int, price: Decimal, reason: str 
     with localcontext(_EXACT):
         charged = (schedule.per_lot + schedule.rate * price * terms.multiplier) * quantity
     return truncate(max(schedule.minimum, charged))
-
-
-def exchange_fee(rules: TfxRules, terms: Terms, quantity: int, reason: str, day: date) -> int:
-    """定率手数料, with its tax. It is the firm's cost, not the customer's."""
-    is_charged = terms.product.exchange == TFX and reason in (Reason.TRADE, Reason.FORCED)
-    return with_tax(rules.exchange_fee * quantity, day) if is_charged else 0
 
 
 def amount(

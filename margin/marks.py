@@ -13,6 +13,7 @@ import numpy as np
 from accounts.rules import MarginRules
 from basics.exact import Exact
 from basics.refusals import Waiting
+from ledger.exchanges import exchange_of
 from margin.models import RiskSource
 from margin.portfolios import RiskModel, SumOfModels
 from margin.risk_values import RiskValues
@@ -22,7 +23,7 @@ from margin.var.estimate import VarEstimate
 from margin.var.stored import VarFromFiles
 from market.calendar import Calendar
 from market.models import Contract, PriceFile, SettlementPrice
-from market.products import TFX, Product
+from market.products import Product
 
 
 @dataclass(frozen=True)
@@ -106,14 +107,14 @@ class DayMarks:
         return unpriced
 
     def _source_of(self, product: Product) -> RiskValues[Any]:
-        """The house's own scan if it has one for the underlying. Otherwise TFX margins by SPAN, and JSCC as set."""
+        """The house's own scan if it has one for the underlying. Otherwise the clearing house's, by SPAN or VaR."""
         if product.key not in self._sources:
             if product.is_nikkei:
                 self._sources[product.key] = self.risk_values
             elif product.underlying in self.rules.house_scan:
                 self._sources[product.key] = self._house_scans
             else:
-                by_span = product.exchange == TFX or self.rules.method == "span"
+                by_span = exchange_of(product).always_span or self.rules.method == "span"
                 self._sources[product.key] = self._span_file if by_span else self._var_files
         return self._sources[product.key]
 

@@ -15,6 +15,10 @@ _VAR_MARKS = {b",DATE,": VarPart.SCENARIOS, b",VAR,": VarPart.PARAMETERS, b"Marg
 _VAR_NAMES = {"bpf": VarPart.SCENARIOS, "varparameter": VarPart.PARAMETERS, "all-instruments": VarPart.ONE_LOT}
 
 
+def is_risk_file(name: str) -> bool:
+    return name.endswith((".spn", ".pa2")) or name.startswith(("jsc", "bpf", "varparameter", "all-instruments-var"))
+
+
 def import_risk(file: InputFile, calendar: Calendar, *, closed_through: date | None, replace: bool = False) -> Imported:
     """By what is in it, or failing that by its name."""
     head = file.head().replace(b"\0", b"")  # so that UTF-16 looks like the rest

@@ -1,10 +1,10 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
 
 from basics.database import PRICE
 from basics.guards import kept
 from basics.money import plain
-from settlement.file_kinds import FileKind
 
 
 class StepName(models.TextChoices):
@@ -42,12 +42,18 @@ class Step(models.Model):
         return f"{self.day} {self.name}"
 
 
+def file_kinds() -> list[tuple[str, StrOrPromise]]:
+    from settlement.intake.kinds import kinds  # its readers need these models
+
+    return [(kind.name, kind.label) for kind in kinds().values()]
+
+
 class ReceivedFile(models.Model):
     """A file that was imported, or that was refused when it came through the inbox."""
 
     at = models.DateTimeField()
     name = models.CharField()
-    kind = models.CharField(choices=FileKind, blank=True)
+    kind = models.CharField(choices=file_kinds, blank=True)
     digest = models.CharField(help_text="SHA-256")
     accepted = models.BooleanField()
     detail = models.TextField()

@@ -14,15 +14,16 @@ from django.db.models.functions import Coalesce
 
 from basics.database import fetch
 from basics.money import truncate
+from ledger.exchanges import exchanges
 from ledger.models import Execution
 from ledger.tax import tax_within
 from ledger.terms import Effect, Reason, Side
 from market.calendar import Calendar
-from market.products import OSAKA, TFX, Kind, Terms
+from market.products import Kind, Terms
 
 SIDES = {Side.BUY.value: "買", Side.SELL.value: "売"}
-EXCHANGES = {OSAKA: "大阪取引所", TFX: "東京金融取引所"}
-CLEARING_HOUSES = {OSAKA: "日本証券クリアリング機構", TFX: "東京金融取引所"}
+EXCHANGES = {key: each.name for key, each in exchanges().items()}
+CLEARING_HOUSES = {key: each.clearing_house for key, each in exchanges().items()}
 _RIGHTS = {Kind.FUTURE: "", Kind.CALL: "コール", Kind.PUT: "プット"}
 _REASONS = {Reason.SQ: "最終決済", Reason.EXERCISE: "権利行使", Reason.ASSIGNMENT: "割当", Reason.LAPSE: "権利消滅"}
 _AT_A_TIME = 2000

@@ -7,11 +7,13 @@ from decimal import Decimal
 from typing import Any
 
 from django.db.models import QuerySet
+from django.utils.translation import gettext_lazy as _
 
 from basics import cells
 from basics.files import InputFile
 from basics.imports import Imported, new_rows
 from basics.tables import Column, Row, Table
+from ledger.file_kind import KindOfFile
 from market import tona
 from market.calendar import Calendar
 from market.daily_values import business_day
@@ -22,6 +24,7 @@ from market.models import SettlementPrice
 from market.products import Kind, Terms, catalogue
 from tfx.models import Fixing, OfficialClose, Volatility
 from tfx.series import list_strikes, price_options
+from tfx.steps import EXPIRY
 
 PRODUCT, MONTH, DAY, CLOSE, SETTLEMENT = "商品名", "限月", "取引日", "公式終値", "清算価格"
 _TONA_FUTURES = re.compile(r"無担保コールオーバーナイト3.月金利先物")
@@ -150,3 +153,25 @@ def _percent(least: int) -> Callable[[str], Decimal]:
         return value
 
     return parse
+
+
+KINDS = (
+    KindOfFile(
+        "tfx-prices",
+        _("TFX price history"),
+        41,
+        lambda came: import_history(came.file, came.calendar, replace_after=came.replace_after),
+        replaceable=True,
+        holds_up=[EXPIRY],
+    ),
+    KindOfFile(
+        "tfx-volatility",
+        _("TFX volatilities"),
+        42,
+        lambda came: import_volatilities(came.file, came.calendar, replace_after=came.replace_after),
+        replaceable=True,
+    ),
+    KindOfFile(
+        "tona", _("TONA fixings"), 43, lambda came: import_fixings(came.file, replace=came.replace), replaceable=True
+    ),
+)

@@ -11,12 +11,12 @@ from desk.actions.forms import AccountField
 from ledger.models import Execution
 from ledger.terms import Effect, Reason, Side
 from market.products import TFX
-from orders.entry.market_checks import MOST_ON_TFX
 from orders.models import Order
 from orders.terms import Ticket
 from oversight.roles import Role
 from oversight.trail import Actor
 from tfx import declarations, give_ups, off_auction
+from tfx.exchange import MOST_ON_TFX
 from tfx.models import Declaration, GiveUp, GiveUpStatus
 
 _OPERATIONS = [Role.OPERATIONS]

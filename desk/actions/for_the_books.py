@@ -26,7 +26,6 @@ from settlement import jobs
 from settlement.corrections import overrides
 from settlement.day import jumps
 from settlement.day.calendar_change import set_day_kind
-from settlement.file_kinds import FileKind
 from settlement.intake.imports import discard, import_file
 from settlement.models import Jump, ReceivedFile, Step
 
@@ -50,13 +49,11 @@ def _run(subject: None, data: dict[str, Any], actor: Actor) -> str:
 def _change_house(subject: None, data: dict[str, Any], actor: Actor) -> str:
     text = f"effective_from = {data['effective_from']}\n{data['settings']}"
     actor.record_with_reason("change house rules", data["effective_from"], data["reason"])
-    return str(import_file(FileKind.HOUSE, InputFile("console", text.encode()), actor))
+    return str(import_file("house", InputFile("console", text.encode()), actor))
 
 
 def _discard(fact: Fact, data: dict[str, Any], actor: Actor) -> None:
-    discard(
-        FileKind.CASH if isinstance(fact, CashMovement) else FileKind.EXECUTIONS, fact.reference, data["reason"], actor
-    )
+    discard("cash" if isinstance(fact, CashMovement) else "executions", fact.reference, data["reason"], actor)
 
 
 def _unbooked(fact: Fact) -> bool:

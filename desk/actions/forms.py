@@ -11,7 +11,7 @@ from basics import cells, fields
 from ledger.terms import Book
 from market.calendar import DayKind
 from market.products import catalogue, underlyings
-from settlement.file_kinds import FileKind
+from settlement.intake.kinds import uploadable
 
 
 class AccountField(forms.CharField):
@@ -108,8 +108,7 @@ class SaleForm(ReasonForm):
 
 
 class UploadForm(forms.Form):
-    # House rules have their own form, because they need approval.
-    kind = forms.ChoiceField(label=_("Kind"), choices=[each for each in FileKind.choices if each[0] != FileKind.HOUSE])
+    kind = forms.ChoiceField(label=_("Kind"), choices=[(kind.name, kind.label) for kind in uploadable()])
     file = forms.FileField(label=_("File"), allow_empty_file=True, widget=UnfoldAdminFileFieldWidget)
 
 

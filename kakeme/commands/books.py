@@ -9,15 +9,14 @@ from basics import clock
 from basics.files import InputFile
 from basics.money import counted
 from basics.refusals import BadInput, Refusal
-from kakeme.commands.shared import FOLDER, Day, operator, progress
+from kakeme.commands.shared import FOLDER, Day, KindOfFile, operator, progress
 from kakeme.startup import started
-from settlement.file_kinds import FileKind
 
 _out = click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder for the reports.")
 
 
 @click.command("import")
-@click.argument("kind", type=click.Choice(FileKind.values))
+@click.argument("kind", type=KindOfFile())
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--replace", is_flag=True, help="Let market data that has not been used yet give way to these files.")
 def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
@@ -25,6 +24,7 @@ def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
     with started():
         from settlement.intake.imports import import_file
 
+        KindOfFile().check(kind)
         refused = []
         for path in files:
             try:
@@ -37,7 +37,7 @@ def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
 
 
 @click.command()
-@click.argument("kind", type=click.Choice([FileKind.CASH.value, FileKind.EXECUTIONS.value]))
+@click.argument("kind", type=click.Choice(["cash", "executions"]))
 @click.argument("reference", metavar="ID")
 @click.option("--reason", required=True, help="For the audit trail.")
 def discard(kind: str, reference: str, reason: str) -> None:

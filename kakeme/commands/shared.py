@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import django
+from django.apps import apps
 
 from basics import cells, clock
 
@@ -34,6 +36,27 @@ class Day(Parsed):
 
     def __init__(self) -> None:
         super().__init__(cells.day, self.name)
+
+
+class KindOfFile(click.ParamType[str]):
+    """The table of kinds needs Django, which must not be set up before it has a database: call `check` after that."""
+
+    name = "kind"
+
+    @property
+    def choices(self) -> list[str]:
+        if not apps.ready:  # only to show help, after which the command ends
+            os.environ.setdefault("DJANGO_SETTINGS_MODULE", "kakeme.settings")
+            django.setup()
+        from settlement.intake.kinds import kinds
+
+        return list(kinds())
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"{{{'|'.join(self.choices)}}}"
+
+    def check(self, kind: str) -> None:
+        click.Choice(self.choices).convert(kind, None, click.get_current_context())
 
 
 def progress(line: str) -> None:

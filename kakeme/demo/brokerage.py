@@ -14,6 +14,7 @@ from basics import clock
 from kakeme.demo import live, tona
 from kakeme.demo.firm import Firm
 from kakeme.demo.market import CRASH, FIRST_DAY, LAST_DAY, market_days
+from ledger.trading_day import TradingDay
 from margin.models import PublishedDay
 from market.models import load_calendar
 from market.sessions import cut_off
@@ -21,7 +22,6 @@ from orders.entry import exercise
 from orders.models import Intent
 from oversight.roles import Role
 from settlement.day import close
-from settlement.day.days import TradingDay
 from settlement.day.schedule import Report, run_due
 from statements.issuing import issue_balance_report
 

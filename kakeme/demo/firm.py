@@ -17,12 +17,12 @@ from kakeme.demo import tona
 from kakeme.demo.customers import Customer
 from kakeme.demo.market import FIRST_DAY, MarketDay, Moment
 from ledger.models import Lot
+from ledger.trading_day import TradingDay
 from margin.models import Call, CallStatus
 from market.models import load_calendar
 from market.sessions import trading_day
 from orders.venues import paper_strategies
 from settlement import jobs
-from settlement.day.days import TradingDay
 from settlement.day.schedule import require_done
 from strategies.strategy import book_of
 

@@ -13,10 +13,10 @@ from basics import clock
 from kakeme.demo.customers import make_customers
 from kakeme.demo.firm import Firm
 from kakeme.demo.market import MarketDay, Moment, market_day
+from ledger.trading_day import TradingDay
 from margin.book import last_published
 from market.models import PriceFile
 from oversight import mail
-from settlement.day.days import TradingDay
 from settlement.risk.intraday import revalue_if_due
 from statements.issuing import issue_due
 

@@ -16,7 +16,7 @@ from margin.span.model import SpanModel
 from margin.span.parameters import Definitions, RiskArray, SpanParameters, array_key
 from market.calendar import Calendar
 from market.models import Contract
-from market.products import OSAKA, TFX, Kind, catalogue, products_of
+from market.products import OSAKA, Kind, catalogue
 
 _DEFINITIONS = TypeAdapter(Definitions)
 _COLUMNS = ("key", "commodity", "period", "scale", "delta", "losses")
@@ -25,7 +25,7 @@ _COLUMNS = ("key", "commodity", "period", "scale", "delta", "losses")
 def import_span(
     name: str, read: SpanParameters, calendar: Calendar, *, closed_through: date | None, replace: bool = False
 ) -> Imported:
-    """A second file for a day, such as TFX's, may add contracts. Values change only by `replace`, before the close."""
+    """Another file for the same day may add contracts. Values change only by `replace`, before the close."""
     problems = Problems(name)
     try:
         if not calendar.is_business_day(read.day):
@@ -74,7 +74,8 @@ def import_span(
 
 
 def _exchange_of(key: str) -> str:
-    return TFX if key.partition(" ")[0] in {catalogue()[each].span_code for each in products_of(TFX)} else OSAKA
+    code = key.partition(" ")[0]
+    return next((product.exchange for product in catalogue().values() if product.span_code == code), OSAKA)
 
 
 def _in_use(file: SpanFile | None, commodities: Collection[str]) -> Definitions:

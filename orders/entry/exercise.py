@@ -1,4 +1,4 @@
-"""Customers' instructions on TFX's options: to exercise, or not to be exercised at expiry."""
+"""Customers' instructions on options that deliver a future: to exercise, or not to be exercised at expiry."""
 
 from datetime import date, datetime
 
@@ -9,9 +9,9 @@ from basics import clock
 from basics.cells import narrow
 from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
+from ledger.exchanges import exchange_of
 from ledger.models import Lot
 from ledger.terms import Direction, Effect
-from market import tona
 from market.models import Contract
 from orders.entry.account_checks import once_each
 from orders.funds.standing import Standing
@@ -69,7 +69,8 @@ def exercisable(day: date) -> QuerySet[Lot]:
 
 
 def _check_in_time(contract: Contract, day: date, now: datetime) -> None:
-    if now > (deadline := clock.at(day, tona.deadlines(contract.terms, day).customer)):
+    deadline = exchange_of(contract.terms.product).instructions_end(contract.terms, day)
+    if deadline and now > deadline:
         raise RuleRefusal(
             "too_late", _("The deadline for instructions was %(deadline)s."), deadline=clock.stamp(deadline)
         )

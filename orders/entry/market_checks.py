@@ -1,6 +1,6 @@
 """The checks on an order's form, its time and its price."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from decimal import Decimal
 
 from django.utils.translation import gettext as _
@@ -8,24 +8,21 @@ from django.utils.translation import gettext as _
 from accounts.models import RestrictionKind
 from basics import clock
 from basics.refusals import RuleRefusal
-from ledger.execution_file import MOST_LOTS
+from ledger.exchanges import exchange_of
 from ledger.terms import Effect, Side
 from market.price_limits import Band
-from market.products import TFX
-from market.sessions import Session, SessionKind, day_session
+from market.sessions import SessionKind, day_session
 from market.ticks import Ticks
 from orders.entry.proposal import Leg, Proposal
 from orders.terms import ON_OPEN, PRICED, Code, Condition, OrderType
 
 MOST_IN_A_BASKET = 50
-MOST_ON_TFX = 99_999
-_TFX_PRE_OPEN = timedelta(minutes=15)
 _LEGS = {OrderType.NORMAL: 1, OrderType.STEP: 2, OrderType.PAIR: 2, OrderType.STEP_PAIR: 3}
 
 
 def quantities(proposal: Proposal) -> None:
     for leg in proposal.legs:
-        ticket, most = leg.ticket, MOST_ON_TFX if leg.product.exchange == TFX else MOST_LOTS
+        ticket, most = leg.ticket, exchange_of(leg.product).most_lots
         if not 1 <= ticket.quantity <= most or ticket.quantity != int(ticket.quantity):
             sentence = _("The quantity must be a whole number from 1 to %(most)s, not %(quantity)s.")
             raise RuleRefusal(Code.BAD_QUANTITY, sentence, most=most, quantity=ticket.quantity)
@@ -51,8 +48,8 @@ def hours(proposal: Proposal) -> None:
     if proposal.from_customer and not proposal.rules.hours.allow(clock.in_tokyo(standing.now)):
         raise RuleRefusal(Code.OUTSIDE_HOURS, _("Orders are not taken at %(time)s."), time=_shown(standing.now))
     for leg in proposal.legs:
-        if leg.product.exchange == TFX and proposal.from_customer:
-            _tfx_hours(leg.session, standing.now)
+        if proposal.from_customer:
+            exchange_of(leg.product).check_hours(leg.session, standing.now)
         ended = market.calendar.previous_business_day(leg.session.trading_day)
         if (under_way := market.day_under_way(standing.now)) <= ended:
             raise not_until_closed(under_way)
@@ -63,17 +60,9 @@ def hours(proposal: Proposal) -> None:
             raise RuleRefusal(Code.OUTSIDE_HOURS, _("Orders for this evening session are not being taken."))
 
 
-def _tfx_hours(session: Session, now: datetime) -> None:
-    if session.lunch and session.lunch[0] <= now < session.lunch[1]:
-        raise RuleRefusal(Code.OUTSIDE_HOURS, _("At lunch, TFX's orders can only be cancelled or reduced."))
-    if now < (starts := session.opens - _TFX_PRE_OPEN * (session.kind is SessionKind.DAY)):
-        raise RuleRefusal(Code.OUTSIDE_HOURS, _("TFX takes orders again from %(time)s."), time=clock.stamp(starts))
-
-
 def contracts_trade(proposal: Proposal) -> None:
     for leg in proposal.legs:
-        if leg.product.exchange == TFX and not proposal.house.tfx.trading:
-            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, _("The firm is not a trading participant of TFX."))
+        exchange_of(leg.product).check_membership(proposal.house)
         if (first := leg.contract.first_trading_day) and leg.session.opens < day_session(
             first, leg.product.hours
         ).opens:
@@ -129,15 +118,9 @@ def _fault(leg: Leg, now: datetime) -> str | None:
         return _("A limit order needs a price, and a market order cannot have one.")
     if ticket.condition in ON_OPEN and (leg.is_held or not leg.session.awaits_opening(now)):
         return _("An on-open order must be placed before the opening.")
-    if leg.product.exchange == TFX and ticket.condition not in (Condition.LIMIT, Condition.MARKET, *ON_OPEN):
-        return _("TFX takes only limit and market orders.")
-    if (
-        leg.product.exchange == TFX
-        and ticket.condition == Condition.MARKET
-        and not leg.is_held
-        and now < leg.session.opens
-    ):
-        return _("Before the opening, a market order for TFX must be on-open.")
+    before_opening = not leg.is_held and now < leg.session.opens
+    if fault := exchange_of(leg.product).condition_fault(ticket.condition, before_opening=before_opening):
+        return fault
     if ticket.lots and (leg.opens or leg.is_held):
         return _("Only a closing order that works at once can name lots.")
     return None

@@ -15,16 +15,15 @@ from basics.files import InputFile
 from margin.models import PublishedDay
 from oversight.roles import Role, has_role
 from portal.api.base import ERRORS, Route, writes
-from settlement.file_kinds import FileKind
 from settlement.intake.imports import import_file
+from settlement.intake.kinds import uploadable
 from settlement.review import reports
 
 _REPORTS = {report.name.removesuffix(".csv"): report for report in reports.REPORTS}
 
 
 class ImportSerializer(serializers.Serializer[Any]):
-    # House rules need a second person, so they go through the console.
-    kind = serializers.ChoiceField([kind for kind in FileKind.values if kind != FileKind.HOUSE])
+    kind = serializers.ChoiceField([kind.name for kind in uploadable()])
     file = serializers.FileField()
 
 

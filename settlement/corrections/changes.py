@@ -11,22 +11,21 @@ from django.utils.translation import gettext as _
 from basics.locks import whole_books
 from basics.money import counted, plain
 from basics.refusals import Refusal
+from ledger.exchanges import exchange_of
 from ledger.history import lots_on
 from ledger.models import Correction, CorrectionKind, Execution, Lot
 from ledger.rebooking import Rebooking
 from ledger.terms import Reason
+from ledger.trading_day import TradingDay
 from margin.book import last_published
 from margin.models import PublishedDay
-from market import tona
 from market.models import Contract, OpeningPrice, Quote, QuoteKind, SettlementPrice, SqValue
 from market.sessions import day_session
 from orders import life
 from oversight.trail import Actor
 from settlement.corrections.restatement import restate
-from settlement.day.days import TradingDay
 from settlement.day.sq import final_value_name
 from settlement.models import Step, StepName, StepState
-from tfx.series import price_options
 
 CORRECTABLE = (Reason.TRADE, Reason.FORCED, Reason.MOVED_IN)
 
@@ -56,7 +55,7 @@ def _change(kind: str, execution: Execution, terms: Mapping[str, Any] | None, re
 
 
 def correct_price(day: date, instrument: str, price: Decimal, reason: str, actor: Actor) -> Correction:
-    """A closed day's settlement price. What came from it follows: TFX's options, and simulated forced fills."""
+    """A closed day's settlement price. Options priced from it follow, and so do simulated forced fills."""
     with whole_books():
         prices = SettlementPrice.objects.filter(day=day)
         row = prices.filter(contract__name=instrument).select_related("contract").first()
@@ -72,8 +71,7 @@ def correct_price(day: date, instrument: str, price: Decimal, reason: str, actor
             row.delete()
             row.price = price
             row.save()  # under a new id, by which every process knows to forget the old prices
-            if row.contract.product == tona.FUTURES:
-                price_options([day], rebooking.calendar, restating=True)
+            exchange_of(row.contract.terms.product).follow_price(row.contract, TradingDay.load(day))
             changed = {pk: new for pk, new in prices.values_list("contract", "price") if before.get(pk, new) != new}
             following = rebooking.calendar.next_business_day(day)
             rebooking.change(

@@ -7,6 +7,7 @@ from django.db.models import Sum
 
 from ledger.models import Correction, Entry
 from ledger.terms import EntryKind
+from ledger.trading_day import TradingDay
 from margin.history import value_again
 from margin.marks import DayMarks
 from margin.models import (
@@ -22,7 +23,6 @@ from margin.models import (
     Valuation,
 )
 from oversight.notices import NoticeKind, notify
-from settlement.day.days import TradingDay
 
 _ACCOUNTS_AT_A_TIME = 20_000
 

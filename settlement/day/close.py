@@ -13,13 +13,13 @@ from basics.refusals import Waiting
 from ledger import journal
 from ledger.journal import Posting
 from ledger.terms import EntryKind
+from ledger.trading_day import TradingDay
 from margin.book import account_ranges, held_contracts
 from margin.marks import DayMarks
 from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, Valuation
 from margin.var.one_lot import compare_one_lot
 from settlement.day import notices
 from settlement.day.close_parts import work_on_parts
-from settlement.day.days import TradingDay
 from settlement.models import ClosePart, CloseRun
 
 # Asks for that many helpers. None need come: whoever asks does every part that is left.

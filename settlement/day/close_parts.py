@@ -9,12 +9,12 @@ from accounts.models import RestrictionKind
 from accounts.restrictions import in_force_at
 from basics import clock
 from basics.database import copy_columns_in
+from ledger.trading_day import TradingDay
 from margin.book import Accounts, Contracts, load_accounts
 from margin.marks import DayMarks, Marks
 from margin.models import FIGURES, CallKind, Valuation
 from margin.restricted import multipliers, reaches
 from margin.valuation import Valuations, value
-from settlement.day.days import TradingDay
 from settlement.models import ClosePart, CloseRun
 
 

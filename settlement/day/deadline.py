@@ -12,11 +12,11 @@ from ledger import journal
 from ledger.cash import ComingSweep
 from ledger.journal import Posting
 from ledger.terms import EntryKind
+from ledger.trading_day import TradingDay
 from margin.calls import judge, transferred_toward
 from margin.models import Call, CallKind, CallStatus, Liquidation, LiquidationStatus, PublishedDay
 from oversight import uptime
 from settlement.day import notices
-from settlement.day.days import TradingDay
 
 
 def deadlines_through(moment: datetime) -> list[datetime]:

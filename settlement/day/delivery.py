@@ -5,6 +5,7 @@ from datetime import date, datetime
 from django.db.models import Q
 
 from ledger.models import Lot
+from ledger.trading_day import TradingDay
 from market.models import Contract
 from market.products import catalogue
 from market.sessions import day_session
@@ -16,7 +17,6 @@ from orders.terms import Ending, OrderStatus
 from orders.venues import paper
 from orders.venues.venue import PAPER
 from oversight.notices import Message, NoticeKind, notify_all
-from settlement.day.days import TradingDay
 
 
 def warn(day: TradingDay, now: datetime) -> int:

@@ -11,12 +11,12 @@ from basics.money import counted
 from ledger import cash
 from ledger.models import Execution, Lot
 from ledger.terms import MovementKind, Origin
+from ledger.trading_day import TradingDay
 from orders.funds.standing import Standing
 from orders.models import Order
 from orders.terms import UNFINISHED
 from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
-from settlement.day.days import TradingDay
 
 
 def close_dormant(day: TradingDay) -> str:

@@ -1,6 +1,6 @@
 """Futures prices and SQ values so far from the day before that a person must vouch for them before they are used."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 
@@ -9,11 +9,13 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from basics.refusals import Refusal, Waiting
+from ledger.file_kind import Arrival
 from ledger.models import Lot
+from ledger.trading_day import TradingDay
 from market.models import PriceFile, SettlementPrice, SqValue
+from market.price_file import day_in_name
 from market.products import NIKKEI, Kind
 from oversight.trail import Actor
-from settlement.day.days import TradingDay
 from settlement.models import Jump, JumpKind
 
 Move = tuple[str, Decimal, Decimal]  # what it is of, before and after
@@ -32,9 +34,24 @@ def held(day: TradingDay, kind: JumpKind) -> list[Jump]:
 
 
 def require_none(day: TradingDay, kind: JumpKind) -> None:
-    if waiting := held(day, kind):
+    if waiting := _sentences([day.date], kind):
         advice = f"if that is right, run kakeme approve-prices {day.date}; if not, import the file with --replace"
-        raise Waiting([*(f"{each}, and is held for approval" for each in waiting), advice])
+        raise Waiting([*waiting, advice])
+
+
+def in_price_file(came: Arrival) -> list[str]:
+    """So that staff hear of them at once. The close looks again."""
+    day = day_in_name(came.file.name)
+    return _sentences([day] if day > (came.closed_through or date.min) else [], JumpKind.PRICE)
+
+
+def in_sq_file(came: Arrival) -> list[str]:
+    unused = SqValue.objects.filter(day__gt=came.closed_through or date.min)
+    return _sentences(unused.dates("day", "day"), JumpKind.SQ)
+
+
+def _sentences(days: Iterable[date], kind: JumpKind) -> list[str]:
+    return [f"{each}, and is held for approval" for day in days for each in held(TradingDay.load(day), kind)]
 
 
 @transaction.atomic

@@ -10,8 +10,9 @@ from django.db import transaction
 
 from basics import clock
 from basics.logs import log
+from ledger.trading_day import TradingDay
 from market.models import load_calendar
-from settlement.day.days import TradingDay, next_to_close
+from settlement.day.days import next_to_close
 from settlement.day.schedule import timetable
 from settlement.models import Alert, Step, StepName, StepState
 

@@ -8,6 +8,7 @@ from basics import clock
 from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger.models import Lot
+from ledger.trading_day import TradingDay
 from margin.models import UNFINISHED, Liquidation, LiquidationStatus
 from market.calendar import Calendar
 from market.sessions import day_session, session_for
@@ -20,7 +21,6 @@ from orders.venues import paper
 from orders.venues.venue import PAPER
 from oversight.trail import Actor
 from settlement.day import notices
-from settlement.day.days import TradingDay
 
 
 def liquidate(day: TradingDay, now: datetime) -> list[Order]:

@@ -7,11 +7,11 @@ from django.db.models import QuerySet
 
 from accounts.models import Account
 from ledger.models import Lot
+from ledger.trading_day import TradingDay
 from margin.calls import transferred_toward
 from margin.models import Call, CallStatus, Liquidation
 from market.models import Contract
 from oversight.notices import Message, NoticeKind, notify_all
-from settlement.day.days import TradingDay
 
 
 def of_calls(day: TradingDay, now: datetime) -> None:

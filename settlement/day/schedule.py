@@ -1,7 +1,6 @@
 """The order of events on a trading day. A run asks what is due and not done, so it may be late or repeated."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -14,7 +13,9 @@ from basics.logs import Progress
 from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
 from ledger import cash, executions
+from ledger.exchanges import ExchangeStep, exchanges
 from ledger.models import CashMovement, Execution
+from ledger.trading_day import TradingDay
 from margin.calls import mark_those_paid
 from margin.models import PublishedDay
 from market.models import load_calendar
@@ -22,15 +23,14 @@ from orders import life
 from orders.models import Order
 from orders.strategies.strategy_entry import review_standing_orders
 from orders.venues import paper
-from settlement import tfx_steps
 from settlement.day import close, deadline, delivery, jumps, notices
 from settlement.day.close import Summon
-from settlement.day.days import TradingDay, check_is_next, next_to_close
+from settlement.day.days import check_is_next, next_to_close
 from settlement.day.deadline import deadlines_through, judge_calls
 from settlement.day.dormancy import close_dormant
 from settlement.day.liquidation import follow_up, liquidate
 from settlement.day.sq import settle_expiries
-from settlement.file_kinds import FileKind
+from settlement.intake.kinds import kinds
 from settlement.models import JumpKind, Step, StepName, StepState
 
 Report = Callable[[str], None]
@@ -39,7 +39,6 @@ HeldFiles = Mapping[str, Sequence[str]]
 Outcome = tuple[StepState, str]
 
 _INSTANT = timedelta(microseconds=1)
-_ONLY_THE_CLOSE_WAITS = (StepName.SQ, StepName.LAST_DECLARATIONS, StepName.EXPIRY)
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,8 @@ class _Task:
     name: StepName
     due_at: datetime
     perform: Callable[[TradingDay, datetime], Outcome]
-    needs: Sequence[str]  # kinds of file that it must not run ahead of
     prepare: Callable[[TradingDay, Summon | None], None] | None = None  # commits as it goes, and nobody sees its work
+    only_the_close_waits: bool = False  # so the steps after it go on while it cannot be done
 
 
 def timetable(day: TradingDay) -> list[tuple[StepName, datetime]]:
@@ -60,8 +59,8 @@ def run_due(now: datetime, report: Report, held: HeldFiles | None = None, summon
     while day := next_to_close(load_calendar()):
         unfinished = _run_day(day, now, report, held or {}, summon)
         if not _is_published(day):
-            if unfinished:
-                tfx_steps.declare_despite_delay(TradingDay.load(day), now)
+            for exchange in exchanges().values() if unfinished else ():
+                exchange.despite_delay(TradingDay.load(day), now)
             return unfinished
     return []
 
@@ -86,21 +85,30 @@ def require_done(day: date, unfinished: Sequence[Step]) -> None:
 
 def _tasks(day: TradingDay) -> list[_Task]:
     tasks = [
-        _Task(StepName.WARNINGS, day.begins, _warnings, []),
-        _Task(StepName.LIQUIDATION, day.liquidation, _liquidation, [FileKind.CASH, FileKind.EXECUTIONS]),
-        _Task(StepName.SQ, day.opens, _sq, [FileKind.SQ], _check_sq_values),
-        _Task(StepName.DORMANCY, day.opens, _dormancy, []),
-        _Task(StepName.DEADLINE, day.deadline, _deadline, [FileKind.CASH]),
-        _Task(StepName.CLOSE, day.cut_off, _close, FileKind.values, _value_accounts),
+        _Task(StepName.WARNINGS, day.begins, _warnings),
+        _Task(StepName.LIQUIDATION, day.liquidation, _liquidation),
+        _Task(StepName.SQ, day.opens, _sq, _check_sq_values, only_the_close_waits=True),
+        _Task(StepName.DORMANCY, day.opens, _dormancy),
+        _Task(StepName.DEADLINE, day.deadline, _deadline),
+        _Task(StepName.CLOSE, day.cut_off, _close, _value_accounts),
     ]
-    for name, due_at, perform, needs in tfx_steps.steps(day):
-        tasks.append(_Task(name, due_at, partial(_after_booking, due_at, perform), needs))
+    tasks += [
+        _Task(StepName(step.name), step.due_at, partial(_for_exchange, step), None, step.only_the_close_waits)
+        for exchange in exchanges().values()
+        for step in exchange.steps(day)
+    ]
     return sorted(tasks, key=lambda task: task.due_at)
 
 
-def _after_booking(due_at: datetime, perform: tfx_steps.Perform, day: TradingDay, now: datetime) -> Outcome:
-    _book_through(day, due_at)
-    return perform(day, now)
+def _for_exchange(step: ExchangeStep, day: TradingDay, now: datetime) -> Outcome:
+    _book_through(day, step.due_at)
+    said, lacking = step.perform(day, now)
+    return (StepState.WAITING, "\n".join(lacking)) if lacking else (StepState.DONE, said)
+
+
+def _holding_up(name: StepName, held: HeldFiles) -> list[str]:
+    needed = (kind for kind in kinds().values() if name == StepName.CLOSE or name in kind.holds_up)
+    return [reason for kind in needed for reason in held.get(kind.name, ())]
 
 
 def _run_day(day: date, now: datetime, report: Report, held: HeldFiles, summon: Summon | None) -> list[Step]:
@@ -113,7 +121,7 @@ def _run_day(day: date, now: datetime, report: Report, held: HeldFiles, summon: 
         step = _perform(day, task, now, report, held, summon)
         if step.state != StepState.DONE:
             unfinished.append(step)
-            if task.name not in _ONLY_THE_CLOSE_WAITS:
+            if not task.only_the_close_waits:
                 break
     return unfinished
 
@@ -125,7 +133,7 @@ def _perform(day: date, task: _Task, now: datetime, report: Report, held: HeldFi
         trading_day = TradingDay.load(day)
         check_is_next(day, trading_day.calendar)
         try:
-            if files := [reason for kind in task.needs for reason in held.get(kind, ())]:
+            if files := _holding_up(task.name, held):
                 raise Waiting(files)
             if task.prepare:
                 task.prepare(trading_day, summon)
@@ -147,7 +155,7 @@ def _keep_up(day: date, coming: _Task, now: datetime, report: Report, held: Held
             with transaction.atomic():
                 trading_day = TradingDay.load(day)
                 # An early deadline is not judged, or passed, while a cash file is held up.
-                held_at = deadlines_through(now)[:1] if held.get(FileKind.CASH) else []
+                held_at = deadlines_through(now)[:1] if _holding_up(StepName.DEADLINE, held) else []
                 if held_at:
                     _book_through(trading_day, held_at[0])
                 else:
@@ -184,8 +192,8 @@ def _book_through(day: TradingDay, moment: datetime) -> None:
         mark_those_paid(moment)
     if executions.book(Execution.objects.filter(at__lte=moment, trading_day__lte=day.date), day.calendar, day.house):
         life.trim_closes(moment)
-    with suppress(Waiting), transaction.atomic():  # a notice that cannot be shared out holds up only the close
-        tfx_steps.deliveries(day).assign(moment)
+    for exchange in exchanges().values():
+        exchange.keep_up(day, moment)
     paper.play_feed(moment)
     life.lapse_through(moment)
 
@@ -231,7 +239,8 @@ def _deadline(day: TradingDay, now: datetime) -> Outcome:
 def _value_accounts(day: TradingDay, summon: Summon | None) -> None:
     with transaction.atomic():
         _book_through(day, day.cut_off)
-        tfx_steps.before_the_close(day)
+        for exchange in exchanges().values():
+            exchange.before_the_close(day)
     jumps.require_none(day, JumpKind.PRICE)
     close.value_all(day, summon)
 

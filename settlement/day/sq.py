@@ -14,15 +14,14 @@ from basics.money import counted, plain
 from basics.refusals import Waiting
 from ledger import executions, journal
 from ledger.assignments import lots_in, share_out, short_lots
+from ledger.exchanges import exchange_of
 from ledger.executions import NewExecution
 from ledger.models import AssignmentNotice
 from ledger.proceeds import expiry_reason, final_settlement
 from ledger.terms import Direction, Effect, Origin, Reason, Side
-from market import tona
+from ledger.trading_day import TradingDay
 from market.models import Contract, SqValue
 from market.products import Product
-from settlement.day.days import TradingDay
-from tfx.final_price import fix_final_price
 
 _HELD = """
     SELECT DISTINCT contract_id FROM ledger_lot
@@ -77,10 +76,7 @@ _PER_CONTRACT = ("id", "value", "multiplier", "intrinsic", "long", "short", "fee
 def settle_expiries(day: TradingDay) -> str:
     """One closing execution for each account, contract and side. Expiry follows the calendar, not the price file."""
     contracts = list(Contract.objects.filter(pk__in=[pk for (pk,) in fetch(_HELD, [day.date])]).order_by("name"))
-    rules = day.house.on(day.date)
-    checked = [
-        fix_final_price(each, day.date, rules.tfx, day.calendar) for each in contracts if each.product == tona.FUTURES
-    ]
+    checked = [said for each in contracts if (said := exchange_of(each.terms.product).fix_final_price(each, day))]
     values = dict(SqValue.objects.filter(day=day.date).values_list("underlying", "value"))
     named = {contract: final_value_name(contract.terms.product, values) for contract in contracts}
     if missing := [_lacking(contract, name, day) for contract, name in named.items() if name not in values]:

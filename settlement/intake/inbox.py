@@ -12,8 +12,8 @@ from basics.logs import Progress
 from basics.refusals import Problems, Refusal
 from oversight.trail import Actor
 from settlement.day.schedule import HeldFiles, Report
-from settlement.file_kinds import FileKind
-from settlement.intake.imports import import_file, kind_of
+from settlement.intake.imports import import_file
+from settlement.intake.kinds import kind_named_by, kinds
 from settlement.models import ReceivedFile
 
 SETTLING_SECONDS = 2  # a file changed more recently than this may still be being written
@@ -26,8 +26,8 @@ def collect(inbox: Path, actor: Actor, report: Report) -> HeldFiles:
     held: dict[str, list[str]] = defaultdict(list)
     with (inbox / ".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        arrived = [(kind_of(path.name), path) for path in sorted(inbox.iterdir()) if _is_offered(path)]
-        for kind in (*FileKind, None):
+        arrived = [(kind_named_by(path.name), path) for path in sorted(inbox.iterdir()) if _is_offered(path)]
+        for kind in (*kinds(), None):
             for path in (path for its_kind, path in arrived if its_kind == kind):
                 try:
                     obstacle = _take(kind, path, actor, report)
@@ -44,7 +44,7 @@ def _is_offered(path: Path) -> bool:
     return path.is_file() and not path.name.startswith((".", "~")) and path.suffix not in _UNFINISHED_SUFFIXES
 
 
-def _take(kind: FileKind | None, path: Path, actor: Actor, report: Report) -> str | None:
+def _take(kind: str | None, path: Path, actor: Actor, report: Report) -> str | None:
     """Gives the reason if the file has to stay."""
     if abs(time.time() - path.stat().st_mtime) < SETTLING_SECONDS:
         return f"{path.name} is still arriving in the inbox"

@@ -22,13 +22,13 @@ from ledger.executions import NewExecution
 from ledger.journal import Posting
 from ledger.models import CashMovement, Entry, Execution
 from ledger.terms import Book, Direction, Effect, EntryKind, Origin, Reason, Side
+from ledger.trading_day import TradingDay
 from margin.book import account_ranges
 from margin.history import value_again
 from margin.marks import DayMarks
 from margin.models import Call, CallKind, CallStatus, PublishedDay, Valuation
 from market.listing import Listing, instrument
 from oversight.trail import Actor
-from settlement.day.days import TradingDay
 from settlement.day.deadline import order_liquidations
 from settlement.models import Step
 

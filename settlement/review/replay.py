@@ -12,6 +12,7 @@ from django.db import transaction
 from accounts.models import Account
 from basics.files import InputFile
 from basics.refusals import BadInput, Problem, Refusal, RuleRefusal
+from ledger.trading_day import TradingDay
 from margin.models import PublishedDay
 from market.models import load_calendar
 from market.price_file import day_in_name
@@ -20,25 +21,13 @@ from orders.entry.order_file import Submission, read_orders
 from orders.entry.placing import place
 from oversight.models import Notice
 from oversight.trail import Actor
-from settlement.day.days import TradingDay, next_to_close
+from settlement.day.days import next_to_close
 from settlement.day.schedule import Report, close_day, run_due, timetable
-from settlement.file_kinds import FileKind
-from settlement.intake.imports import import_file, kind_of
+from settlement.intake.imports import import_file
+from settlement.intake.kinds import kind_named_by, kinds
 from settlement.models import ReceivedFile
 from settlement.review.reports import OrderOutcome
 
-_CASE_FILES = {
-    FileKind.HOUSE: "house.toml",
-    FileKind.ACCOUNTS: "accounts.csv",
-    FileKind.INDEX: "index.csv",
-    FileKind.SQ: "sq.csv",
-    FileKind.OPENING_PRICES: "opening_prices.csv",
-    FileKind.QUOTES: "quotes.csv",
-    FileKind.CASH: "cash.csv",
-    FileKind.EXECUTIONS: "executions.csv",
-    FileKind.ASSIGNMENTS: "assignments.csv",
-}
-_REQUIRED = (FileKind.HOUSE, FileKind.ACCOUNTS, FileKind.CASH, FileKind.EXECUTIONS)
 _ORDERS = "orders.csv"
 
 
@@ -60,7 +49,7 @@ def replay(
         raise Refusal("A replay needs an empty database, and this one has books in it.")
     folders = [folder for folder in (case / "market", market) if folder and folder.is_dir()]
     market_files = sorted((path for folder in folders for path in folder.iterdir()), key=lambda path: path.name)
-    priced = [day_in_name(path.name) for path in market_files if kind_of(path.name) == FileKind.PRICES]
+    priced = [day_in_name(path.name) for path in market_files if kind_named_by(path.name) == "prices"]
     if not priced:
         raise Refusal(f"There is no price file (rbYYYYMMDD.csv) in {case / 'market'}; add a folder with --market.")
     calendar = load_calendar()
@@ -98,26 +87,24 @@ def _submit(submission: Submission, report: Report) -> OrderOutcome:
     return submission.key, "accepted", order.trading_day
 
 
-def _files(case: Path, market_files: Sequence[Path], last: date) -> Iterator[tuple[FileKind, Path]]:
-    for kind in FileKind:
-        if kind in _CASE_FILES:
-            if kind in _REQUIRED or (case / _CASE_FILES[kind]).exists():
-                yield kind, case / _CASE_FILES[kind]
+def _files(case: Path, market_files: Sequence[Path], last: date) -> Iterator[tuple[str, Path]]:
+    for kind in kinds().values():
+        if kind.in_case:
+            if kind.case_needs_it or (case / kind.in_case).exists():
+                yield kind.name, case / kind.in_case
             continue
-        for path in market_files if kind != FileKind.BANK else ():  # a bank file counts from when it is read
+        for path in market_files if kind.replayed else ():
             dated = re.search(r"\d{8}", path.name)
-            if kind_of(path.name) == kind and not (dated and dated[0] > f"{last:%Y%m%d}"):
-                yield kind, path
+            if kind_named_by(path.name) == kind.name and not (dated and dated[0] > f"{last:%Y%m%d}"):
+                yield kind.name, path
 
 
 @transaction.atomic
-def _load(
-    files: Sequence[tuple[FileKind, Path]], case: Path, actor: Actor, last: date, report: Report
-) -> list[Submission]:
+def _load(files: Sequence[tuple[str, Path]], case: Path, actor: Actor, last: date, report: Report) -> list[Submission]:
     """All of the files or none. Facts are only recorded here; each is booked when the clock reaches it."""
     problems: list[Problem] = []
     for number, (kind, path) in enumerate(files, start=1):
-        if problems and kind in (FileKind.CASH, FileKind.EXECUTIONS) and not Account.objects.exists():
+        if problems and kind in ("cash", "executions") and not Account.objects.exists():
             continue  # every row would only repeat that its account is unknown
         try:
             imported = import_file(kind, InputFile.read(path), actor, through=last)

@@ -1,46 +1,37 @@
 """TFX's deadlines, as steps of a trading day. Those of 17:00 come after a cut-off, so they begin the next day."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
-from typing import NamedTuple
 
 from basics import clock
 from basics.locks import whole_books
 from basics.money import counted
 from basics.refusals import Waiting
+from ledger.exchanges import Done, ExchangeStep
+from ledger.trading_day import TradingDay
 from market import tona
 from market.models import Contract
-from settlement.day.days import TradingDay
-from settlement.file_kinds import FileKind
-from settlement.models import StepName, StepState
 from tfx import give_ups
 from tfx.declarations import declare
 from tfx.delivery import Deliveries
 from tfx.models import Declaration
 from tfx.series import price_options
 
-Perform = Callable[[TradingDay, datetime], tuple[StepState, str]]
+EXPIRY = "expiry"
 # Declarations go as soon as customers can no longer instruct, which leaves staff time before the firm's own deadline.
 _AFTER_CUSTOMERS = timedelta(minutes=1)
 
 
-class TfxStep(NamedTuple):
-    name: StepName
-    due_at: datetime
-    perform: Perform
-    needs: Sequence[str] = ()
-
-
-def steps(day: TradingDay) -> Iterator[TfxStep]:
+def steps_of(day: TradingDay) -> Iterator[ExchangeStep]:
     """None for books that know no TFX contract."""
     last_days = _last_days(day.previous)
     if last_days:
-        yield TfxStep(StepName.DECLARATIONS, _declaring(day.previous, tona.USUAL), _declarations)
-        yield TfxStep(StepName.EXERCISE, clock.at(day.previous, tona.USUAL.firm), _exercise)
+        yield ExchangeStep("declarations", _declaring(day.previous, tona.USUAL), _declarations)
+        yield ExchangeStep("exercise", clock.at(day.previous, tona.USUAL.firm), _exercise)
     if day.date in last_days:
-        yield TfxStep(StepName.LAST_DECLARATIONS, _declaring(day.date, tona.LAST_DAY), _last_declarations)
-        needs = (FileKind.EXECUTIONS, FileKind.TFX_PRICES, FileKind.ASSIGNMENTS)
-        yield TfxStep(StepName.EXPIRY, clock.at(day.date, tona.LAST_DAY.firm), _expiry, needs)
+        declaring = _declaring(day.date, tona.LAST_DAY)
+        yield ExchangeStep("last_declarations", declaring, _last_declarations, only_the_close_waits=True)
+        yield ExchangeStep(EXPIRY, clock.at(day.date, tona.LAST_DAY.firm), _expiry, only_the_close_waits=True)
 
 
 def deliveries(day: TradingDay) -> Deliveries:
@@ -74,24 +65,24 @@ def _declaring(day: date, deadlines: tona.Deadlines) -> datetime:
     return clock.at(day, deadlines.customer) + _AFTER_CUSTOMERS
 
 
-def _declarations(day: TradingDay, now: datetime) -> tuple[StepState, str]:
+def _declarations(day: TradingDay, now: datetime) -> Done:
     return _declared(declare(day.previous, now, day.house, expiring=False))
 
 
-def _last_declarations(day: TradingDay, now: datetime) -> tuple[StepState, str]:
+def _last_declarations(day: TradingDay, now: datetime) -> Done:
     return _declared(declare(day.date, now, day.house, expiring=True))
 
 
-def _declared(made: Sequence[Declaration]) -> tuple[StepState, str]:
+def _declared(made: Sequence[Declaration]) -> Done:
     late = any(each.declared_at > each.due_at for each in made)
-    return StepState.DONE, counted(len(made), "declaration") + (", after the exchange's deadline" if late else "")
+    return Done(counted(len(made), "declaration") + (", after the exchange's deadline" if late else ""))
 
 
-def _exercise(day: TradingDay, now: datetime) -> tuple[StepState, str]:
-    return StepState.DONE, f"{counted(deliveries(day).exercise(day.previous, expiring=False), 'lot')} exercised"
+def _exercise(day: TradingDay, now: datetime) -> Done:
+    return Done(f"{counted(deliveries(day).exercise(day.previous, expiring=False), 'lot')} exercised")
 
 
-def _expiry(day: TradingDay, now: datetime) -> tuple[StepState, str]:
+def _expiry(day: TradingDay, now: datetime) -> Done:
     declare(day.date, now, day.house, expiring=True)
     done, lacking = deliveries(day).expire()
-    return (StepState.WAITING, "\n".join(lacking)) if lacking else (StepState.DONE, done or "nothing was held")
+    return Done(done or "nothing was held", lacking)

@@ -1,0 +1,90 @@
+"""What varies by exchange. The rest of the product asks through this interface, and names no exchange.
+
+The base class is Osaka. The setting KAKEME_EXCHANGES lists every exchange, and a product's row says which it is on.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date, datetime
+from functools import cache
+from typing import NamedTuple
+
+from django.conf import settings
+from django.utils.module_loading import import_string
+
+from accounts.rules import HouseRules
+from ledger.file_kind import KindOfFile
+from ledger.trading_day import TradingDay
+from market.models import Contract
+from market.products import OSAKA, Product, Terms
+from market.sessions import Session
+
+
+class Done(NamedTuple):
+    """What a step did. With anything `lacking` it is not finished, and runs again."""
+
+    said: str
+    lacking: Sequence[str] = ()
+
+
+class ExchangeStep(NamedTuple):
+    name: str
+    due_at: datetime
+    perform: Callable[[TradingDay, datetime], Done]
+    only_the_close_waits: bool = False
+
+
+class Exchange:
+    key = OSAKA
+    name = "大阪取引所"
+    clearing_house = "日本証券クリアリング機構"
+    always_span = False  # whatever the house's margin.method
+    most_lots = 999_999  # in one order
+    files: Sequence[KindOfFile] = ()
+
+    def fee(self, rules: HouseRules, terms: Terms, quantity: int, reason: str, day: date) -> int:
+        """What the exchange charges the firm for an execution, with tax."""
+        return 0
+
+    def check_hours(self, session: Session, now: datetime) -> None:
+        """Refuses a customer's order at a time when the exchange takes none."""
+
+    def check_membership(self, rules: HouseRules) -> None:
+        """Refuses an order if the firm cannot trade there."""
+
+    def condition_fault(self, condition: str, *, before_opening: bool) -> str | None:
+        """Why the exchange would not take an order with this condition."""
+        return None
+
+    def instructions_end(self, terms: Terms, day: date) -> datetime | None:
+        """The customers' deadline for exercising on that day. None if it is not exercised on instruction."""
+        return None
+
+    def steps(self, day: TradingDay) -> Iterable[ExchangeStep]:
+        """Its own, beside those that every trading day has."""
+        return ()
+
+    def keep_up(self, day: TradingDay, moment: datetime) -> None:
+        """Called whenever the facts up to `moment` have been booked."""
+
+    def despite_delay(self, day: TradingDay, now: datetime) -> None:
+        """Called while a step of `day` is held up, for the exchange's deadlines do not wait."""
+
+    def before_the_close(self, day: TradingDay) -> None:
+        """Raises Waiting if it lacks anything for the close."""
+
+    def fix_final_price(self, contract: Contract, sq_day: TradingDay) -> str:
+        """Gives an expired contract its SQ value, where the exchange sends none. Says how, or raises Waiting."""
+        return ""
+
+    def follow_price(self, contract: Contract, day: TradingDay) -> None:
+        """Works out again the prices that come from a settlement price, which has been corrected."""
+
+
+@cache
+def exchanges() -> Mapping[str, Exchange]:
+    return {each.key: each() for each in map(import_string, settings.KAKEME_EXCHANGES)}
+
+
+def exchange_of(product: Product) -> Exchange:
+    """A product that the firm has added, on an exchange with no class of its own, goes by Osaka's ways."""
+    return exchanges().get(product.exchange) or exchanges()[OSAKA]

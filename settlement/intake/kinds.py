@@ -1,0 +1,170 @@
+"""The kinds of file that can be imported, one to a row. An exchange brings the rows of its own files."""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import cache
+
+from django.db.models import Max
+from django.utils.translation import gettext_lazy as _
+
+from accounts.account_file import import_accounts
+from accounts.house import House
+from accounts.house_file import import_house
+from bank.receipts import import_bank
+from basics.files import plain_name
+from basics.imports import Imported
+from ledger.assignments import import_assignments
+from ledger.cash_file import import_cash
+from ledger.exchanges import exchanges
+from ledger.execution_file import import_executions
+from ledger.file_kind import Arrival, KindOfFile
+from ledger.models import Execution
+from margin.risk_file import import_risk, is_risk_file
+from market.daily_values import import_opening_prices, import_sq_values
+from market.index_history import import_index
+from market.price_file import import_prices, is_price_file
+from market.quote_file import import_quotes
+from orders.strategies.quote_file import import_strategy_quotes
+from settlement.day import jumps
+from settlement.day.days import day_under_way
+from settlement.day.deadline import coming_sweeps
+from settlement.day.liquidation import coming_liquidations
+from settlement.models import Step, StepName, StepState
+
+
+def _house(came: Arrival) -> Imported:
+    charged = Execution.objects.exclude(batch=None).aggregate(last=Max("trading_day"))["last"]
+    return import_house(came.file, came.now, closed_through=came.closed_through, fees_charged_through=charged)
+
+
+def _cash(came: Arrival) -> Imported:
+    open_from = came.calendar.next_business_day(came.closed_through) if came.closed_through else date.min
+    sweeps = coming_sweeps(day_under_way(came.calendar), House.load())
+    return import_cash(came.file, came.calendar, open_from=open_from, sweeps=sweeps, through=came.through)
+
+
+def _executions(came: Arrival) -> Imported:
+    open_from, flat = day_under_way(came.calendar) or date.min, coming_liquidations(came.calendar)
+    return import_executions(came.file, came.calendar, open_from=open_from, liquidations=flat, through=came.through)
+
+
+def _unused_by(name: StepName, came: Arrival) -> date | None:
+    """The day after which the file may replace values, for that step has not used them."""
+    if not came.replace:
+        return None
+    return Step.objects.filter(name=name, state=StepState.DONE).aggregate(last=Max("day"))["last"] or date.min
+
+
+_KINDS = (
+    KindOfFile(
+        "house", _("House rules"), 10, _house, needs_second_person=True, in_case="house.toml", case_needs_it=True
+    ),
+    KindOfFile(
+        "accounts",
+        _("Accounts"),
+        20,
+        lambda came: import_accounts(came.file, came.now),
+        in_case="accounts.csv",
+        case_needs_it=True,
+    ),
+    KindOfFile(
+        "index",
+        _("Index history"),
+        30,
+        lambda came: import_index(came.file, replace=came.replace),
+        replaceable=True,
+        in_case="index.csv",
+    ),
+    KindOfFile(
+        "prices",
+        _("Prices"),
+        40,
+        lambda came: import_prices(came.file, came.calendar, closed_through=came.closed_through, replace=came.replace),
+        replaceable=True,
+        is_named=is_price_file,
+        warnings=jumps.in_price_file,
+    ),
+    KindOfFile(
+        "risk",
+        _("Risk file"),
+        50,
+        lambda came: import_risk(came.file, came.calendar, closed_through=came.closed_through, replace=came.replace),
+        replaceable=True,
+        is_named=is_risk_file,
+    ),
+    KindOfFile(
+        "sq",
+        _("SQ"),
+        60,
+        lambda came: import_sq_values(came.file, came.calendar, replace_after=_unused_by(StepName.SQ, came)),
+        replaceable=True,
+        holds_up=[StepName.SQ],
+        warnings=jumps.in_sq_file,
+        in_case="sq.csv",
+    ),
+    KindOfFile(
+        "opening-prices",
+        _("Opening prices"),
+        70,
+        lambda came: import_opening_prices(
+            came.file, came.calendar, replace_after=_unused_by(StepName.LIQUIDATION, came), through=came.through
+        ),
+        replaceable=True,
+        in_case="opening_prices.csv",
+    ),
+    KindOfFile(
+        "quotes",
+        _("Quotes"),
+        80,
+        lambda came: import_quotes(came.file, came.calendar, through=came.through),
+        in_case="quotes.csv",
+    ),
+    KindOfFile("strategy-quotes", _("Strategy quotes"), 90, lambda came: import_strategy_quotes(came.file)),
+    # A receipt counts from when its file is read, which a replay cannot know.
+    KindOfFile("bank", _("Bank file"), 100, lambda came: import_bank(came.file, came.now), replayed=False),
+    KindOfFile(
+        "cash",
+        _("Cash movements"),
+        110,
+        _cash,
+        holds_up=[StepName.LIQUIDATION, StepName.DEADLINE],
+        in_case="cash.csv",
+        case_needs_it=True,
+    ),
+    KindOfFile(
+        "executions",
+        _("Executions"),
+        120,
+        _executions,
+        holds_up=[StepName.LIQUIDATION, StepName.EXPIRY],
+        in_case="executions.csv",
+        case_needs_it=True,
+    ),
+    KindOfFile(
+        "assignments",
+        _("Assignment notice"),
+        130,
+        lambda came: import_assignments(came.file, came.calendar, replace=came.replace, through=came.through),
+        replaceable=True,
+        holds_up=[StepName.EXPIRY],
+        in_case="assignments.csv",
+    ),
+)
+
+
+@cache
+def kinds() -> Mapping[str, KindOfFile]:
+    """By name, in the order in which files depend on each other."""
+    rows = [*_KINDS, *(kind for exchange in exchanges().values() for kind in exchange.files)]
+    return {kind.name: kind for kind in sorted(rows, key=lambda kind: kind.rank)}
+
+
+def uploadable() -> list[KindOfFile]:
+    return [kind for kind in kinds().values() if not kind.needs_second_person]
+
+
+def kind_named_by(file_name: str) -> str | None:
+    """What a file in the inbox or a market folder is."""
+    name, rows = plain_name(file_name).replace("_", "-"), kinds().values()
+    found = [kind for kind in rows if kind.is_named and kind.is_named(name)]
+    return next((kind.name for kind in (*found, *rows) if kind in found or name.startswith(kind.name)), None)

@@ -1,0 +1,87 @@
+"""TFX, as the rest of the product sees an exchange."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from accounts.rules import HouseRules, TfxRules
+from basics import clock
+from basics.refusals import RuleRefusal, Waiting
+from ledger.exchanges import Exchange, ExchangeStep
+from ledger.tax import with_tax
+from ledger.terms import Reason
+from ledger.trading_day import TradingDay
+from market import tona
+from market.models import Contract
+from market.products import TFX, Terms
+from market.sessions import Session, SessionKind
+from orders.terms import ON_OPEN, Code, Condition
+from tfx import steps
+from tfx.final_price import fix_final_price
+from tfx.price_files import KINDS
+from tfx.series import price_options
+
+MOST_ON_TFX = 99_999
+_PRE_OPEN = timedelta(minutes=15)
+
+
+def exchange_fee(rules: TfxRules, terms: Terms, quantity: int, reason: str, day: date) -> int:
+    """定率手数料, with its tax. It is the firm's cost, not the customer's."""
+    is_charged = terms.product.exchange == TFX and reason in (Reason.TRADE, Reason.FORCED)
+    return with_tax(rules.exchange_fee * quantity, day) if is_charged else 0
+
+
+class Tfx(Exchange):
+    key = TFX
+    name = clearing_house = "東京金融取引所"
+    always_span = True
+    most_lots = MOST_ON_TFX
+    files = KINDS
+
+    def fee(self, rules: HouseRules, terms: Terms, quantity: int, reason: str, day: date) -> int:
+        return exchange_fee(rules.tfx, terms, quantity, reason, day)
+
+    def check_hours(self, session: Session, now: datetime) -> None:
+        if session.lunch and session.lunch[0] <= now < session.lunch[1]:
+            raise RuleRefusal(Code.OUTSIDE_HOURS, _("At lunch, TFX's orders can only be cancelled or reduced."))
+        if now < (starts := session.opens - _PRE_OPEN * (session.kind is SessionKind.DAY)):
+            raise RuleRefusal(Code.OUTSIDE_HOURS, _("TFX takes orders again from %(time)s."), time=clock.stamp(starts))
+
+    def check_membership(self, rules: HouseRules) -> None:
+        if not rules.tfx.trading:
+            raise RuleRefusal(Code.CONTRACT_NOT_TRADING, _("The firm is not a trading participant of TFX."))
+
+    def condition_fault(self, condition: str, *, before_opening: bool) -> str | None:
+        if condition not in (Condition.LIMIT, Condition.MARKET, *ON_OPEN):
+            return _("TFX takes only limit and market orders.")
+        if condition == Condition.MARKET and before_opening:
+            return _("Before the opening, a market order for TFX must be on-open.")
+        return None
+
+    def instructions_end(self, terms: Terms, day: date) -> datetime | None:
+        return clock.at(day, tona.deadlines(terms, day).customer) if terms.product.delivers_future else None
+
+    def steps(self, day: TradingDay) -> Iterable[ExchangeStep]:
+        return steps.steps_of(day)
+
+    def keep_up(self, day: TradingDay, moment: datetime) -> None:
+        with suppress(Waiting), transaction.atomic():  # a notice that cannot be shared out holds up only the close
+            steps.deliveries(day).assign(moment)
+
+    def despite_delay(self, day: TradingDay, now: datetime) -> None:
+        steps.declare_despite_delay(day, now)
+
+    def before_the_close(self, day: TradingDay) -> None:
+        steps.before_the_close(day)
+
+    def fix_final_price(self, contract: Contract, sq_day: TradingDay) -> str:
+        if contract.product != tona.FUTURES:
+            return ""
+        return fix_final_price(contract, sq_day.date, sq_day.house.on(sq_day.date).tfx, sq_day.calendar)
+
+    def follow_price(self, contract: Contract, day: TradingDay) -> None:
+        if contract.product == tona.FUTURES:
+            price_options([day.date], day.calendar, restating=True)
