@@ -12,8 +12,20 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
+OUTGROWN = "kakeme.outgrown"
 # A module that has gone becomes the first of its new homes. A name that it lacks is looked for in each, in order.
 MOVED: dict[str, Sequence[str]] = {
+    "desk.actions.for_customers": [OUTGROWN],
+    "desk.actions.for_tfx": ["desk.actions.tfx"],
+    "desk.actions.for_the_books": [OUTGROWN],
+    "desk.actions.for_the_records": [
+        OUTGROWN,
+        "desk.actions.payments",
+        "desk.actions.debts",
+        "desk.actions.customers",
+        "desk.actions.corrections",
+        "desk.actions.reconciliation",
+    ],
     "ledger.proceeds": ["tfx.exchange"],
     "orders.acceptance": ["orders.entry.acceptance"],
     "orders.account_checks": ["orders.entry.account_checks"],
@@ -48,8 +60,8 @@ MOVED: dict[str, Sequence[str]] = {
     "settlement.deadline": ["settlement.day.deadline"],
     "settlement.delivery": ["settlement.day.delivery"],
     "settlement.dormancy": ["settlement.day.dormancy"],
-    "settlement.file_kinds": ["kakeme.outgrown"],
-    "settlement.imports": ["settlement.intake.imports", "kakeme.outgrown"],
+    "settlement.file_kinds": [OUTGROWN],
+    "settlement.imports": ["settlement.intake.imports", OUTGROWN],
     "settlement.inbox": ["settlement.intake.inbox"],
     "settlement.intraday": ["settlement.risk.intraday"],
     "settlement.jumps": ["settlement.day.jumps"],
@@ -64,7 +76,7 @@ MOVED: dict[str, Sequence[str]] = {
     "settlement.restatement": ["settlement.corrections.restatement"],
     "settlement.schedule": ["settlement.day.schedule"],
     "settlement.sq": ["settlement.day.sq"],
-    "settlement.tfx_steps": ["tfx.steps", "kakeme.outgrown"],
+    "settlement.tfx_steps": ["tfx.steps", OUTGROWN],
 }
 
 
@@ -85,6 +97,10 @@ class _Gone(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         first, *others = MOVED[module.__name__]
+        if first == OUTGROWN:  # it was shared out, and no one module stands for it
+            _forward(module, MOVED[module.__name__])
+            vars(module).update(import_module(OUTGROWN).OF_ONE_MODULE.get(module.__name__, {}))
+            return
         sys.modules[module.__name__] = moved = import_module(first)
         if others:
             _forward(moved, others)

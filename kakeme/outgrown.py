@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import TextChoices
 
+from desk.actions import registry
 from ledger.exchanges import ExchangeStep
 from ledger.trading_day import TradingDay
 from settlement.intake.kinds import kind_named_by, kinds
@@ -41,3 +42,25 @@ def steps(day: TradingDay) -> Iterator[TfxStep]:
     for step in steps_of(day):
         needs = [name for name, kind in kinds().items() if step.name in kind.holds_up]
         yield TfxStep(StepName(step.name), step.due_at, partial(perform, step), needs)
+
+
+def _actions(slugs: str) -> dict[str, object]:
+    return {"ACTIONS": [registry.ACTIONS[slug] for slug in slugs.split()]}
+
+
+# Names that several released modules each had one of.
+OF_ONE_MODULE = {
+    "desk.actions.for_customers": _actions(
+        "approve-application decline-application call-for-interview record-interview approve-course decline-course "
+        "restrict lift waive release release-all pay cancel-withdrawal cancel-orders cancel-withdrawals "
+        "sell-securities password "
+    ),
+    "desk.actions.for_the_books": _actions(
+        "upload run discard-cash discard-execution halt calendar house entry price approve-jump reset token revoke "
+    ),
+    "desk.actions.for_the_records": _actions(
+        "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal "
+        "make-payments reconcile assign-break resolve-break details set-tax-number view-tax-number balance-report "
+        "late-interest write-off "
+    ),
+}

@@ -19,6 +19,8 @@ from oversight.models import Approval
 from oversight.roles import Role, has_role
 from oversight.trail import Actor
 
+OPERATIONS, COMPLIANCE = (Role.OPERATIONS,), (Role.COMPLIANCE,)
+OPERATIONS_OR_RISK, RISK_OR_COMPLIANCE = (Role.OPERATIONS, Role.RISK), (Role.RISK, Role.COMPLIANCE)
 # Given the row that it acts on, the form's cleaned data and the actor. A string that it returns is shown.
 Perform = Callable[[Any, dict[str, Any], Actor], object]
 

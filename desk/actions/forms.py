@@ -13,6 +13,12 @@ from market.calendar import DayKind
 from market.products import catalogue, underlyings
 from settlement.intake.kinds import uploadable
 
+AS_IT_IS = _("Leave blank what is to stay as it is.")
+
+
+def filled_in(data: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in data.items() if value and name != "reason"}
+
 
 class AccountField(forms.CharField):
     def clean(self, value: Any) -> Account | None:

@@ -8,13 +8,40 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from basics.refusals import Refusal
-from desk.actions import for_customers, for_tfx, for_the_books, for_the_records
+from desk.actions import (
+    applications,
+    corrections,
+    customers,
+    debts,
+    files,
+    liquidations,
+    market,
+    payments,
+    reconciliation,
+    restrictions,
+    sign_ins,
+    tfx,
+)
 from desk.actions.base import Action
 from oversight import approvals
 from oversight.models import Approval
 from oversight.roles import Role
 from oversight.trail import Actor
 
+_SUBJECTS = (
+    applications,
+    restrictions,
+    liquidations,
+    payments,
+    debts,
+    customers,
+    sign_ins,
+    files,
+    market,
+    corrections,
+    reconciliation,
+    tfx,
+)
 _DECIDERS = [Role.OPERATIONS, Role.RISK, Role.COMPLIANCE]
 
 
@@ -42,10 +69,7 @@ def _undecided(approval: Approval) -> bool:
 ACTIONS = {
     action.slug: action
     for action in (
-        *for_customers.ACTIONS,
-        *for_the_books.ACTIONS,
-        *for_the_records.ACTIONS,
-        *for_tfx.ACTIONS,
+        *(action for subject in _SUBJECTS for action in subject.ACTIONS),
         Action("approve", _("Approve"), _DECIDERS, Approval, _approve, applies=_undecided),
         Action("reject", _("Reject"), _DECIDERS, Approval, _reject, applies=_undecided),
     )

@@ -6,20 +6,17 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from basics import fields
-from desk.actions.base import Action, Perform
+from desk.actions.base import OPERATIONS, Action, Perform
 from desk.actions.forms import AccountField
 from ledger.models import Execution
 from ledger.terms import Effect, Reason, Side
 from market.products import TFX
 from orders.models import Order
 from orders.terms import Ticket
-from oversight.roles import Role
 from oversight.trail import Actor
 from tfx import declarations, give_ups, off_auction
 from tfx.exchange import MOST_ON_TFX
 from tfx.models import Declaration, GiveUp, GiveUpStatus
-
-_OPERATIONS = [Role.OPERATIONS]
 
 
 class CounterpartyForm(forms.Form):
@@ -79,11 +76,11 @@ def _can_be_given_up(execution: Execution) -> bool:
 
 
 ACTIONS = [
-    Action("block", _("Record a block trade"), _OPERATIONS, Order, _block, TradeForm, on_row=False),
+    Action("block", _("Record a block trade"), OPERATIONS, Order, _block, TradeForm, on_row=False),
     Action(
         "make-market",
         _("Quote as a market maker"),
-        _OPERATIONS,
+        OPERATIONS,
         Order,
         lambda _subject, data, actor: off_auction.quote_both_sides(**data, actor=actor),
         QuoteForm,
@@ -92,7 +89,7 @@ ACTIONS = [
     Action(
         "declare",
         _("Declare now"),
-        _OPERATIONS,
+        OPERATIONS,
         Declaration,
         lambda _subject, data, actor: declarations.declare_now(**data, actor=actor),
         DeclarationForm,
@@ -101,13 +98,13 @@ ACTIONS = [
     Action(
         "give-up",
         _("Give up"),
-        _OPERATIONS,
+        OPERATIONS,
         Execution,
         lambda execution, data, actor: give_ups.give_up(execution, data["counterparty"], actor),
         CounterpartyForm,
         applies=_can_be_given_up,
     ),
-    Action("take-up", _("Enter a trade to take up"), _OPERATIONS, GiveUp, _take_up, TakeUpForm, on_row=False),
-    Action("accept-give-up", _("Accept"), _OPERATIONS, GiveUp, _answer(True), applies=_pending),
-    Action("refuse-give-up", _("Refuse"), _OPERATIONS, GiveUp, _answer(False), applies=_pending),
+    Action("take-up", _("Enter a trade to take up"), OPERATIONS, GiveUp, _take_up, TakeUpForm, on_row=False),
+    Action("accept-give-up", _("Accept"), OPERATIONS, GiveUp, _answer(True), applies=_pending),
+    Action("refuse-give-up", _("Refuse"), OPERATIONS, GiveUp, _answer(False), applies=_pending),
 ]

@@ -1,0 +1,86 @@
+"""A customer's details and documents."""
+
+from typing import Any
+
+from django import forms
+from django.db import transaction
+from django.utils.translation import gettext_lazy as _
+
+from accounts import details, tax_numbers
+from accounts.models import Account
+from basics import cells, fields
+from desk.actions.base import COMPLIANCE, OPERATIONS, Action, with_reason
+from desk.actions.forms import AS_IT_IS, ReasonForm, filled_in
+from oversight.trail import Actor
+from statements.issuing import issue_balance_report
+
+
+class DetailsForm(ReasonForm):
+    name = forms.CharField(label=_("Name"), max_length=200, required=False, help_text=AS_IT_IS)
+    kana = forms.CharField(label=_("Kana"), max_length=200, required=False)
+    address = forms.CharField(label=_("Address"), max_length=200, required=False)
+    remitter_code = fields.ParsedField(
+        cells.identifier, _("Enter a whole number."), label=_("Remitter code"), required=False
+    )
+    payout_bank = forms.CharField(
+        label=_("Payout bank"), max_length=200, required=False, help_text=fields.PAYOUT_BANK_HELP
+    )
+
+
+class TaxNumberForm(ReasonForm):
+    number = fields.ParsedField(tax_numbers.parse, _("Enter 12 digits, or for a company 13."), label=_("Tax number"))
+
+
+class PeriodForm(forms.Form):
+    first = fields.day_field(_("From"))
+    last = fields.day_field(_("Until"))
+
+
+@transaction.atomic
+def _change_details(account: Account, data: dict[str, Any], actor: Actor) -> None:
+    given = filled_in(data)
+    if bank := given.pop("payout_bank", None):
+        details.change_payout_bank(account, bank, actor)
+    details.change_details(account, given, data["reason"], actor)
+
+
+def _redirects_money(account: Account, data: Any) -> bool:
+    return bool(data["payout_bank"] or data["remitter_code"])
+
+
+ACTIONS = [
+    Action(
+        "details",
+        _("Change the details"),
+        OPERATIONS,
+        Account,
+        _change_details,
+        DetailsForm,
+        needs_approval=_redirects_money,
+    ),
+    Action(
+        "set-tax-number",
+        _("Set the tax number"),
+        COMPLIANCE,
+        Account,
+        lambda account, data, actor: tax_numbers.set_tax_number(account, **data, actor=actor),
+        TaxNumberForm,
+    ),
+    Action(
+        "view-tax-number",
+        _("View the tax number"),
+        COMPLIANCE,
+        Account,
+        with_reason(tax_numbers.view_tax_number),
+        applies=lambda account: bool(account.tax_number),
+        gives_secret=True,
+    ),
+    Action(
+        "balance-report",
+        _("Issue a balance report"),
+        OPERATIONS,
+        Account,
+        lambda account, data, actor: str(issue_balance_report(account, **data, now=actor.now)),
+        PeriodForm,
+    ),
+]

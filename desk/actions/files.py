@@ -1,0 +1,50 @@
+"""Taking in files, and running the day's steps."""
+
+from typing import Any
+
+from django.conf import settings
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from basics.files import InputFile
+from basics.refusals import Refusal
+from desk.actions.base import (
+    OPERATIONS,
+    Action,
+)
+from desk.actions.forms import EmptyForm, UploadForm
+from ledger.models import CashMovement, Execution, Fact
+from ledger.terms import Origin
+from oversight.trail import Actor
+from settlement import jobs
+from settlement.intake.imports import discard, import_file
+from settlement.models import ReceivedFile, Step
+
+
+def _upload(subject: None, data: dict[str, Any], actor: Actor) -> str:
+    upload = data["file"]
+    return f"{upload.name}: {import_file(data['kind'], InputFile.uploaded(upload), actor)}"
+
+
+def _run(subject: None, data: dict[str, Any], actor: Actor) -> str:
+    said: list[str] = []
+    actor.record("run the steps that are due", "schedule")
+    if unfinished := jobs.tick(settings.KAKEME_INBOX, actor.now, said.append):
+        raise Refusal("\n".join(f"{step}: {step.detail}" for step in unfinished))
+    return "\n".join(said) or gettext("Nothing was due.")
+
+
+def _discard(fact: Fact, data: dict[str, Any], actor: Actor) -> None:
+    discard("cash" if isinstance(fact, CashMovement) else "executions", fact.reference, data["reason"], actor)
+
+
+def _unbooked(fact: Fact) -> bool:
+    return fact.batch is None and fact.origin == Origin.FILE
+
+
+ACTIONS = [
+    Action("upload", _("Upload a file"), OPERATIONS, ReceivedFile, _upload, UploadForm, on_row=False),
+    Action("run", _("Run what is due"), OPERATIONS, Step, _run, EmptyForm, on_row=False),
+    Action("discard-cash", _("Discard"), OPERATIONS, CashMovement, _discard, applies=_unbooked),
+    Action("discard-execution", _("Discard"), OPERATIONS, Execution, _discard, applies=_unbooked),
+]

@@ -1,0 +1,83 @@
+"""Halts, the calendar, prices of an open day, and the house rules."""
+
+from typing import Any
+
+from django.db import transaction
+from django.utils.translation import gettext_lazy as _
+
+from accounts.models import HouseChange
+from basics.files import InputFile
+from desk.actions.base import (
+    OPERATIONS,
+    OPERATIONS_OR_RISK,
+    Action,
+    always,
+)
+from desk.actions.forms import DayForm, HaltForm, HouseForm, PriceForm
+from market.calendar import DayKind
+from market.models import CalendarOverride, Halt, SettlementPrice
+from orders.venues.breakers import declare_halt
+from oversight.roles import Role
+from oversight.trail import Actor
+from settlement.corrections import overrides
+from settlement.day import jumps
+from settlement.day.calendar_change import set_day_kind
+from settlement.intake.imports import import_file
+from settlement.models import Jump
+
+
+@transaction.atomic
+def _change_house(subject: None, data: dict[str, Any], actor: Actor) -> str:
+    text = f"effective_from = {data['effective_from']}\n{data['settings']}"
+    actor.record_with_reason("change house rules", data["effective_from"], data["reason"])
+    return str(import_file("house", InputFile("console", text.encode()), actor))
+
+
+ACTIONS = [
+    Action(
+        "halt",
+        _("Enter a halt"),
+        OPERATIONS_OR_RISK,
+        Halt,
+        lambda _subject, data, actor: declare_halt(Halt(**data), actor),
+        HaltForm,
+        on_row=False,
+    ),
+    Action(
+        "calendar",
+        _("Change a day"),
+        OPERATIONS,
+        CalendarOverride,
+        lambda _subject, data, actor: set_day_kind(data["day"], DayKind(data["kind"]), data["reason"], actor),
+        DayForm,
+        on_row=False,
+    ),
+    Action(
+        "house",
+        _("Change the house rules"),
+        [Role.RISK],
+        HouseChange,
+        _change_house,
+        HouseForm,
+        on_row=False,
+        needs_approval=always,
+    ),
+    Action(
+        "price",
+        _("Override a price"),
+        OPERATIONS_OR_RISK,
+        SettlementPrice,
+        lambda _subject, data, actor: overrides.override_price(**data, actor=actor),
+        PriceForm,
+        on_row=False,
+        needs_approval=always,
+    ),
+    Action(
+        "approve-jump",
+        _("Approve"),
+        OPERATIONS_OR_RISK,
+        Jump,
+        lambda jump, data, actor: jumps.approve(Jump.objects.filter(pk=jump.pk), data["reason"], actor),
+        applies=lambda jump: not jump.approved_at,
+    ),
+]

@@ -1,0 +1,73 @@
+"""Passwords and API tokens."""
+
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from accounts import tokens
+from accounts.logins import issue_password, reset_credentials
+from accounts.models import Account, ApiToken, Scope
+from basics.refusals import Refusal
+from desk.actions.base import (
+    OPERATIONS,
+    Action,
+    with_reason,
+)
+from desk.actions.forms import EmptyForm, NameForm
+from oversight.roles import Role, has_role
+from oversight.trail import Actor
+
+
+def _staff_token(subject: None, data: dict[str, Any], actor: Actor) -> str:
+    user = User.objects.get(username=actor.name)
+    scopes = [Scope.REPORTS, Scope.IMPORTS] if has_role(user, OPERATIONS) else [Scope.REPORTS]
+    return tokens.issue(user, data["name"], scopes, actor)
+
+
+def _revoke(token: ApiToken, data: dict[str, Any], actor: Actor) -> None:
+    if not has_role(User.objects.get(username=actor.name), []) and not (
+        token.user and token.user.username == actor.name
+    ):
+        raise Refusal(gettext("Only an administrator can revoke someone else's token."))
+    tokens.revoke(token, actor)
+
+
+ACTIONS = [
+    Action(
+        "password",
+        _("Issue a first password"),
+        [Role.ADMINISTRATOR],
+        Account,
+        with_reason(issue_password),
+        gives_secret=True,
+    ),
+    Action(
+        "reset",
+        _("Reset the sign-in"),
+        [Role.ADMINISTRATOR],
+        User,
+        lambda user, data, actor: reset_credentials(user, data["reason"], actor),
+        gives_secret=True,
+    ),
+    Action(
+        "token",
+        _("Make an API token"),
+        list(Role),
+        ApiToken,
+        _staff_token,
+        NameForm,
+        on_row=False,
+        gives_secret=True,
+    ),
+    Action(
+        "revoke",
+        _("Revoke"),
+        list(Role),
+        ApiToken,
+        _revoke,
+        EmptyForm,
+        applies=lambda token: not token.revoked_at,
+    ),
+]
