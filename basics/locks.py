@@ -8,14 +8,18 @@ from django.db import connection, transaction
 
 from basics.database import fetch
 
-_BOOKS_LOCK = 0x6B616B65
+BOOKS_LOCK = 0x6B616B65
+# The books first, then the accounts in order, so that no two transactions wait for each other.
+_ACCOUNTS = "SELECT id FROM accounts_account WHERE (SELECT {}) AND id = ANY(%s::bigint[]) ORDER BY id FOR NO KEY UPDATE"
+_LOCK_ACCOUNTS = _ACCOUNTS.format("pg_advisory_xact_lock_shared(%s) IS NOT NULL")
+_TRY_TO_LOCK_ACCOUNTS = _ACCOUNTS.format("pg_try_advisory_xact_lock_shared(%s)")
 
 
 @contextmanager
 def whole_books() -> Iterator[None]:
     """A transaction that has the books to itself. Imports and the steps of the day take turns through it."""
     with transaction.atomic(), connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_BOOKS_LOCK])
+        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [BOOKS_LOCK])
         yield
 
 
@@ -26,20 +30,21 @@ def accounts_locked(*account_ids: int, before_waiting: Callable[[], None] | None
     `before_waiting` is called if someone has the whole books, and may raise rather than wait.
     """
     with transaction.atomic():
-        if not before_waiting or not _lock_accounts(account_ids, "pg_try_advisory_xact_lock_shared(%s)"):
-            if before_waiting:
-                before_waiting()
-            _lock_accounts(account_ids, "pg_advisory_xact_lock_shared(%s) IS NOT NULL")
+        if before_waiting is None:
+            _lock_accounts(account_ids)
+        elif not _try_to_lock_accounts(account_ids):
+            before_waiting()
+            _lock_accounts(account_ids)
         yield
 
 
-def _lock_accounts(account_ids: Sequence[int], books_taken: str) -> bool:
-    # The books first, then the accounts in order, so that no two transactions wait for each other.
-    query = f"""
-        SELECT id FROM accounts_account WHERE (SELECT {books_taken}) AND id = ANY(%s::bigint[])
-        ORDER BY id FOR NO KEY UPDATE
-    """
-    return bool(fetch(query, [_BOOKS_LOCK, list(account_ids)]))
+def _lock_accounts(account_ids: Sequence[int]) -> None:
+    fetch(_LOCK_ACCOUNTS, [BOOKS_LOCK, list(account_ids)])
+
+
+def _try_to_lock_accounts(account_ids: Sequence[int]) -> bool:
+    """False if someone has the whole books. It still waits for an account, which is never held for long."""
+    return bool(fetch(_TRY_TO_LOCK_ACCOUNTS, [BOOKS_LOCK, list(account_ids)]))
 
 
 @contextmanager
@@ -49,8 +54,8 @@ def books_held() -> Iterator[None]:
         with whole_books():
             yield
         return
-    fetch("SELECT pg_advisory_lock(%s)", [_BOOKS_LOCK])
-    with _released(_BOOKS_LOCK):
+    fetch("SELECT pg_advisory_lock(%s)", [BOOKS_LOCK])
+    with _released(BOOKS_LOCK):
         yield
 
 

@@ -15,13 +15,14 @@ from typing import Any
 import psycopg
 
 from basics import clock
+from basics.locks import BOOKS_LOCK
 from drills.cluster import Cluster, kill, wait_until
 
 VICTIMS = ("command", "postgres", "worker", "redis", "beat")
 _TIMES = {"liquidation": time_of_day(8, 45), "deadline": time_of_day(15, 20), "close": time_of_day(16)}
-_WRITING = """
+_WRITING = f"""
     SELECT FROM pg_locks JOIN pg_stat_activity USING (pid)
-    WHERE locktype = 'advisory' AND granted AND objid = x'6B616B65'::int::oid AND backend_xid IS NOT NULL
+    WHERE locktype = 'advisory' AND granted AND objid = {BOOKS_LOCK} AND backend_xid IS NOT NULL
 """
 
 

@@ -4,11 +4,13 @@ import gc
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 import django
 from django.core.management import call_command
 from django.db import connection, connections
-from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
 
 from basics.refusals import Refusal
 from kakeme import home
@@ -51,8 +53,14 @@ def check_redis(url: str, seconds: int = 10) -> None:
 
 
 def needs_migrating() -> bool:
-    executor = MigrationExecutor(connection)
-    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+    return not _shipped_migrations() <= MigrationRecorder(connection).applied_migrations().keys()
+
+
+@cache
+def _shipped_migrations() -> frozenset[tuple[str, str]]:
+    """Read once, for /readyz asks every few seconds. A squashed one counts by its parts."""
+    shipped = MigrationLoader(None).disk_migrations
+    return frozenset(key for key, migration in shipped.items() if not migration.replaces)
 
 
 def migrate_if_needed() -> None:

@@ -19,7 +19,6 @@ from kakeme.servers.binaries import SERVERS, Workspace
 from kakeme.servers.locks import ServerFiles
 
 _STOP_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
-_SECONDS_FOR_BACKENDS = 60
 
 
 def keep(files: ServerFiles, starting: int) -> None:
@@ -33,9 +32,8 @@ def keep(files: ServerFiles, starting: int) -> None:
         _record(files, state)
         cleanup.callback(files.path("json").unlink)
         server = SERVERS[files.server](workspace)
-        # The backends of a PostgreSQL that was killed end their queries first, and until then a new one will not start.
-        crashed = files.server == "postgres" and (files.home / "postgres/postmaster.pid").exists()
-        process, give_up = server.start(), time.monotonic() + _SECONDS_FOR_BACKENDS * crashed
+        give_up = time.monotonic() + server.seconds_to_recover()
+        process = server.start()
         cleanup.callback(lambda: children.stop(process, server.stop_signal))
         while not server.is_ready():
             if stop_requests or (process.poll() is not None and time.monotonic() > give_up):

@@ -67,6 +67,7 @@ def summary(day: TradingDay) -> str:
 
 
 def order_liquidations(missed: Sequence[Call], day: TradingDay) -> None:
+    """It holds none after an outage: move-in calls it too, for deadlines that passed while another system served."""
     liquidations = [Liquidation(call=call) for call in missed]
     if day.house.on(day.date).calls.restrict_when_missed:
         restrictions = Restriction.objects.bulk_create(
