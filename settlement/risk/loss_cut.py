@@ -1,0 +1,43 @@
+"""The active course's loss-cut (ロスカット)."""
+
+from collections.abc import Collection
+from datetime import datetime
+
+from django.db.models import Q
+
+from accounts.models import Account, Course
+from accounts.rules import IntradayRules
+from basics.locks import accounts_locked
+from market.sessions import session_for
+from orders import life
+from orders.closing_out.forced import close_out
+from orders.funds.figures import Figures
+from orders.models import Order
+from orders.terms import Ending
+from orders.venues import paper
+from oversight.notices import NoticeKind, notify
+from oversight.trail import Actor
+
+
+def cut_losses(below_the_line: Collection[int], rules: IntradayRules, now: datetime) -> None:
+    ever_active = Q(course=Course.ACTIVE) | Q(coursechange__course=Course.ACTIVE)
+    for account in sorted(set(Account.objects.filter(ever_active, pk__in=below_the_line).values_list("pk", flat=True))):
+        _cut(account, rules, now)
+
+
+def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
+    """Judged again under the account's lock, for the customer may have paid or closed in the meantime."""
+    with accounts_locked(account_id):
+        figures = Figures(account_id, now)
+        margin, market = figures.margin, figures.standing.market
+        session = session_for(market.calendar, now)
+        if not (margin and rules.loss_cut_level and figures.course == Course.ACTIVE and session.is_continuous(now)):
+            return
+        if margin.funds.margin_received >= margin.maintenance_requirement * rules.loss_cut_level:
+            return
+        life.withdraw_all(Order.objects.filter(account=account_id), Ending.LIQUIDATION, now)
+        if orders := close_out({account_id: None}, session, margin.funds.rules.orders.venue, now):
+            account = Account.objects.get(pk=account_id)
+            Actor("schedule", now).record("loss-cut", account, f"{margin.funds.margin_received:,} yen of margin")
+            notify(NoticeKind.LOSS_CUT, f"{account_id}:{session.closes}", account_id, account.email, now, time=now)
+            paper.take_standing_quotes(orders, now, market)
