@@ -10,6 +10,8 @@ class ReceiptStatus(models.TextChoices):
     BOOKED = "booked", _("Booked")
     SUSPENSE = "suspense", _("In suspense")
     UNMATCHED = "unmatched", _("Cancels nothing known")  # no money has moved in the books
+    QUEUED = "queued", _("In the exceptions queue")  # it may be in the books already, from a cash file
+    REPEATED = "repeated", _("Booked from a cash file")
     DISMISSED = "dismissed", _("Dismissed")  # it was returned, or never came
 
 

@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, TypeVar
 
 from django.db import models
 from django.db.models import F, Q
@@ -7,7 +7,22 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import Account, Business
 from basics.database import PRICE
 from basics.guards import append_only, kept, never_emptied, refers
-from ledger.terms import CUSTOMER_BOOKS, Book, Direction, Effect, EntryKind, MovementKind, Origin, Reason, Side
+from basics.money import plain
+from ledger.terms import (
+    CUSTOMER_BOOKS,
+    Book,
+    Cause,
+    Direction,
+    Effect,
+    EntryKind,
+    FactKind,
+    MovementKind,
+    Origin,
+    QueueStatus,
+    Reason,
+    Route,
+    Side,
+)
 from market.models import Contract
 
 _ACCOUNT, _CONTRACT, _EXECUTION = "accounts_account.id", "market_contract.id", "ledger_execution.id"
@@ -35,20 +50,20 @@ class Fact(models.Model):
         return self.reference
 
 
-class CashMovement(Fact):
-    kind = models.CharField(choices=MovementKind)
-    amount = models.BigIntegerField()
-
-    class Meta(Fact.Meta):
-        triggers = [refers(account_id=_ACCOUNT), kept(unless=_UNBOOKED), never_emptied()]
-
-
 class CorrectionKind(models.TextChoices):
     CANCEL = "cancel", _("Execution cancelled")
     AMEND = "amend", _("Execution amended")
     PRICE = "price", _("Settlement price replaced")
     SQ = "sq", _("SQ value replaced")
     GIVE_UP = "give_up", _("Given up")
+    LATE = "late", _("Late facts booked")
+    ADD = "add", _("Added by staff")
+    CASH = "cash", _("Cash movement cancelled or amended")
+    RISK = "risk", _("Risk values replaced")
+    NOTICE = "notice", _("Assignment notice replaced")
+    EXERCISE = "exercise", _("Exercise replaced")
+    CALENDAR = "calendar", _("Moved to the next business day")
+    SUPPLIED = "supplied", _("Missing value supplied")
 
 
 class Correction(models.Model):
@@ -74,9 +89,25 @@ def _correction(**options: Any) -> "models.ForeignKey[Any, Correction | None]":
     )
 
 
-class InForce(models.Manager["Execution"]):
-    def get_queryset(self) -> models.QuerySet["Execution"]:
+_Voidable = TypeVar("_Voidable", bound=Fact)
+
+
+class InForce(models.Manager[_Voidable]):
+    def get_queryset(self) -> models.QuerySet[_Voidable]:
         return super().get_queryset().filter(voided_by=None)
+
+
+class CashMovement(Fact):
+    kind = models.CharField(choices=MovementKind)
+    amount = models.BigIntegerField()
+    voided_by = _correction()
+    made_by = _correction()
+
+    objects = InForce["CashMovement"]()
+    recorded = models.Manager["CashMovement"]()  # void ones too
+
+    class Meta(Fact.Meta):
+        triggers = [refers(account_id=_ACCOUNT), kept(unless=_UNBOOKED), never_emptied()]
 
 
 class Execution(Fact):
@@ -97,7 +128,7 @@ class Execution(Fact):
     made_by = _correction()
     original_id = models.BigIntegerField(null=True, help_text="The first of the executions that it replaces.")
 
-    objects = InForce()
+    objects = InForce["Execution"]()
     recorded = models.Manager["Execution"]()  # void ones too
 
     class Meta(Fact.Meta):
@@ -195,6 +226,58 @@ class AssignmentNotice(models.Model):
     class Meta:
         constraints = [models.UniqueConstraint(fields=["day", "contract", "business"], name="one_assignment_notice")]
         indexes = [models.Index(fields=["day"], condition=Q(shared_at=None), name="notices_to_share")]
+
+
+class QueuedFact(models.Model):
+    """A row of the exceptions queue: something that has happened, as it was reported, and why it is not booked."""
+
+    kind = models.CharField(choices=FactKind)
+    route = models.CharField(choices=Route)
+    reference = models.CharField(db_collation="C", help_text="Its id within its route.")
+    file = models.CharField(blank=True)
+    line = models.IntegerField(null=True)
+    account_number = models.CharField(blank=True, help_text="As it was reported.")
+    account = models.ForeignKey(Account, models.PROTECT, null=True, db_index=False)
+    at = models.DateTimeField()
+    trading_day = models.DateField()
+
+    instrument = models.CharField(blank=True, help_text="As it was reported.")
+    contract = models.ForeignKey(Contract, models.PROTECT, null=True, db_index=False)
+    side = models.CharField(choices=Side, blank=True)
+    effect = models.CharField(choices=Effect, blank=True)
+    quantity = models.IntegerField(null=True)
+    price = models.DecimalField(**PRICE, null=True)
+    order_id = models.BigIntegerField(null=True)
+    movement = models.CharField(choices=MovementKind, blank=True)
+    amount = models.BigIntegerField(null=True)
+    receipt_id = models.BigIntegerField(null=True)
+    business = models.CharField(choices=Business, blank=True)
+
+    cause = models.CharField(choices=Cause)
+    detail = models.TextField()
+    queued_at = models.DateTimeField()
+    alerts = models.IntegerField(default=0, help_text="1 once it has waited long, 2 once a deadline is near.")
+    status = models.CharField(choices=QueueStatus, default=QueueStatus.WAITING)
+    decided_at = models.DateTimeField(null=True)
+    decided_by = models.CharField(blank=True)
+    reason = models.TextField(blank=True)
+    correction = _correction()
+
+    class Meta:
+        verbose_name = "exception"
+        triggers = [kept(), never_emptied()]
+        indexes = [
+            models.Index(fields=["account"], condition=Q(status=QueueStatus.WAITING), name="facts_waiting"),
+            models.Index(fields=["reference"], name="queued_by_reference"),
+        ]
+
+    def __str__(self) -> str:
+        if self.kind == FactKind.CASH:
+            what = f"{self.movement} {self.amount:,}"
+        else:
+            at_price = "" if self.price is None else f"at {plain(self.price)}"
+            what = f"{self.side} {self.effect} {self.quantity} {self.instrument} {at_price}"
+        return " ".join(f"{self.route} {self.reference}: {self.account_number} {what}".split())
 
 
 class Asset(models.TextChoices):

@@ -100,3 +100,40 @@ class Origin(TextChoices):
     VENUE = "venue", _("Venue")
     CUSTOMER = "customer", _("Customer")
     KAKEME = "kakeme", _("Kakeme")
+
+
+class FactKind(TextChoices):
+    EXECUTION = "execution", _("Execution")
+    CASH = "cash", _("Cash movement")
+    ASSIGNMENT = "assignment", _("Assignment notice")
+
+
+class Route(TextChoices):
+    """How a fact reached the firm. Different ids within one route are different facts."""
+
+    FILE = "file", _("File")
+    GATEWAY = "gateway", _("Gateway")
+    BANK = "bank", _("Bank")
+
+
+class Cause(TextChoices):
+    """Why a fact waits in the exceptions queue."""
+
+    UNKNOWN_ACCOUNT = "unknown_account", _("Unknown account")
+    UNKNOWN_CONTRACT = "unknown_contract", _("Unknown contract")
+    UNKNOWN_ORDER = "unknown_order", _("Unknown order")
+    MORE_THAN_HELD = "more_than_held", _("More than is held")
+    OVERDRAFT = "overdraft", _("Overdraft")
+    NOT_YET = "not_yet", _("Dated in the future")
+    LATE = "late", _("Its day is closed")
+    OVERFILLED = "overfilled", _("More than was ordered")
+    LOOK_ALIKE = "look_alike", _("Looks like one that came by another route")
+    OTHER_TERMS = "other_terms", _("Its id came before with other terms")
+    DOUBTFUL = "doubtful", _("Doubtful receipt")
+
+
+class QueueStatus(TextChoices):
+    WAITING = "waiting", _("Waiting")
+    BOOKED = "booked", _("Booked")
+    SAME = "same", _("Counted already")  # it turned out to have come by another route too
+    DISMISSED = "dismissed", _("Dismissed")

@@ -106,6 +106,7 @@ class PublishedDay(models.Model):
     deficits = models.IntegerField()
     requirement = models.BigIntegerField()
     shortfall = models.BigIntegerField(help_text="Yen at risk: what accounts lack of their requirements.")
+    set_aside = models.IntegerField(db_default=0, default=0, help_text="Accounts that it was published without.")
 
     class Meta:
         triggers = [append_only()]
@@ -161,6 +162,23 @@ class Valuation(Figures):
         ]
 
 
+class SetAside(models.Model):
+    """An account that has no valuation on a closed day, for it held a contract without a price, risk or SQ value."""
+
+    day = models.DateField()
+    account = models.ForeignKey(Account, models.PROTECT, db_index=False)
+    contracts = models.JSONField(help_text="The ids of those that lack a value.")
+    because = models.TextField()
+    estimated_margin_received = models.BigIntegerField(null=True)
+    estimated_requirement = models.BigIntegerField(null=True)
+    valued_at = models.DateTimeField(null=True, help_text="Empty while it is set aside.")
+
+    class Meta:
+        verbose_name, verbose_name_plural = "account set aside", "accounts set aside"
+        constraints = [models.UniqueConstraint(fields=["account", "day"], name="set_aside_once")]
+        indexes = [models.Index(fields=["day"], condition=Q(valued_at=None), name="still_set_aside")]
+
+
 class SupersededValuation(Figures):
     """A valuation as it was until a correction restated it."""
 
@@ -197,7 +215,7 @@ class CallStatus(models.TextChoices):
     MISSED = "missed", _("Missed")
     SWEPT = "swept", _("Swept")
     ADVANCED = "advanced", _("Advanced")
-    WITHDRAWN = "withdrawn", _("Withdrawn")  # a correction showed, before its deadline, that nothing was owed
+    WITHDRAWN = "withdrawn", _("Withdrawn")  # a late fact or a correction showed that nothing was owed
 
 
 class Call(models.Model):
@@ -210,6 +228,7 @@ class Call(models.Model):
     swept = models.BigIntegerField(default=0)
     advanced = models.BigIntegerField(default=0)
     reminded = models.BooleanField(db_default=False)
+    raised_at = models.DateTimeField(null=True, help_text="Only if that was after its day was published.")
 
     class Meta:
         constraints = [
@@ -261,8 +280,26 @@ class Liquidation(models.Model):
     restriction = models.ForeignKey(Restriction, models.PROTECT, null=True)
     status = models.CharField(choices=LiquidationStatus, default=LiquidationStatus.PENDING, db_index=True)
     held_because = models.CharField(blank=True)
+    awaits_facts = models.BooleanField(db_default=False, default=False, help_text="Held only for the exceptions queue.")
     released_at = models.DateTimeField(null=True)
     ended_at = models.DateTimeField(null=True)
 
     def __str__(self) -> str:
         return f"liquidation for the {self.call}"
+
+
+class NeedlessLiquidation(models.Model):
+    """One that was carried out, for a call that late facts or a correction then met or withdrew. It stands."""
+
+    liquidation = models.OneToOneField(Liquidation, models.PROTECT)
+    correction = models.ForeignKey(Correction, models.PROTECT)
+    account = models.ForeignKey(Account, models.PROTECT)
+    priced_on = models.DateField(help_text="The last closed day when this came to light.")
+    fees = models.BigIntegerField()
+    cost = models.BigIntegerField(help_text="The fees, and what the positions would have gained by that day's prices.")
+
+    class Meta:
+        triggers = [append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account}: the {self.liquidation} stands, and cost {self.cost:,} yen"

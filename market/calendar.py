@@ -28,6 +28,7 @@ class BeyondCalendar(Refusal):
 @dataclass(frozen=True)
 class Calendar:
     overrides: Mapping[date, DayKind] = field(default_factory=dict)
+    sq_put_off: Mapping[date, date] = field(default_factory=dict)  # by the day on which it should have been
 
     def kind(self, day: date) -> DayKind:
         return self.overrides.get(day) or _usual_kind(day)

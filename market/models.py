@@ -21,9 +21,25 @@ class CalendarOverride(models.Model):
         return f"{self.day}: {self.kind}"
 
 
+class SqPostponement(models.Model):
+    """The stock market was shut on an SQ day, so the SQ of stock indexes is on the day that it reopens."""
+
+    day = models.DateField(unique=True, help_text="When the SQ should have been.")
+    until = models.DateField()
+    reason = models.CharField()
+
+    class Meta:
+        verbose_name = "SQ postponement"
+
+    def __str__(self) -> str:
+        return f"{self.day} -> {self.until}"
+
+
 def load_calendar() -> Calendar:
     overrides = CalendarOverride.objects.values_list("day", "kind")
-    return Calendar({day: DayKind(kind) for day, kind in overrides})
+    return Calendar(
+        {day: DayKind(kind) for day, kind in overrides}, dict(SqPostponement.objects.values_list("day", "until"))
+    )
 
 
 class Contract(models.Model):
@@ -34,6 +50,7 @@ class Contract(models.Model):
     period = models.CharField(help_text="限月")
     strike = models.DecimalField(**PRICE, null=True)
     first_trading_day = models.DateField(null=True, help_text="Of a TFX option, which starts with the day session.")
+    listed_on = models.DateField(null=True, help_text="When the feed or staff listed it, ahead of any price file.")
 
     class Meta:
         triggers = [kept()]
@@ -95,6 +112,7 @@ class SqValue(models.Model):
     day = models.DateField()
     underlying = models.CharField()
     value = models.DecimalField(**PRICE)
+    from_price = models.BooleanField(db_default=False, default=False, help_text="Taken from the last day's price.")
 
     class Meta:
         verbose_name = "SQ value"

@@ -179,12 +179,21 @@ class Terms:
         return f"{self.product.label} {ends}" + (f" {right} {figure(self.strike)}" if right else "")
 
     def sq_day(self, calendar: Calendar) -> date:
+        """An SQ that is put off waits for the stock market, so only that of a stock index ever is."""
+        usual = self.usual_sq_day(calendar)
+        return (
+            calendar.on_or_after(calendar.sq_put_off.get(usual, usual))
+            if self.product.asset_class == "index"
+            else usual
+        )
+
+    def usual_sq_day(self, calendar: Calendar) -> date:
         return calendar.next_business_day(self.last_trading_day)
 
     def period(self, calendar: Calendar) -> str:
         """限月: the month, or for a weekly contract the SQ date."""
         if self.product.expiry == "weekly":
-            return f"{self.sq_day(calendar):%Y%m%d}"
+            return f"{self.usual_sq_day(calendar):%Y%m%d}"
         return ROLLING_PERIOD if self.product.ends_on else str(self.month).replace("-", "")
 
     def could_be_listed(self, calendar: Calendar) -> bool:
@@ -192,7 +201,7 @@ class Terms:
         if self.strike is not None and self.product.strike_step and self.strike % self.product.strike_step:
             return False
         if self.product.expiry == "weekly":
-            return calendar.is_business_day(last) and calendar.is_weekly_sq_day(self.sq_day(calendar))
+            return calendar.is_business_day(last) and calendar.is_weekly_sq_day(self.usual_sq_day(calendar))
         if self.product.ends_on:
             return True
         # The Nikkei's cycles have changed over the years, so any of its months will do.

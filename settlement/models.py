@@ -62,11 +62,65 @@ class ReceivedFile(models.Model):
         return self.name
 
 
+class Hold(models.Model):
+    """A file that lies in an inbox and is not in the books. It holds up the steps that need its kind, on every path."""
+
+    inbox = models.CharField()
+    name = models.CharField()
+    kind = models.CharField(choices=file_kinds, blank=True)
+    reason = models.TextField()
+    refused = models.BooleanField(help_text="False while it is only still arriving.")
+    since = models.DateTimeField()
+    ended_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["inbox", "name"], condition=models.Q(ended_at=None), name="one_hold")
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class StagedFile(models.Model):
+    """An upload that is kept until a second person has decided on it."""
+
+    name = models.CharField()
+    digest = models.CharField()
+    content = models.BinaryField()
+
+
+class ReportedFill(models.Model):
+    """The gateway's word of a fill, or of one leg of it. It is kept whatever the books then do with it."""
+
+    reference = models.CharField(unique=True, db_collation="C", help_text="Of its execution, or its row in the queue.")
+    fill_id = models.CharField(db_collation="C", db_index=True)
+    order_id = models.BigIntegerField(db_index=True)
+    account_id = models.BigIntegerField()
+    contract_id = models.BigIntegerField()
+    side = models.CharField()
+    at = models.DateTimeField(db_index=True)
+    quantity = models.IntegerField()
+    price = models.DecimalField(**PRICE)
+    in_file = models.BooleanField(default=False, help_text="A file has brought it too, under the same id.")
+
+    class Meta:
+        triggers = [kept()]
+
+
+class EndOfDay(models.Model):
+    """The gateway has reported every fill of a trading day."""
+
+    day = models.DateField(primary_key=True)
+    at = models.DateTimeField()
+
+
 class CloseRun(models.Model):
     """A close that is under way. It goes when its day is published."""
 
     day = models.DateField()
     inputs = models.CharField(help_text="The state of the books that its parts are valued on.")
+    sets_aside = models.BooleanField(db_default=False, default=False, help_text="Accounts that cannot be valued.")
 
 
 class ClosePart(models.Model):

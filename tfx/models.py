@@ -90,3 +90,9 @@ class GiveUp(models.Model):
 
     def __str__(self) -> str:
         return f"{self.counterparty}: {self.side} {self.quantity} {self.contract}"
+
+
+class Expiry(models.Model):
+    """The books have reached 14:45 on this last trading day, so its options end as soon as they can."""
+
+    day = models.DateField(primary_key=True)
