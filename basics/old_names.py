@@ -26,7 +26,7 @@ MOVED: dict[str, Sequence[str]] = {
         "desk.actions.corrections",
         "desk.actions.reconciliation",
     ],
-    "ledger.proceeds": ["tfx.exchange"],
+    "ledger.proceeds": ["tfx.fees"],
     "orders.acceptance": ["orders.entry.acceptance"],
     "orders.account_checks": ["orders.entry.account_checks"],
     "orders.breakers": ["orders.venues.breakers"],
@@ -60,7 +60,7 @@ MOVED: dict[str, Sequence[str]] = {
     "settlement.deadline": ["settlement.day.deadline"],
     "settlement.delivery": ["settlement.day.delivery"],
     "settlement.dormancy": ["settlement.day.dormancy"],
-    "settlement.file_kinds": [OUTGROWN],
+    "settlement.file_kinds": ["kakeme.outgrown_file_kinds"],
     "settlement.imports": ["settlement.intake.imports", OUTGROWN],
     "settlement.inbox": ["settlement.intake.inbox"],
     "settlement.intraday": ["settlement.risk.intraday"],
@@ -82,6 +82,9 @@ MOVED: dict[str, Sequence[str]] = {
 
 def _forward(module: ModuleType, homes: Sequence[str]) -> None:
     def look_up(name: str) -> Any:
+        if name == "__all__":  # for `from module import *`
+            everywhere = (module, *map(import_module, homes))
+            return sorted({each for place in everywhere for each in vars(place) if not each.startswith("_")})
         # `from package import submodule` asks here first, and a home may be importing that very submodule.
         is_submodule = PathFinder.find_spec(name, vars(module).get("__path__", [])) is not None
         for home in () if name.startswith("_") or is_submodule else homes:

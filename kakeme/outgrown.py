@@ -6,25 +6,23 @@ They are reached by their old paths, through basics/old_names.py. Nothing in the
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from functools import partial
-from typing import Any, NamedTuple
-
-from django.db.models import TextChoices
+from typing import NamedTuple
 
 from desk.actions import registry
+from kakeme.outgrown_file_kinds import FileKind
 from ledger.exchanges import ExchangeStep
 from ledger.trading_day import TradingDay
 from settlement.intake.kinds import kind_named_by, kinds
 from settlement.models import StepName, StepState
 from tfx.steps import steps_of
 
-_enum: Any = TextChoices
-FileKind = _enum("FileKind", {name.upper().replace("-", "_"): (name, kind.label) for name, kind in kinds().items()})
-REPLACEABLE = tuple(FileKind(name) for name, kind in kinds().items() if kind.replaceable)
+REPLACEABLE = tuple(kind for kind in FileKind if kinds()[kind].replaceable)
 Perform = Callable[[TradingDay, datetime], tuple[StepState, str]]
 
 
-def kind_of(file_name: str) -> Any:
-    return FileKind(name) if (name := kind_named_by(file_name)) else None
+def kind_of(file_name: str) -> str | None:
+    name = kind_named_by(file_name)
+    return next((kind for kind in FileKind if kind == name), name)
 
 
 class TfxStep(NamedTuple):
