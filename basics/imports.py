@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -16,6 +16,7 @@ class Imported:
     new: int
     unchanged: int
     note: str = ""
+    day: date | None = None  # of a market file that is for one day
 
     def __str__(self) -> str:
         return f"{self.new:,} new, {self.unchanged:,} unchanged" + (f"; {self.note}" if self.note else "")

@@ -27,6 +27,7 @@ MOVED: dict[str, Sequence[str]] = {
         "desk.actions.reconciliation",
     ],
     "ledger.proceeds": ["tfx.fees"],
+    "margin.var.stored": ["margin.var.source"],
     "orders.acceptance": ["orders.entry.acceptance"],
     "orders.account_checks": ["orders.entry.account_checks"],
     "orders.breakers": ["orders.venues.breakers"],

@@ -1,29 +1,27 @@
 """One day's settlement prices and risk values for a set of contracts."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from threading import Lock
+from typing import Any, cast
 
 import numpy as np
 
 from accounts.rules import MarginRules
 from basics.exact import Exact
 from basics.refusals import Waiting
-from ledger.exchanges import exchange_of
+from margin.day_values import DayValues
+from margin.estimates.estimate import estimate
 from margin.models import RiskSource
 from margin.portfolios import RiskModel, SumOfModels
 from margin.risk_values import RiskValues
-from margin.span.house_arrays import SpanFromPrices
-from margin.span.stored import SpanFromFile
-from margin.var.estimate import VarEstimate
-from margin.var.stored import VarFromFiles
 from market.calendar import Calendar
-from market.models import Contract, PriceFile, SettlementPrice
-from market.products import Product
+from market.models import Contract, PriceFile
+from market.repricing import Repricer
 
 
 @dataclass(frozen=True)
@@ -39,24 +37,29 @@ class Marks:
     houses: Sequence["Marks"] = ()  # if two clearing houses are involved: each one's model and options alone
 
 
-class DayMarks:
-    """Remembers what it has read, so keep one only while the day's files cannot change."""
+class DayMarks(DayValues):
+    """While its SQ is put off, an expired contract has the values of its last trading day.
 
-    def __init__(self, day: date, rules: MarginRules, calendar: Calendar) -> None:
-        self.day, self.rules, self.calendar = day, rules, calendar
-        self.prices: dict[int, Decimal] = {}
-        self._sources: dict[str, RiskValues[Any]] = {}
+    With `estimating`, one that lacks a price or risk values gets the house's estimate, and is in `estimated`.
+    """
+
+    def __init__(self, day: date, rules: MarginRules, calendar: Calendar, estimating: bool = False) -> None:
+        super().__init__(day, rules, calendar)
+        self.estimating = estimating
+        self.stale: set[int] = set()  # those of `estimated` that rest on an earlier day
+        self._lacks: dict[int, str] = {}  # for every contract looked up; blank if nothing
+        self._reading = Lock()  # a web process's threads share one, and must not see half an estimate
 
     def of(self, contracts: Sequence[Contract], newer_prices: Mapping[int, Decimal] | None = None) -> Marks:
-        """Raises Waiting with everything that is missing. Nothing is valued at zero or at an older price."""
+        """Raises Waiting with everything that is missing. Nothing is valued at zero."""
         if missing := self.missing(contracts):
             raise Waiting(list(missing.values()))
         products = [contract.terms.product for contract in contracts]
         multipliers = np.array([contract.terms.multiplier for contract in contracts], dtype=np.int64)
         is_option = np.array([product.is_option for product in products], dtype=bool)
         columns: dict[tuple[str, RiskValues[Any]], list[int]] = defaultdict(list)
-        for column, product in enumerate(products):
-            columns[product.exchange, self._source_of(product)].append(column)
+        for column, (contract, product) in enumerate(zip(contracts, products, strict=True)):
+            columns[product.exchange, cast(RiskValues[Any], self.source_for(contract))].append(column)
         parts = {key: (np.array(some), key[1].model([contracts[n] for n in some])) for key, some in columns.items()}
         sources = [values.source for _exchange, values in parts]
         marks = Marks(
@@ -80,64 +83,49 @@ class DayMarks:
         return replace(marks, houses=houses)
 
     def missing(self, contracts: Sequence[Contract]) -> dict[int, str]:
-        """What each contract lacks, by id. Raises Waiting if a whole file is lacking."""
+        """What each contract lacks, by id. Unless it is estimating, raises Waiting if a whole file is lacking."""
+        return self._lacking(contracts, waits_for=lambda _contract: True)
+
+    def lacking(self, contracts: Sequence[Contract]) -> dict[int, str]:
+        """The same, but it waits only for JPX's price file and for the Nikkei 225's risk file."""
+        found = self._lacking(contracts, waits_for=lambda contract: contract.terms.product.is_nikkei)
+        if not self.estimating and any(each.pk in found and each.terms.product.is_nikkei for each in contracts):
+            self.risk_values.require_nikkei()
+        return found
+
+    def repricer(self, contracts: Sequence[Contract]) -> Repricer:
+        """For contracts that have been given a price."""
+        return Repricer(self.day, contracts, self.calendar, self.prices)
+
+    def _lacking(self, contracts: Sequence[Contract], waits_for: Callable[[Contract], bool]) -> dict[int, str]:
         day, absent = self.day, []
-        if not self.prices and not PriceFile.objects.filter(day=day).exists():
+        if not (self.estimating or self._has_price_file):
             absent.append(f"the price file for {day} (rb{day:%Y%m%d}.csv) has not been imported")
-        by_source: dict[RiskValues[Any], list[Contract]] = defaultdict(list)
-        lacking: set[str] = set()
-        for contract in contracts:
-            try:
-                if contract.product not in lacking:
-                    by_source[self._source_of(contract.terms.product)].append(contract)
-            except Waiting as waiting:
-                lacking.add(contract.product)
-                absent += [each for each in waiting.missing if each not in absent]
+        if any(each.pk not in self._lacks for each in contracts):
+            with self._reading:
+                self._look_up([each for each in contracts if each.pk not in self._lacks])
+        lacking = [each for each in contracts if self._lacks[each.pk]]
+        if not self.estimating:
+            absent += [name for each in lacking if waits_for(each) for name in self.files_awaited(each)]
         if absent:
-            raise Waiting(absent)
-        if unseen := [each.pk for each in contracts if each.pk not in self.prices]:
-            self.prices.update(
-                SettlementPrice.objects.filter(day=day, contract__in=unseen).values_list("contract", "price")
-            )
-        unpriced = {
-            each.pk: f"{each} has no settlement price for {day}" for each in contracts if each.pk not in self.prices
-        }
-        for values, some in by_source.items():
-            unpriced |= values.missing([each for each in some if each.pk in self.prices])
-        return unpriced
+            raise Waiting(list(dict.fromkeys(absent)))
+        return {each.pk: self._lacks[each.pk] for each in lacking}
 
-    def _source_of(self, product: Product) -> RiskValues[Any]:
-        """The house's own scan if it has one for the underlying. Otherwise the clearing house's, by SPAN or VaR."""
-        if product.key not in self._sources:
-            if product.is_nikkei:
-                self._sources[product.key] = self.risk_values
-            elif product.underlying in self.rules.house_scan:
-                self._sources[product.key] = self._house_scans
-            else:
-                by_span = exchange_of(product).always_span or self.rules.method == "span"
-                self._sources[product.key] = self._span_file if by_span else self._var_files
-        return self._sources[product.key]
+    def _look_up(self, contracts: Sequence[Contract]) -> None:
+        put_off = {each for each in contracts if each.terms.awaits_sq_put_off(self.day, self.calendar)}
+        self.read([each for each in contracts if each not in put_off])
+        for contract in contracts:
+            values = self.on(contract.last_trading_day) if contract in put_off else self
+            if values is not self:
+                values.read([contract])
+            if self.estimating and not values.has(contract) and estimate(values, contract):
+                self.stale.add(contract.pk)
+            if values is not self and values.has(contract):
+                self.estimated |= values.estimated & {contract.pk}
+                self.prices[contract.pk] = values.prices[contract.pk]
+                self.keep_risk_values(contract, values)
+            self._lacks[contract.pk] = "" if values.has(contract) else values.what_lacks(contract)
 
     @cached_property
-    def risk_values(self) -> RiskValues[Any]:
-        """For the Nikkei 225."""
-        rules = self.rules
-        if rules.method == "var" and rules.var_source == "estimate":
-            return VarEstimate(self.day, self.prices, rules.house_var, self.calendar)
-        if rules.method == "var":
-            return self._var_files
-        if rules.house_span and rules.span_source == "price_file":
-            return SpanFromPrices(self.day, rules.house_span, self.calendar)
-        return self._span_file
-
-    @cached_property
-    def _span_file(self) -> SpanFromFile:
-        return SpanFromFile(self.day)
-
-    @cached_property
-    def _var_files(self) -> VarFromFiles:
-        return VarFromFiles(self.day, self.prices)
-
-    @cached_property
-    def _house_scans(self) -> SpanFromPrices:
-        return SpanFromPrices(self.day, self.rules.house_scan, self.calendar)
+    def _has_price_file(self) -> bool:
+        return PriceFile.objects.filter(day=self.day).exists()

@@ -3,13 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import date
-from typing import ClassVar, Generic, TypeVar
+from decimal import Decimal
+from fractions import Fraction
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from margin.models import RiskSource
 from margin.portfolios import RiskModel
 from market.models import Contract
 
 Values = TypeVar("Values")
+
+
+class Share(NamedTuple):
+    """A neighbour, and how much of its move in points another contract is taken to make."""
+
+    contract: Contract
+    weight: Fraction
+
+    def lots_for(self, other: Contract) -> Fraction:
+        return self.weight * other.terms.multiplier / self.contract.terms.multiplier
 
 
 class RiskValues(ABC, Generic[Values]):
@@ -34,3 +46,14 @@ class RiskValues(ABC, Generic[Values]):
     @abstractmethod
     def model(self, contracts: Sequence[Contract]) -> RiskModel:
         """For contracts of which none is missing."""
+
+    @abstractmethod
+    def blended(self, contract: Contract, price: Decimal, shares: Sequence[Share]) -> Values:
+        """An estimate, from neighbours whose values have been read."""
+
+    @abstractmethod
+    def carried(self, contract: Contract, earlier: Self, futures: Sequence[Contract]) -> Values | None:
+        """An earlier day's values, fit to net with this day's, or None. Both days have values for `futures`."""
+
+    def require_nikkei(self) -> None:
+        """Raises Waiting if only the files of other markets have come."""

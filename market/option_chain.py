@@ -59,11 +59,22 @@ class OptionChain:
     def option(self, contract: Contract) -> EuropeanOptions | None:
         if contract.strike is None or (contract.kind, contract.strike) not in self.quotes:
             return None
-        option = self._as_quoted(contract.kind, contract.strike)
+        return self._option(contract.kind, contract.strike)
+
+    def option_like(self, contract: Contract) -> EuropeanOptions | None:
+        """An estimate, with the inputs of the nearest strike that has them."""
+        own, strikes = contract.strike, [strike for kind, strike in self.quotes if strike and kind == contract.kind]
+        if own is None or not strikes:
+            return None
+        nearest = min(sorted(strikes), key=lambda strike: abs(strike - own))
+        return replace(self._option(contract.kind, nearest), strike=np.array(float(own)))
+
+    def _option(self, kind: str, strike: Decimal) -> EuropeanOptions:
+        option = self._as_quoted(kind, strike)
         if self.on_a_future:  # Black's formula is the same one, with a yield equal to the rate
             return replace(option, dividend_yield=option.rate)
         # Deep in the money the file shows its 1% floor, which would hide the time value that a move brings back.
-        twin = (Kind.PUT if contract.kind == Kind.CALL else Kind.CALL, contract.strike)
+        twin = (Kind.PUT if kind == Kind.CALL else Kind.CALL, strike)
         if option.volatility <= LOWEST_VOLATILITY and twin in self.quotes:
             option = replace(option, volatility=self._as_quoted(*twin).volatility)
         return replace(option, dividend_yield=np.array(self.dividend_yield))

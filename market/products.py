@@ -187,6 +187,10 @@ class Terms:
             else usual
         )
 
+    def awaits_sq_put_off(self, day: date, calendar: Calendar) -> bool:
+        """From the day on which its SQ should have been, until the day before the new one."""
+        return self.last_trading_day < day and self.usual_sq_day(calendar) <= day < self.sq_day(calendar)
+
     def usual_sq_day(self, calendar: Calendar) -> date:
         return calendar.next_business_day(self.last_trading_day)
 

@@ -1,8 +1,9 @@
 """What contracts would be priced at if the index and volatility moved from a day's close. For estimates only."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,10 +21,14 @@ class Repricer:
     Futures on other stock indexes move in proportion. Everything else stays where it settled.
     """
 
-    def __init__(self, day: date, contracts: Sequence[Contract], calendar: Calendar) -> None:
+    def __init__(
+        self, day: date, contracts: Sequence[Contract], calendar: Calendar, prices: Mapping[int, Decimal] | None = None
+    ) -> None:
+        """`prices` has those to start from, if some contracts have no settlement price of their own."""
         listed = SettlementPrice.objects.filter(day=day, contract__in=[contract.pk for contract in contracts])
         rows = list(listed.values_list("contract", "price", "underlying_price"))
         self.settlement = {pk: float(price) for pk, price, _ in rows}
+        self.settlement |= {each.pk: float(prices[each.pk]) for each in contracts if prices and each.pk in prices}
         nikkei = {each.pk for each in contracts if each.terms.product.is_nikkei}
         index = next((index for pk, _, index in rows if index and pk in nikkei), None)
         index = index or PriceFile.objects.filter(day=day).values_list("index", flat=True).first()
@@ -37,13 +42,13 @@ class Repricer:
         return chain is None or chain.option(contract) is not None
 
     def price(self, contract: Contract, levels: ArrayLike, volatility: ArrayLike = 0.0, days: int = 0) -> Floats:
-        """`volatility` is added to the option's own. An option that has none moves as its intrinsic value."""
+        """`volatility` is added to the option's own. With none in its month, it moves as its intrinsic value."""
         levels, here = np.asarray(levels, dtype=np.float64), np.array(self.index)
         if not (product := contract.terms.product).is_nikkei:
             moves = product.follows_index and self.index
             return np.asarray(self.settlement[contract.pk] * (levels / self.index if moves else np.ones_like(levels)))
         chain = self.chains.get((contract.product, contract.last_trading_day))
-        if chain and (option := chain.option(contract)):
+        if chain and (option := chain.option(contract) or chain.option_like(contract)):
             moved = replace(
                 option,
                 spot=levels,

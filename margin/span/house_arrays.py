@@ -9,9 +9,8 @@ import numpy as np
 
 from accounts.rules import HouseSpan
 from margin.models import RiskSource
-from margin.risk_values import RiskValues
-from margin.span.model import SpanModel
 from margin.span.parameters import Commodity, Definitions, Leg, RiskArray, Spread, Tier
+from margin.span.source import SpanSource
 from market.calendar import Calendar
 from market.models import Contract
 from market.option_chain import LOWEST_VOLATILITY, OptionChain
@@ -24,7 +23,7 @@ _DELTA_WEIGHTS = [0.270, 0.217, 0.217, 0.111, 0.111, 0.037, 0.037]
 _VOLATILITY_MOVES = np.array([1, -1] * len(_THIRDS) + [0, 0])
 
 
-class SpanFromPrices(RiskValues[RiskArray]):
+class SpanFromPrices(SpanSource):
     source, lacks = RiskSource.PRICE_FILE, "volatility, rate or underlying price in the price file"
 
     def __init__(self, day: date, house: HouseSpan | Mapping[str, HouseSpan], calendar: Calendar) -> None:
@@ -58,9 +57,6 @@ class SpanFromPrices(RiskValues[RiskArray]):
                 product.underlying, contract.terms.kind, contract.period, losses, delta, weight
             )
         return arrays
-
-    def model(self, contracts: Sequence[Contract]) -> SpanModel:
-        return SpanModel(self.definitions, [self.values[contract.pk] for contract in contracts])
 
 
 def _future_losses(weight: Decimal, house: HouseSpan) -> tuple[Decimal, ...]:

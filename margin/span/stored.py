@@ -11,9 +11,8 @@ from basics.database import copy_in
 from basics.imports import Imported
 from basics.refusals import Problems, Refusal, Waiting
 from margin.models import RiskSource, SpanArray, SpanFile
-from margin.risk_values import RiskValues
-from margin.span.model import SpanModel
 from margin.span.parameters import Definitions, RiskArray, SpanParameters, array_key
+from margin.span.source import SpanSource
 from market.calendar import Calendar
 from market.models import Contract
 from market.products import OSAKA, Kind, catalogue
@@ -70,7 +69,7 @@ def import_span(
             for key, a in new.items()
         ),
     )
-    return Imported(len(new), len(read.arrays) - len(new), f"SPAN arrays for {read.day}")
+    return Imported(len(new), len(read.arrays) - len(new), f"SPAN arrays for {read.day}", read.day)
 
 
 def _exchange_of(key: str) -> str:
@@ -87,7 +86,7 @@ def _within(definitions: Definitions, codes: Collection[str]) -> Definitions:
     return Definitions({code: each for code, each in definitions.commodities.items() if code in codes}, spreads)
 
 
-class SpanFromFile(RiskValues[RiskArray]):
+class SpanFromFile(SpanSource):
     source, lacks = RiskSource.SPAN_FILE, "risk array in the SPAN file"
 
     def __init__(self, day: date) -> None:
@@ -103,8 +102,10 @@ class SpanFromFile(RiskValues[RiskArray]):
             for key, array in _arrays(SpanArray.objects.filter(file=self.day, key__in=by_key)).items()
         }
 
-    def model(self, contracts: Sequence[Contract]) -> SpanModel:
-        return SpanModel(self.definitions, [self.values[contract.pk] for contract in contracts])
+    def require_nikkei(self) -> None:
+        codes = "|".join(product.span_code for product in catalogue().values() if product.is_nikkei)
+        if not SpanArray.objects.filter(file=self.day, key__regex=f"^({codes}) ").exists():
+            raise Waiting([f"the SPAN file for {self.day} has not been imported for the Nikkei 225"])
 
 
 def _arrays(rows: QuerySet[SpanArray]) -> dict[str, RiskArray]:

@@ -10,11 +10,9 @@ import numpy as np
 from accounts.rules import HouseVar
 from basics.refusals import Waiting
 from margin.models import RiskSource
-from margin.risk_values import RiskValues
-from margin.var.model import VarModel
 from margin.var.moves import HORIZON, Moves
 from margin.var.parameters import HISTORICAL, Group, UnitValues
-from margin.var.stored import option_values
+from margin.var.source import VarSource
 from market.calendar import Calendar
 from market.index_history import closes_through
 from market.models import Contract
@@ -25,12 +23,12 @@ _LONGEST_GAP_DAYS = 14
 _LARGEST_STEP = Decimal("1.3")  # beyond any day on record, so the closes must be of two different indexes
 
 
-class VarEstimate(RiskValues[UnitValues]):
+class VarEstimate(VarSource):
     source, lacks = RiskSource.VAR_ESTIMATE, "volatility, rate or underlying price in the price file"
 
     def __init__(self, day: date, prices: Mapping[int, Decimal], house: HouseVar, calendar: Calendar) -> None:
-        super().__init__(day)
-        self.prices, self.house, self.calendar = prices, house, calendar
+        super().__init__(day, prices)
+        self.house, self.calendar = house, calendar
         closes = closes_through(day)
         needed = house.days + HORIZON
         if len(closes) < needed or day not in closes:
@@ -38,7 +36,8 @@ class VarEstimate(RiskValues[UnitValues]):
         for (before, old), (after, new) in pairwise(list(closes.items())[-needed:]):
             if (after - before).days > _LONGEST_GAP_DAYS or max(new / old, old / new) > _LARGEST_STEP:
                 raise Waiting([f"the index history has a gap or a jump between {before} and {after}"])
-        self.moves, self.scenarios = Moves(closes, house).latest()
+        self.moves, self.scenarios[_GROUP] = Moves(closes, house).latest()
+        self.groups[_GROUP] = Group(house.confidence, house.stress_count)
 
     def read(self, contracts: Sequence[Contract]) -> dict[int, UnitValues]:
         repricer, units = Repricer(self.day, contracts, self.calendar), {}
@@ -53,10 +52,3 @@ class VarEstimate(RiskValues[UnitValues]):
                 _GROUP, HISTORICAL, np.rint(points * contract.terms.multiplier).astype(np.int64)
             )
         return units
-
-    def model(self, contracts: Sequence[Contract]) -> VarModel:
-        groups, units = (
-            {_GROUP: Group(self.house.confidence, self.house.stress_count)},
-            [self.values[c.pk] for c in contracts],
-        )
-        return VarModel(groups, {_GROUP: self.scenarios}, units, option_values(contracts, self.prices), {})

@@ -2,8 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -11,25 +11,26 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from basics.database import copy_in, fetch_binary
-from basics.exact import Exact, largest
+from basics.exact import largest
 from basics.files import InputFile
 from basics.imports import Imported
 from basics.refusals import Problems, Waiting
 from margin.models import RiskSource, VarFile, VarPart, VarValues
-from margin.risk_values import RiskValues
-from margin.var.model import VarModel
 from margin.var.parameters import HISTORICAL, Group, Scenarios, UnitValues
 from margin.var.scenario_file import read_scenarios
 from margin.var.small_files import day_in_name, read_groups, read_one_lot_margins
-from market.models import Contract
+from margin.var.source import VarSource
+from market.models import Contract, SettlementPrice
 
 _GROUPS = TypeAdapter(dict[str, Group])
 _SCENARIOS = TypeAdapter(tuple[dict[str, Scenarios], dict[str, Decimal]])
 _NAMES = {VarPart.SCENARIOS: "BPF_IDX_{:%Y%m%d}_1600.zip", VarPart.PARAMETERS: "VaRParameter_{:%Y%m%d}_1600.csv"}
+_INDEXES = "IDX"
+_NEARBY = timedelta(days=14)
 _VALUES = """
-    SELECT price.contract_id, "group", method, product_group, period, delta, width, "values"
-    FROM margin_varvalues unit JOIN market_settlementprice price USING (code)
-    WHERE unit.file_id = ANY(%s::bigint[]) AND price.day = %s AND price.contract_id = ANY(%s::bigint[])
+    SELECT contract_id, "group", method, product_group, period, delta, width, "values"
+    FROM margin_varvalues JOIN unnest(%s::bigint[], %s::varchar[]) AS wanted (contract_id, code) USING (code)
+    WHERE file_id = ANY(%s::bigint[])
 """
 
 
@@ -47,10 +48,10 @@ def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, r
     count, digest = len(contracts or content), _digest(contracts)
 
     named = re.match(r"BPF_([A-Z]+)_", file.name.upper())
-    family = named[1] if named else "IDX"
+    family = named[1] if named else _INDEXES
     if earlier := VarFile.objects.filter(day=day, part=part, family=family).first():
         if (earlier.content, earlier.digest) == (content, digest):
-            return Imported(0, count)
+            return Imported(0, count, day=day)
         frozen = closed_through is not None and day <= closed_through
         if frozen or not replace:
             advice = "that day is closed" if frozen else "to take this file instead, import it with --replace"
@@ -59,22 +60,20 @@ def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, r
     stored = VarFile.objects.create(day=day, part=part, family=family, name=file.name, content=content, digest=digest)
     columns = ["file_id", "code", "group", "method", "product_group", "period", "delta", "width", "values"]
     copy_in(VarValues, columns, ((stored.pk, code, *_packed(unit)) for code, unit in contracts.items()))
-    return Imported(count, 0, f"VaR {part.label.lower()} for {day}")
+    return Imported(count, 0, f"VaR {part.label.lower()} for {day}", day)
 
 
-class VarFromFiles(RiskValues[UnitValues]):
+class VarFromFiles(VarSource):
     source, lacks = RiskSource.VAR_FILE, "usable values in the VaR files"
 
     def __init__(self, day: date, prices: Mapping[int, Decimal]) -> None:
-        super().__init__(day)
+        super().__init__(day, prices)
         stored = list(VarFile.objects.filter(day=day, part__in=list(_NAMES)))
         files = {file.part: file for file in stored}
         if absent := [name.format(day) for part, name in _NAMES.items() if part not in files]:
             raise Waiting([f"the VaR file for {day} ({name}) has not been imported" for name in absent])
-        self.prices, self.file_ids = prices, [file.pk for file in stored]
+        self.file_ids = [file.pk for file in stored]
         self.groups = _GROUPS.validate_python(files[VarPart.PARAMETERS].content)
-        self.scenarios: dict[str, Scenarios] = {}
-        self.spread_risks: dict[str, Decimal] = {}
         for file in (file for file in stored if file.part == VarPart.SCENARIOS):
             scenarios, spread_risks = _SCENARIOS.validate_python(file.content)
             if unlike := [group for group, each in scenarios.items() if self.scenarios.setdefault(group, each) != each]:
@@ -83,16 +82,27 @@ class VarFromFiles(RiskValues[UnitValues]):
         self._check_groups()
 
     def read(self, contracts: Sequence[Contract]) -> dict[int, UnitValues]:
-        rows = fetch_binary(_VALUES, [self.file_ids, self.day, [contract.pk for contract in contracts]])
+        codes = self._codes(contracts)
+        rows = fetch_binary(_VALUES, [list(codes), list(codes.values()), self.file_ids])
         return {
             pk: UnitValues(group, method, np.frombuffer(values, dtype=f"<i{width}"), family, period, delta)
             for pk, group, method, family, period, delta, width, values in rows
             if group in self.groups and (method != HISTORICAL or self.groups[group].confidence)
         }
 
-    def model(self, contracts: Sequence[Contract]) -> VarModel:
-        units = [self.values[contract.pk] for contract in contracts]
-        return VarModel(self.groups, self.scenarios, units, option_values(contracts, self.prices), self.spread_risks)
+    def require_nikkei(self) -> None:
+        if not VarFile.objects.filter(day=self.day, part=VarPart.SCENARIOS, family=_INDEXES).exists():
+            name = _NAMES[VarPart.SCENARIOS].format(self.day)
+            raise Waiting([f"the VaR file for {self.day} ({name}) has not been imported"])
+
+    def _codes(self, contracts: Sequence[Contract]) -> dict[int, str]:
+        """A price that staff typed or that is an estimate has no code, so a day nearby gives it."""
+        coded = SettlementPrice.objects.exclude(code="").values_list("contract", "code")
+        codes = dict(coded.filter(day=self.day, contract__in=contracts))
+        if others := [each for each in contracts if each.pk not in codes and each.last_trading_day >= self.day]:
+            nearby = (self.day - _NEARBY, self.day + _NEARBY)
+            codes |= coded.filter(day__range=nearby, contract__in=others).order_by("day")
+        return codes
 
     def _check_groups(self) -> None:
         """Sub-groups can offset each other only if they have the same scenarios, and their parent has a confidence."""
@@ -106,10 +116,6 @@ class VarFromFiles(RiskValues[UnitValues]):
                     raise Waiting(
                         [f"the VaR files for {self.day} do not say how to aggregate {other} and {code} into {above}"]
                     )
-
-
-def option_values(contracts: Iterable[Contract], prices: Mapping[int, Decimal]) -> Exact:
-    return Exact.of(prices[c.pk] * c.terms.multiplier if c.terms.product.is_option else 0 for c in contracts)
 
 
 def _packed(unit: UnitValues) -> tuple[object, ...]:
