@@ -28,7 +28,6 @@ def _sell(account: Account, data: dict[str, Any], actor: Actor) -> None:
 
 
 ACTIONS = [
-    Action("cancel-orders", _("Cancel orders for a deficit"), OPERATIONS, Account, with_reason(recovery.cancel_orders)),
     Action(
         "cancel-withdrawals",
         _("Cancel withdrawals for a deficit"),
