@@ -94,6 +94,34 @@ class Restriction(models.Model):
         return self.products in ("", product_key, product_key.partition("_")[0])
 
 
+class FreezeCause(models.TextChoices):
+    DEATH = "death", _("Death")
+    COURT_ORDER = "court_order", _("Court order")
+    STOLEN_SIGN_IN = "stolen_sign_in", _("Stolen sign-in")
+    OTHER = "other", _("Another cause")
+
+
+class Freeze(models.Model):
+    """口座凍結. Each cause is lifted on its own, so that a recovered sign-in does not end a court's order."""
+
+    account = models.ForeignKey(Account, models.PROTECT)
+    cause = models.CharField(choices=FreezeCause)
+    reason = models.TextField()
+    since = models.DateTimeField()
+    made_by = models.CharField()
+    lifted_at = models.DateTimeField(null=True)
+    lifted_because = models.TextField(blank=True)
+
+    class Meta:
+        triggers = [kept()]
+        constraints = [
+            models.UniqueConstraint(fields=["account", "cause"], condition=models.Q(lifted_at=None), name="one_freeze")
+        ]
+
+    def __str__(self) -> str:
+        return self.cause
+
+
 class Decision(models.TextChoices):
     PENDING = "pending", _("Under review")
     INTERVIEW = "interview", _("Interview")  # ヒアリング審査

@@ -86,6 +86,8 @@ class Order(models.Model):
     parent = models.ForeignKey("self", models.PROTECT, null=True, db_index=False, related_name="children")
     strategy = models.ForeignKey(StrategyOrder, models.PROTECT, null=True, db_index=False, related_name="legs")
     forced = models.BooleanField(default=False, help_text="Placed by the firm: a liquidation or a loss-cut.")
+    placed_by = models.CharField(blank=True, db_default="", help_text="The member of staff, if one did.")
+    cancelled_by = models.CharField(blank=True, db_default="", help_text="The member of staff, if one did.")
     liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, db_index=False, related_name="orders")
 
     placed_at = models.DateTimeField()

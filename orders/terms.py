@@ -7,6 +7,8 @@ from enum import StrEnum
 from django.db.models import TextChoices
 from django.utils.translation import gettext_lazy as _
 
+from ledger.terms import Effect
+
 
 class Condition(TextChoices):
     """執行条件."""
@@ -122,6 +124,10 @@ class Ticket:
     trigger: Decimal | None = None
     lots: tuple[tuple[int, int], ...] = ()  # (lot id, quantity), to close these rather than the oldest
 
+    @property
+    def opens(self) -> bool:
+        return self.effect == Effect.OPEN
+
 
 @dataclass(frozen=True)
 class StrategyTicket:
@@ -133,3 +139,7 @@ class StrategyTicket:
     validity: str = Validity.SESSION
     delta: Decimal | None = None  # of one bought unit; for a volatility trade, as is the next
     hedge_price: Decimal | None = None
+
+    @property
+    def opens(self) -> bool:
+        return any(effect == Effect.OPEN for _instrument, _quantity, effect in self.legs)

@@ -43,7 +43,7 @@ def record_securities_sale(account: Account, key: str, proceeds: int, descriptio
         raise Refusal(_("The amount must be from 1 to %(most)s.") % {"most": f"{MOST_YEN:,}"})
     reference = f"sale-{account.pk}-{key}"
     with accounts_locked(account.pk):
-        if earlier := CashMovement.objects.filter(origin=Origin.KAKEME, reference=reference).first():
+        if earlier := CashMovement.recorded.filter(origin=Origin.KAKEME, reference=reference).order_by("pk").first():
             if earlier.amount != proceeds:
                 raise key_reused(key)
             return

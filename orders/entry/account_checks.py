@@ -12,6 +12,7 @@ from ledger.terms import Direction, Effect, Side
 from market.products import Product
 from orders.entry.market_checks import price_band
 from orders.entry.proposal import Leg, Proposal
+from orders.funds.limits import own_limits
 from orders.funds.standing import HeldLot, WorkingOrder
 from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from orders.terms import Code
@@ -20,6 +21,8 @@ from orders.terms import Code
 def not_restricted(proposal: Proposal) -> None:
     standing = proposal.standing
     opening = [leg.product.key for leg in proposal.active if leg.opens]
+    if (limits := own_limits(standing)) and (standing.is_frozen or not proposal.only_reduces_risk):
+        raise limits[0].refusal()
     if opening and standing.status != AccountStatus.OPEN:
         raise RuleRefusal(Code.RESTRICTED, _("The futures account is not open."))
     if opening and standing.restrictions.on(RestrictionKind.CLOSING_ONLY, opening):

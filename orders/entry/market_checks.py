@@ -14,6 +14,7 @@ from market.price_limits import Band
 from market.sessions import SessionKind, day_session
 from market.ticks import Ticks
 from orders.entry.proposal import Leg, Proposal
+from orders.funds.late_close import close_is_late
 from orders.terms import ON_OPEN, PRICED, Code, Condition, OrderType
 
 MOST_IN_A_BASKET = 50
@@ -43,6 +44,11 @@ def not_until_closed(day: date) -> RuleRefusal:
     )
 
 
+def only_closes_until_closed(day: date) -> RuleRefusal:
+    sentence = _("Until trading day %(day)s has been closed, only closing orders that do not raise risk are taken.")
+    return RuleRefusal(Code.OUTSIDE_HOURS, sentence, day=day)
+
+
 def hours(proposal: Proposal) -> None:
     standing, market = proposal.standing, proposal.standing.market
     if proposal.from_customer and not proposal.rules.hours.allow(clock.in_tokyo(standing.now)):
@@ -52,12 +58,20 @@ def hours(proposal: Proposal) -> None:
             exchange_of(leg.product).check_hours(leg.session, standing.now)
         ended = market.calendar.previous_business_day(leg.session.trading_day)
         if (under_way := market.day_under_way(standing.now)) <= ended:
-            raise not_until_closed(under_way)
+            _check_before_the_close(proposal, under_way)
         if market.published and market.published >= leg.session.trading_day:
             raise RuleRefusal(Code.OUTSIDE_HOURS, _("Trading day %(day)s is closed."), day=leg.session.trading_day)
         suspended = standing.restrictions.on(RestrictionKind.NO_EVENING_ORDERS, [leg.product.key])
         if suspended and leg.session.kind is SessionKind.NIGHT:
             raise RuleRefusal(Code.OUTSIDE_HOURS, _("Orders for this evening session are not being taken."))
+
+
+def _check_before_the_close(proposal: Proposal, unclosed: date) -> None:
+    """Nobody is kept in a position because the firm is late."""
+    if not close_is_late(proposal.standing.market, proposal.standing.now):
+        raise not_until_closed(unclosed)
+    if any(leg.opens for leg in proposal.legs) or not proposal.only_reduces_risk:
+        raise only_closes_until_closed(unclosed)
 
 
 def contracts_trade(proposal: Proposal) -> None:

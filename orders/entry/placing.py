@@ -13,16 +13,16 @@ from django.utils.translation import gettext as _
 from basics.database import fetch_prepared
 from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
-from market.sessions import cut_off
 from orders import life
 from orders.entry import market_checks
 from orders.entry.acceptance import accept, check
 from orders.entry.proposal import Proposal
+from orders.funds.late_close import close_is_late, day_awaiting_its_close
 from orders.funds.standing import Standing
 from orders.keys import check_key, key_reused
 from orders.market_view import MarketView
 from orders.models import Order, RefusedOrder
-from orders.terms import TICKET_TYPES, Code, Ending, OrderStatus, OrderType, Ticket
+from orders.terms import TICKET_TYPES, Code, Ending, OrderStatus, OrderType, StrategyTicket, Ticket
 from orders.venues.paper import take_standing_quotes
 from oversight.trail import Actor
 
@@ -44,7 +44,12 @@ def place(
 
 
 def place_once(
-    account_id: int, key: str, type: str, tickets: Sequence[object], now: datetime, act: Callable[[str], list[Order]]
+    account_id: int,
+    key: str,
+    type: str,
+    tickets: Sequence[Ticket | StrategyTicket],
+    now: datetime,
+    act: Callable[[str], list[Order]],
 ) -> list[Order]:
     """Calls `act` with the request's fingerprint, under the account's lock, unless it has been. Records a refusal."""
     check_key(key)
@@ -53,9 +58,14 @@ def place_once(
     request = {"account": account_id, "key": key}
 
     def refuse_during_the_close() -> None:
-        """Orders that waited for it would take up every web thread, and nobody could even read."""
-        if now > cut_off(day := MarketView.current().day_under_way(now)) and not fetch_prepared(_EARLIER, request):
+        """Orders that waited only to be refused would take up every web thread, and nobody could even read."""
+        market = MarketView.current()
+        if (day := day_awaiting_its_close(market, now)) is None or fetch_prepared(_EARLIER, request):
+            return
+        if not close_is_late(market, now):
             raise market_checks.not_until_closed(day)
+        if any(ticket.opens for ticket in tickets):
+            raise market_checks.only_closes_until_closed(day)
 
     try:
         with accounts_locked(account_id, before_waiting=refuse_during_the_close):

@@ -24,13 +24,21 @@ _QUERY = f"""
         (SELECT json_agg(json_build_array(effective_from, course) ORDER BY effective_from, id)
          FROM accounts_coursechange
          WHERE account_id = account.id AND effective_from IS NOT NULL AND applied_at >= account.since),
-        (SELECT ARRAY[general_cash, cash + pending, advance] FROM margin_valuation
-         WHERE account_id = account.id AND day = published.day),
-        (SELECT ARRAY[sum({credited(Book.GENERAL)}),
-                      sum({credited(Book.FUTURES)} * (value_date = trading_day)::int),
-                      -sum({credited(Book.ADVANCE)}),
-                      sum({credited(Book.FUTURES)} * (value_date > trading_day)::int)]::bigint[]
-         FROM ledger_entry WHERE account_id = account.id AND trading_day > published.day HAVING count(*) > 0),
+        coalesce(
+            (SELECT ARRAY[general_cash, cash + pending, advance] FROM margin_valuation
+             WHERE account_id = account.id AND day = published.day),
+            -- An account that is set aside has no valuation to start from.
+            (SELECT ARRAY[sum({credited(Book.GENERAL)}), sum({credited(Book.FUTURES)}),
+                          -sum({credited(Book.ADVANCE)})]::bigint[]
+             FROM ledger_entry WHERE account_id = account.id AND trading_day <= published.day HAVING count(*) > 0)
+        ),
+        (SELECT ARRAY[sum(general), sum(cash), sum(advance), sum(pending), sum(greatest(pending, 0))]::bigint[]
+         FROM (
+            SELECT sum({credited(Book.GENERAL)}) AS general, -sum({credited(Book.ADVANCE)}) AS advance,
+                   sum({credited(Book.FUTURES)} * (value_date = trading_day)::int) AS cash,
+                   sum({credited(Book.FUTURES)} * (value_date > trading_day)::int) AS pending
+            FROM ledger_entry WHERE account_id = account.id AND trading_day > published.day GROUP BY trading_day
+         ) days HAVING count(*) > 0),
         (SELECT array_agg(kind) FROM margin_call call LEFT JOIN margin_liquidation forced ON call_id = call.id
          WHERE account_id = account.id AND (call.status = 'open' OR forced.status IN ('held', 'pending', 'working'))),
         (SELECT json_agg(json_build_array(
@@ -50,7 +58,11 @@ _QUERY = f"""
          FROM accounts_restriction
          WHERE (account_id = account.id OR account_id IS NULL) AND since <= %(now)s
            AND coalesce(least(until, lifted_at), 'infinity') > %(now)s),
-        (SELECT json_agg(halt) FROM market_halt halt WHERE trading_day > published.day AND starts_at <= %(now)s)
+        (SELECT json_agg(halt) FROM market_halt halt WHERE trading_day > published.day AND starts_at <= %(now)s),
+        EXISTS (SELECT FROM ledger_queuedfact WHERE account_id = account.id AND status = 'waiting'),
+        EXISTS (SELECT FROM margin_setaside
+                WHERE account_id = account.id AND day = published.day AND valued_at IS NULL),
+        EXISTS (SELECT FROM accounts_freeze WHERE account_id = account.id AND lifted_at IS NULL)
     FROM accounts_account account, published WHERE account.id = %(account)s
 """
 
@@ -111,13 +123,18 @@ class Standing:
     working: list[WorkingOrder]
     restrictions: InForce
     halts: list[Halt]
+    has_waiting_fact: bool = False  # in the exceptions queue
+    is_set_aside: bool = False  # on the last published day
+    is_frozen: bool = False
+    receivable: int = 0  # the part of `pending` from days whose net is a receipt
 
     @classmethod
     def load(cls, account_id: int, now: datetime) -> "Standing":
         (row,) = fetch_prepared(_QUERY, {"account": account_id, "now": now})
-        edition, revaluation, status, course, changes, brought, since, unmet, lots, working, restrictions, halts = row
+        edition, revaluation, status, course, changes, brought, since, unmet, lots, working, *rest = row
+        restrictions, halts, has_waiting_fact, is_set_aside, is_frozen = rest
         general, cash, advance = brought or (0, 0, 0)
-        more_general, more_cash, more_advance, pending = since or (0, 0, 0, 0)
+        more_general, more_cash, more_advance, pending, receivable = since or (0, 0, 0, 0, 0)
         return cls(
             account_id=account_id,
             now=now,
@@ -134,12 +151,19 @@ class Standing:
             working=[_working(order) for order in working or ()],
             restrictions=InForce([_restriction(*each) for each in restrictions or ()]),
             halts=[_halt(each) for each in halts or ()],
+            has_waiting_fact=has_waiting_fact,
+            is_set_aside=is_set_aside,
+            is_frozen=is_frozen,
+            receivable=receivable,
         )
 
     @property
     def settled_cash(self) -> int:
-        """Less the payments that are still due. Receipts count only once they have settled."""
-        return self.cash + min(self.pending, 0)
+        """Less the payments that are still due. Receipts count only once they have settled.
+
+        While a close is late several days are pending, and one day's receipts do not pay for another's losses.
+        """
+        return self.cash + min(self.pending - self.receivable, 0)
 
     def course_on(self, day: date) -> str:
         return next(course for since, course in reversed(self.courses) if since <= day)

@@ -1,5 +1,6 @@
 """Transfers (振替) and withdrawals. They live here because working orders decide how much may leave."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from django.db.models import Sum
@@ -15,6 +16,7 @@ from ledger.terms import MovementKind, Origin
 from margin.calls import mark_those_paid
 from market.sessions import cut_off
 from orders.funds.at_latest_prices import Funds
+from orders.funds.limits import Limit, limits_on, own_limits
 from orders.funds.standing import Standing
 from orders.keys import check_key, key_reused
 from oversight.trail import Actor
@@ -29,13 +31,16 @@ def transfer(account_id: int, key: str, kind: str, amount: int, now: datetime, a
         raise RuleRefusal("cash_only", _("Margin must be cash; securities are not accepted."))
     reference = f"{account_id}:{key}"
     with accounts_locked(account_id):
-        if earlier := CashMovement.objects.filter(origin=Origin.CUSTOMER, reference=reference).first():
+        if earlier := CashMovement.recorded.filter(origin=Origin.CUSTOMER, reference=reference).order_by("pk").first():
             if (earlier.kind, earlier.amount) != (kind, amount):
                 raise key_reused(key)
             return earlier
         standing = _standing(account_id, now)
         if kind == MovementKind.TRANSFER_OUT:
+            _refuse_under(limits_on(standing))
             _check_enough(amount, withdrawable(standing))
+        elif standing.is_frozen:
+            _refuse_under(own_limits(standing))
         elif standing.status != AccountStatus.OPEN:
             raise RuleRefusal("restricted", _("The futures account is not open."))
         else:
@@ -47,6 +52,8 @@ def transfer(account_id: int, key: str, kind: str, amount: int, now: datetime, a
 
 def withdrawable(standing: Standing) -> int:
     """What may leave the futures account."""
+    if limits_on(standing):
+        return 0
     if not standing.lots and not standing.working and not standing.unmet and not standing.advance:
         return max(0, standing.settled_cash)  # this needs no prices
     return Funds(standing).withdrawable()
@@ -66,7 +73,7 @@ def request_withdrawal(account_id: int, key: str, amount: int, now: datetime, se
                 raise key_reused(key)
             return earlier
         standing = _standing(account_id, now)
-        _check_owes_nothing(standing)
+        _check_may_withdraw(standing)
         if not security:
             _check_enough(amount, free_general_cash(standing))
         asset = Asset.SECURITIES if security else Asset.CASH
@@ -79,7 +86,7 @@ def pay_withdrawal(withdrawal: Withdrawal, reason: str, actor: Actor) -> None:
     with accounts_locked(withdrawal.account_id):
         standing = _standing(withdrawal.account_id, actor.now)
         _finish(withdrawal, WithdrawalStatus.PAID, reason, actor)
-        _check_owes_nothing(standing)
+        _check_may_withdraw(standing)
         if withdrawal.asset == Asset.CASH:
             _check_enough(withdrawal.amount, standing.general_cash)
             reference = f"withdrawal-{withdrawal.pk}"
@@ -119,6 +126,12 @@ def _check_enough(amount: int, available: int) -> None:
         raise RuleRefusal("insufficient_cash", sentence, amount=amount, available=available)
 
 
-def _check_owes_nothing(standing: Standing) -> None:
+def _refuse_under(limits: Sequence[Limit]) -> None:
+    if limits:
+        raise limits[0].refusal()
+
+
+def _check_may_withdraw(standing: Standing) -> None:
+    _refuse_under(own_limits(standing))
     if standing.unmet or standing.advance:
         raise RuleRefusal("restricted", _("Nothing can be withdrawn under a call, a deficit or an advance."))

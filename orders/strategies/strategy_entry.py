@@ -18,6 +18,7 @@ from orders.entry.acceptance import make_orders
 from orders.entry.placing import place_once
 from orders.entry.proposal import Proposal
 from orders.funds.at_latest_prices import Funds
+from orders.funds.limits import own_limits
 from orders.funds.standing import Standing
 from orders.models import Order, StrategyOrder
 from orders.terms import IMMEDIATE, Code, Condition, Ending, OrderStatus, OrderType, StrategyTicket, Ticket, Validity
@@ -191,12 +192,18 @@ def _accept(asked: StrategyProposal, key: str, fingerprint: str) -> list[Order]:
 def review_standing_orders(now: datetime) -> None:
     """As a trading day begins: an order that is good till cancelled stays only while the account could place it."""
     standing_legs = Order.objects.filter(
-        status=OrderStatus.WORKING, strategy__validity=Validity.TILL_CANCELLED, effect=Effect.OPEN, placed_at__lt=now
+        status=OrderStatus.WORKING, strategy__validity=Validity.TILL_CANCELLED, placed_at__lt=now
     )
     for leg in standing_legs.select_related("contract").order_by("-id"):
         standing, supported = Standing.load(leg.account_id, now), False
         with suppress(RuleRefusal):  # for lack of prices, and a check fails closed
-            funds = Funds(standing)
-            supported = funds.buying_power(funds.standard_multiplier).amount >= 0
-        if not supported or standing.restrictions.on(RestrictionKind.CLOSING_ONLY, [leg.contract.product]):
+            if leg.effect == Effect.CLOSE:
+                legs = [order for order in standing.working if order.strategy == leg.strategy_id]
+                supported = not (own_limits(standing) and Funds(standing).would_raise_risk(legs))
+            elif not (
+                own_limits(standing) or standing.restrictions.on(RestrictionKind.CLOSING_ONLY, [leg.contract.product])
+            ):
+                funds = Funds(standing)
+                supported = funds.buying_power(funds.standard_multiplier).amount >= 0
+        if not supported:
             life.withdraw(leg, Ending.REVIEW, now)

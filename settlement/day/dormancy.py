@@ -5,13 +5,14 @@ from datetime import time
 from django.db.models import Exists, OuterRef
 
 from accounts.criteria import months_before
-from accounts.models import Account, AccountStatus
+from accounts.models import Account, AccountStatus, Business
 from basics import clock
 from basics.money import counted
 from ledger import cash
 from ledger.models import Execution, Lot
 from ledger.terms import MovementKind, Origin
 from ledger.trading_day import TradingDay
+from orders.funds.limits import own_limits
 from orders.funds.standing import Standing
 from orders.models import Order
 from orders.terms import UNFINISHED
@@ -28,12 +29,13 @@ def close_dormant(day: TradingDay) -> str:
         ~Exists(Lot.objects.filter(account=OuterRef("pk"), remaining__gt=0)),
         ~Exists(Order.objects.filter(account=OuterRef("pk"), status__in=UNFINISHED)),
         status=AccountStatus.OPEN,
+        business=Business.CUSTOMER,  # the error account may rightly go unused for years
         since__lt=before,
     )
     closed = 0
     for account in dormant:
         standing = Standing.load(account.pk, now)
-        if standing.unmet or standing.advance or standing.pending or standing.cash < 0:
+        if own_limits(standing) or standing.unmet or standing.advance or standing.pending or standing.cash < 0:
             continue
         event = f"dormant-{account.pk}-{day.date}"
         if standing.cash:
