@@ -10,7 +10,7 @@ from django.db import connection
 
 from basics.files import InputFile
 from benchmarks.loading import load
-from benchmarks.market_files import INDEX, SQ_DAY, VAR_PARAMETERS, Market
+from benchmarks.market_files import CONTRACTS, INDEX, SQ_DAY, VAR_PARAMETERS, Market
 from ledger.trading_day import TradingDay
 from margin.models import Call, CallStatus
 from market.models import Contract
@@ -51,9 +51,9 @@ _SEED = f"""
 
 
 class Book:
-    def __init__(self, accounts: int, first: date) -> None:
+    def __init__(self, accounts: int, first: date, contracts: int = CONTRACTS) -> None:
         """It opens on the day before `first`. SQL writes all but the lots that the next day will close."""
-        self.accounts, self.market, self.rng = accounts, Market(), random.Random(1)
+        self.accounts, self.market, self.rng = accounts, Market(contracts), random.Random(1)
         self.day = day = TradingDay.load(self.market.calendar.previous_business_day(first))
         self.opened: list[list[object]] = []
         load("house", "house.toml", 'base = "current"\nmargin.method = "span"', day.opens)

@@ -20,7 +20,6 @@ from market.calendar import Calendar
 from settlement.day.schedule import require_done, run_due
 from settlement.tasks import summon_helpers
 
-ROUNDS = 3
 app.finalize()  # as in a worker, which is where the job runs; otherwise tasks have no broker
 
 
@@ -34,23 +33,23 @@ class Close(NamedTuple):
         return cls(*map(statistics.median, zip(*closes, strict=True)))
 
 
-def whole_run(accounts: int, days: int) -> dict[str, Close]:
-    """`days` closes, ending on the eve of SQ, and then the SQ day. Each figure but the last is a median of three."""
-    book = Book(accounts, _days_before_sq(days))
-    found = {"first": Close.median([_timed_day(book) for _ in range(ROUNDS)])}
+def whole_run(accounts: int, contracts: int, days: int, rounds: int) -> dict[str, Close]:
+    """`days` closes, ending on the eve of SQ, and then the SQ day. Each figure but the last is a median of `rounds`."""
+    book = Book(accounts, _days_before_sq(days), contracts)
+    found = {"first": Close.median([_timed_day(book) for _ in range(rounds)])}
     with _helper():
-        pairs = [(_timed_day(book, "var"), _timed_day(book, "var", helped=True)) for _ in range(ROUNDS)]
+        pairs = [(_timed_day(book, "var"), _timed_day(book, "var", helped=True)) for _ in range(rounds)]
     found["var"], found["var, two workers"] = map(Close.median, zip(*pairs, strict=True))
-    for _ in range(days - 4 * ROUNDS):
+    for _ in range(days - 4 * rounds):
         book.next_day()
         book.trade()
         book.run_through(book.day.cut_off)
-    found["last"] = Close.median([_timed_day(book) for _ in range(ROUNDS)])
+    found["last"] = Close.median([_timed_day(book) for _ in range(rounds)])
     return found | {"sq": _sq_day(book)}
 
 
-def first_day(accounts: int) -> Close:
-    return _timed_day(Book(accounts, _days_before_sq(1)))
+def first_day(accounts: int, contracts: int) -> Close:
+    return _timed_day(Book(accounts, _days_before_sq(1), contracts))
 
 
 def job(now: datetime, helped: bool = False) -> None:

@@ -14,6 +14,7 @@ from market.calendar import Calendar
 from market.products import Kind, Terms, catalogue
 
 SQ_DAY = date(2026, 6, 12)
+CONTRACTS = 5000
 INDEX, HISTORICAL, STRESS = 40_000, 1250, 12
 VAR_PARAMETERS = "0,VAR,L01,IDX,97.5,2\r\n0,VAR,L02,IDX_IDX,97.5,2\r\n"
 _LAST_DAYS = (date(2026, 6, 11), date(2026, 9, 10), date(2026, 12, 10))
@@ -29,7 +30,7 @@ _COMMODITY = """
 class Market:
     """Prices stand still, so that the same accounts are called every day. Contract n is in month n mod 3."""
 
-    def __init__(self, size: int = 5000) -> None:
+    def __init__(self, size: int = CONTRACTS) -> None:
         products, self.calendar = catalogue(), Calendar()
         nikkei = [each for each in products.values() if each.is_nikkei]
         futures = [Terms(p, Kind.FUTURE, last) for p in nikkei if not p.is_option for last in _LAST_DAYS]

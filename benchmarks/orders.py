@@ -7,13 +7,22 @@ from collections.abc import Callable
 from datetime import timedelta
 from decimal import Decimal
 
+import click
+
 from kakeme.startup import started
 
-ROUNDS, WARM_UP = 2000, 50
+WARM_UP = 50
 POSITIONS, WORKING = 20, 10
 
 
-def main() -> None:
+@click.command()
+@click.option("--count", default=2000, show_default=True, type=click.IntRange(2), help="Orders timed.")
+def main(count: int) -> None:
+    with started(scratch=True):
+        _time_orders(count)
+
+
+def _time_orders(count: int) -> None:
     from django.db import connection, transaction
 
     from accounts.models import Account
@@ -70,7 +79,7 @@ def main() -> None:
 
     floor: list[float] = []
     accepted: list[float] = []
-    for number in range(WARM_UP + ROUNDS):  # in turns, so that both meet the same noise
+    for number in range(WARM_UP + count):  # in turns, so that both meet the same noise
         measure(bare, floor)
         measure(lambda key=f"t{number}": placing.place(account.pk, key, [timed], now), accepted)  # type: ignore[misc]
         placing.cancel(account.order_set.get(reference=f"t{number}"), Actor("benchmark", now))
@@ -80,5 +89,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with started(scratch=True):
-        main()
+    main()

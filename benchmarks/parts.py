@@ -29,9 +29,9 @@ _DAY, _LOTS, _SAMPLE = date(2026, 6, 1), 5, 2000
 _RIGHTS = {Kind.FUTURE: "FUT", Kind.CALL: "CE", Kind.PUT: "PE"}
 
 
-def span_in_memory(count: int) -> tuple[float, float, int]:
+def span_in_memory(count: int, contracts: int) -> tuple[float, float, int]:
     """Portfolios a second for Kakeme and for marginism, and how many one-product portfolios they agreed on."""
-    market, rng = Market(), random.Random(1)
+    market, rng = Market(contracts), random.Random(1)
     with tempfile.NamedTemporaryFile("w", suffix=".spn") as file:
         file.write(market.span_text(_DAY))
         file.flush()
@@ -63,9 +63,9 @@ def span_in_memory(count: int) -> tuple[float, float, int]:
     return count / (middle - start), len(sample) / (end - middle), len(scans)
 
 
-def import_executions(accounts: int) -> tuple[float, float]:
+def import_executions(accounts: int, contracts: int) -> tuple[float, float]:
     """Seconds to import and book five executions an account, and for a bare COPY of the same file."""
-    book = Book(accounts, _DAY)
+    book = Book(accounts, _DAY, contracts)
     book.next_day()
     with tempfile.TemporaryDirectory() as folder:
         with (path := Path(folder, "executions.csv")).open("w", newline="") as stream:

@@ -1,0 +1,27 @@
+"""Each benchmark at a tiny size, to show that it still runs. docs/measurements.md has the real figures."""
+
+import re
+
+import pytest
+
+from tests.reliability.test_drills import drill
+from tests.support.commands import ROOT
+
+# Its arguments, and how many figures it sets against a baseline or a target.
+TINY = {
+    "close": (["--accounts", 100, "--contracts", 60, "--days", 4, "--rounds", 1], 10),
+    "documents": (["--count", 20], 1),
+    "orders": (["--count", 10], 2),
+}
+
+
+def test_every_benchmark_has_a_tiny_run():
+    assert {path.stem for path in ROOT.glob("benchmarks/*.py") if '"__main__"' in path.read_text()} == set(TINY)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", TINY)
+def test_a_benchmark_prints_each_of_its_figures(installation, name):
+    arguments, figures = TINY[name]
+    printed = drill(installation, f"benchmarks.{name}", *arguments)
+    assert len(re.findall(r"\(target .*\d\)|ratio \d", printed)) == figures, printed
