@@ -12,6 +12,11 @@ from tests.support.commands import ROOT
 
 pytestmark = pytest.mark.packaging
 UV = Path(sys.executable).with_name("uv")
+OLD_IMPORTS = "import orders.gateway; from orders.entry import place; print(place.__module__, orders.gateway.__file__)"
+
+
+def files_in(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -23,6 +28,13 @@ def test_an_installed_copy_replays_and_serves_the_demo(installation, tmp_path, s
         (package,) = tmp_path.glob("dist/*.whl")
     subprocess.run([UV, "pip", "install", "--quiet", "--python", tmp_path / "venv", package], check=True)
     installation.command = [str(tmp_path / "venv/bin/kakeme")]
+
+    (installed,) = tmp_path.glob("venv/lib/*/site-packages")
+    assert files_in(installed / "kakeme/templates") == files_in(ROOT / "templates") != set()
+    assert not (installed / "templates").exists()
+
+    said = installation.run("shell", "-c", OLD_IMPORTS).stdout
+    assert f"orders.entry.placing {installed}/orders/venues/gateway.py" in said
 
     installation.run("replay", write_case(tmp_path / "case"), "--out", "out")
     assert rows(tmp_path / "out", "closures") == CLOSURES
