@@ -9,10 +9,36 @@ from django.db.models import Q, QuerySet
 
 from accounts.house import House
 from basics.money import truncate
+from ledger.journal import BOOKS_OF
 from ledger.models import Entry
 from ledger.terms import Book, EntryKind
 from market.calendar import ONE_DAY
 from market.pricing import DAYS_A_YEAR
+
+
+@dataclass
+class _Change:
+    day: date
+    kind: str
+    adds: bool  # to what is owed
+    amount: int
+
+
+def _as_corrected(entries: Iterable[Entry]) -> list[_Change]:
+    """A reversal is no payment. It undoes the latest entries of its kind, as if they had never been made.
+
+    So an advance that is reversed was never owed, and one whose repayment is reversed keeps its age.
+    """
+    changes: list[_Change] = []
+    for entry in entries:
+        left = entry.amount
+        if entry.kind in BOOKS_OF and entry.debit != BOOKS_OF[entry.kind][0]:
+            for earlier in reversed(changes):
+                undone = min(earlier.amount, left) if earlier.kind == entry.kind else 0
+                earlier.amount, left = earlier.amount - undone, left - undone
+        changes.append(_Change(entry.trading_day, entry.kind, entry.debit == Book.ADVANCE, left))
+    # A correction may top up an advance after that day's repayment of it has been posted.
+    return sorted((each for each in changes if each.amount), key=lambda each: (each.day, not each.adds))
 
 
 @dataclass
@@ -29,10 +55,10 @@ class Debt:
     def on(cls, day: date, entries: Iterable[Entry], house: House) -> "Debt":
         """Interest runs from the day after an advance, up to and including the day of its repayment."""
         debt, reached = cls(), None
-        for entry in entries:
-            debt._accrue(reached, entry.trading_day, house)
-            debt._take(entry)
-            reached = entry.trading_day
+        for change in _as_corrected(entries):
+            debt._accrue(reached, change.day, house)
+            debt._take(change)
+            reached = change.day
         debt._accrue(reached, day, house)
         return debt
 
@@ -51,14 +77,15 @@ class Debt:
                 principal, DAYS_A_YEAR
             )
 
-    def _take(self, entry: Entry) -> None:
-        if entry.kind == EntryKind.INTEREST:
-            self.charged, self.unpaid_interest = self.charged + entry.amount, self.unpaid_interest + entry.amount
-        elif entry.debit == Book.ADVANCE:
-            self.parts.append((entry.trading_day, entry.amount))
+    def _take(self, change: _Change) -> None:
+        if change.kind == EntryKind.INTEREST:
+            charge = change.amount if change.adds else -change.amount
+            self.charged, self.unpaid_interest = self.charged + charge, self.unpaid_interest + charge
+        elif change.adds:
+            self.parts.append((change.day, change.amount))
         else:
-            self.written_off += entry.amount * (entry.kind == EntryKind.WRITE_OFF)
-            left, kept = entry.amount, []
+            self.written_off += change.amount * (change.kind == EntryKind.WRITE_OFF)
+            left, kept = change.amount, []
             for day, yen in self.parts:
                 kept += [(day, yen - left)] * (yen > left)
                 left = max(left - yen, 0)
@@ -68,3 +95,8 @@ class Debt:
 def advance_entries(through: date) -> QuerySet[Entry]:
     entries = Entry.objects.filter(Q(debit=Book.ADVANCE) | Q(credit=Book.ADVANCE), trading_day__lte=through)
     return entries.order_by("account", "trading_day", "id")
+
+
+def last_advanced_on(account_id: int) -> date | None:
+    advances = advance_entries(date.max).filter(account=account_id, kind=EntryKind.ADVANCE)
+    return max((change.day for change in _as_corrected(advances) if change.adds), default=None)
