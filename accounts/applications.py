@@ -6,6 +6,7 @@ from datetime import datetime
 from django.utils.translation import gettext as _
 
 from accounts.criteria import unmet_for_opening
+from accounts.freezes import refuse_if_frozen
 from accounts.house import House
 from accounts.models import Account, AccountStatus, Agreement, Application, Decision, Reviewed
 from basics import clock
@@ -18,6 +19,7 @@ from oversight.trail import Actor
 def apply(answers: Application, agreed: Mapping[str, str], now: datetime) -> Application:
     """Screens the unsaved `answers`. Applying again while one is undecided gives that one."""
     with accounts_locked(answers.account_id):
+        refuse_if_frozen(answers.account_id)
         account = Account.objects.get(pk=answers.account_id)
         if account.status == AccountStatus.OPEN:
             raise RuleRefusal("already_open", _("The futures account is open already."))
@@ -64,6 +66,8 @@ def decline(application: Application, reason: str, actor: Actor) -> None:
 def decide(request: Reviewed, decision: Decision, reason: str, actor: Actor) -> None:
     """The caller holds the account's lock."""
     _check_undecided(request)
+    if decision == Decision.APPROVED:
+        refuse_if_frozen(request.account_id)
     if decision == Decision.APPROVED and request.status == Decision.INTERVIEW:
         raise Refusal(_("Record the interview first."))
     request.status, request.reason = decision, reason

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from django.utils.translation import gettext as _
 
+from accounts.freezes import refuse_if_frozen
 from accounts.models import Account
 from basics.locks import accounts_locked
 from basics.refusals import Refusal
@@ -12,9 +13,11 @@ from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
 
 
-def change_payout_bank(account: Account, bank: str, actor: Actor) -> None:
+def change_payout_bank(account: Account, bank: str, actor: Actor, *, by_staff: bool = False) -> None:
     """The customer is told, for this is the first thing that a thief would do."""
     with accounts_locked(account.pk):
+        if not by_staff:
+            refuse_if_frozen(account.pk)
         account.refresh_from_db()
         if bank != account.payout_bank:
             event = actor.record("change payout bank", account, f"{account.payout_bank} -> {bank}")

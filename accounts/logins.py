@@ -8,6 +8,7 @@ from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from accounts.freezes import refuse_if_frozen
 from accounts.models import Account, ApiToken, CustomerLogin
 from basics.refusals import Refusal
 from oversight.trail import Actor
@@ -26,9 +27,22 @@ def issue_password(account: Account, reason: str, actor: Actor) -> str:
 @transaction.atomic
 def reset_credentials(user: User, reason: str, actor: Actor) -> str:
     """A new password, which ends every session. Passkeys and tokens go too."""
+    check_may_sign_in(user)
     actor.record_with_reason("reset sign-in", user, reason)
+    end_credentials(user)
     user.set_password(password := secrets.token_urlsafe(12))
     user.save()
+    return password
+
+
+def check_may_sign_in(user: User) -> None:
+    for account_id in CustomerLogin.objects.filter(user=user).values_list("account", flat=True):
+        refuse_if_frozen(account_id)
+
+
+def end_credentials(user: User) -> None:
+    """Every session goes with the password, which it is signed by."""
+    user.set_unusable_password()
+    user.save(update_fields=["password"])
     Authenticator.objects.filter(user=user).delete()
     ApiToken.objects.filter(user=user, revoked_at=None).update(revoked_at=timezone.now())
-    return password

@@ -4,6 +4,7 @@ from datetime import date
 
 from django.utils.translation import gettext as _
 
+from accounts.freezes import refuse_if_frozen
 from accounts.house import House
 from bank import bulk_payment
 from bank.bulk_payment import MOST_YEN, Payee, Payment
@@ -23,6 +24,7 @@ _MOST_IN_A_FILE = 10**12 - 1
 def approve(withdrawal: Withdrawal, reason: str, actor: Actor) -> None:
     """For the payout bank as it is now. If that changes, the withdrawal must be approved again."""
     with accounts_locked(withdrawal.account_id):
+        refuse_if_frozen(withdrawal.account_id)
         withdrawal = Withdrawal.objects.select_related("account").get(pk=withdrawal.pk)
         if withdrawal.status != WithdrawalStatus.PENDING or withdrawal.asset != Asset.CASH:
             raise Refusal(_("Only a pending withdrawal of cash can be approved."))

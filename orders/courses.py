@@ -7,12 +7,14 @@ from django.utils.translation import gettext as _
 
 from accounts.applications import decide
 from accounts.criteria import TradingRecord, course_starts, unmet_for_active_course
+from accounts.freezes import refuse_if_frozen
 from accounts.models import AccountStatus, Course, CourseChange, Decision
 from basics import clock
 from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
-from ledger.models import Entry, Execution
-from ledger.terms import Direction, Effect, EntryKind, Reason, Side
+from ledger.advances import last_advanced_on
+from ledger.models import Execution
+from ledger.terms import Direction, Effect, Reason, Side
 from market.products import Kind
 from orders.funds.standing import Standing
 from orders.models import Order
@@ -24,6 +26,7 @@ from oversight.trail import Actor
 def request_course(account_id: int, course: str, now: datetime) -> CourseChange:
     """The active course has criteria and then a review. The way back has neither."""
     with accounts_locked(account_id):
+        refuse_if_frozen(account_id)
         standing = Standing.load(account_id, now)
         if standing.status != AccountStatus.OPEN:
             raise RuleRefusal("restricted", _("The futures account is not open."))
@@ -67,7 +70,7 @@ def _check_criteria(standing: Standing) -> None:
     selling = Order.objects.filter(account=account, status__in=UNFINISHED, side=Side.SELL, effect=Effect.OPEN)
     record = TradingRecord(
         last_trade=_last_day(Execution.objects.filter(account=account, reason=Reason.TRADE, at__lte=standing.now)),
-        last_advance=_last_day(Entry.objects.filter(account=account, kind=EntryKind.ADVANCE)),
+        last_advance=last_advanced_on(account),
         sells_options=any(contract.terms.product.is_option for contract in short)
         or selling.exclude(contract__kind=Kind.FUTURE).exists(),
     )
@@ -76,6 +79,6 @@ def _check_criteria(standing: Standing) -> None:
         raise RuleRefusal("criteria_not_met", sentence, criteria="; ".join(str(each.label) for each in unmet))
 
 
-def _last_day(rows: QuerySet[Execution] | QuerySet[Entry]) -> date | None:
+def _last_day(rows: QuerySet[Execution]) -> date | None:
     last = rows.aggregate(last=Max("at"))["last"]
     return clock.in_tokyo(last).date() if last else None

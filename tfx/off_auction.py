@@ -10,7 +10,7 @@ from accounts.models import Account, Business
 from basics.refusals import RuleRefusal
 from ledger.terms import Effect, Side
 from market.products import TFX
-from orders.entry import acceptance, placing
+from orders.entry import acceptance, for_customers, placing
 from orders.entry.proposal import Proposal
 from orders.funds.standing import Standing
 from orders.models import Order
@@ -27,7 +27,7 @@ def record_block_trade(account: Account, key: str, ticket: Ticket, counterparty:
     ticket = replace(ticket, condition=Condition.LIMIT)
 
     def fill(fingerprint: str) -> list[Order]:
-        proposal = on_tfx(account, key, OrderType.BLOCK, [ticket], actor.now)
+        proposal = for_customers.from_staff(on_tfx(account, key, OrderType.BLOCK, [ticket], actor.now))
         session = proposal.legs[0].session
         if ticket.quantity < LEAST_BLOCK:
             sentence = _("A block trade is for at least %(least)s lots, not %(quantity)s.")
@@ -36,7 +36,9 @@ def record_block_trade(account: Account, key: str, ticket: Ticket, counterparty:
             sentence = _("Block trades are taken while orders are matched, until 15 minutes before a session ends.")
             raise RuleRefusal(Code.OUTSIDE_HOURS, sentence)
         acceptance.check(proposal)
-        (order,) = acceptance.make_orders(proposal, fingerprint=fingerprint, venue="block", counterparty=counterparty)
+        (order,) = acceptance.make_orders(
+            proposal, fingerprint=fingerprint, venue="block", counterparty=counterparty, placed_by=actor.name
+        )
         fills = [VenueFill(f"block-{order.pk}", order, actor.now, order.quantity, order.price or Decimal(0))]
         take_fills(fills, proposal.standing.market)
         actor.record("block trade", f"{account} {order}", counterparty)
@@ -58,7 +60,7 @@ def quote_both_sides(
         raise RuleRefusal(Code.RESTRICTED, _("Only a market maker quotes both sides, and only for its own account."))
     if bid >= ask:
         raise RuleRefusal(Code.BAD_CONDITION, _("The bid must be below the offer."))
-    orders = placing.place(account.pk, key, tickets, actor.now, OrderType.BASKET)
+    orders = for_customers.place(account, key, tickets, "Market making", actor, OrderType.BASKET)
     actor.record("quote as a market maker", f"{account} {instrument}")
     return orders
 

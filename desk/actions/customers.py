@@ -1,4 +1,4 @@
-"""A customer's details and documents."""
+"""A customer's details and documents, and freezing the account."""
 
 from typing import Any
 
@@ -7,12 +7,17 @@ from django.db import transaction
 from django.utils.translation import gettext_lazy as _
 
 from accounts import details, tax_numbers
-from accounts.models import Account
+from accounts.freezes import is_frozen
+from accounts.models import Account, FreezeCause
 from basics import cells, fields
-from desk.actions.base import COMPLIANCE, OPERATIONS, Action, with_reason
+from desk.actions.base import COMPLIANCE, OPERATIONS, Action, always, with_reason
 from desk.actions.forms import AS_IT_IS, ReasonForm, filled_in
+from orders.closing_out import freezing
+from oversight.roles import Role
 from oversight.trail import Actor
 from statements.issuing import issue_balance_report
+
+_MAY_FREEZE = (Role.OPERATIONS, Role.RISK, Role.COMPLIANCE)
 
 
 class DetailsForm(ReasonForm):
@@ -31,6 +36,21 @@ class TaxNumberForm(ReasonForm):
     number = fields.ParsedField(tax_numbers.parse, _("Enter 12 digits, or for a company 13."), label=_("Tax number"))
 
 
+class CauseForm(ReasonForm):
+    cause = forms.ChoiceField(label=_("Cause"), choices=FreezeCause.choices)
+
+
+class FreezeForm(ReasonForm):
+    cause = forms.ChoiceField(
+        label=_("Cause"),
+        choices=FreezeCause.choices,
+        help_text=_(
+            "Its orders are cancelled, and its password, passkeys and tokens end for good. "
+            "For a stolen sign-in, its withdrawals, applications and payout bank go too."
+        ),
+    )
+
+
 class PeriodForm(forms.Form):
     first = fields.day_field(_("From"))
     last = fields.day_field(_("Until"))
@@ -40,7 +60,7 @@ class PeriodForm(forms.Form):
 def _change_details(account: Account, data: dict[str, Any], actor: Actor) -> None:
     given = filled_in(data)
     if bank := given.pop("payout_bank", None):
-        details.change_payout_bank(account, bank, actor)
+        details.change_payout_bank(account, bank, actor, by_staff=True)
     details.change_details(account, given, data["reason"], actor)
 
 
@@ -57,6 +77,24 @@ ACTIONS = [
         _change_details,
         DetailsForm,
         needs_approval=_redirects_money,
+    ),
+    Action(
+        "freeze",
+        _("Freeze the account"),
+        _MAY_FREEZE,
+        Account,
+        lambda account, data, actor: freezing.freeze(account, **data, actor=actor),
+        FreezeForm,
+    ),
+    Action(
+        "unfreeze",
+        _("Unfreeze the account"),
+        _MAY_FREEZE,
+        Account,
+        lambda account, data, actor: freezing.unfreeze(account, **data, actor=actor),
+        CauseForm,
+        applies=lambda account: is_frozen(account.pk),
+        needs_approval=always,
     ),
     Action(
         "set-tax-number",

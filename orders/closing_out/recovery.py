@@ -10,20 +10,15 @@ from ledger.cash_file import MOST_YEN
 from ledger.models import CashMovement, Withdrawal, WithdrawalStatus
 from ledger.terms import MovementKind, Origin
 from margin.models import CallKind
-from orders import life
+from orders.entry import for_customers
 from orders.funds.standing import Standing
 from orders.funds.transfers import cancel_withdrawal
 from orders.keys import check_key, key_reused
-from orders.models import Order
-from orders.terms import Ending
 from oversight.trail import Actor
 
 
 def cancel_orders(account: Account, reason: str, actor: Actor) -> int:
-    with accounts_locked(account.pk):
-        _owing(account, actor)
-        actor.record_with_reason("cancel orders for a deficit", account, reason)
-        return life.withdraw_all(Order.objects.filter(account=account), Ending.STAFF, actor.now)
+    return for_customers.cancel_all(account, reason, actor)
 
 
 def cancel_withdrawals(account: Account, reason: str, actor: Actor) -> int:

@@ -32,9 +32,11 @@ def check(proposal: Proposal) -> None:
         each(proposal)
 
 
-def accept(proposal: Proposal, *, fingerprint: str = "", parent: Order | None = None) -> list[Order]:
+def accept(
+    proposal: Proposal, *, fingerprint: str = "", parent: Order | None = None, placed_by: str = ""
+) -> list[Order]:
     check(proposal)
-    orders = make_orders(proposal, fingerprint=fingerprint, parent=parent)
+    orders = make_orders(proposal, fingerprint=fingerprint, parent=parent, placed_by=placed_by)
     venue_named(proposal.rules.venue).send([order for order in orders if order.status == OrderStatus.WORKING])
     return orders
 

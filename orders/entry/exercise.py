@@ -1,10 +1,12 @@
 """Customers' instructions on options that deliver a future: to exercise, or not to be exercised at expiry."""
 
+from contextlib import suppress
 from datetime import date, datetime
 
 from django.db.models import QuerySet, Sum
 from django.utils.translation import gettext as _
 
+from accounts.freezes import refuse_if_frozen
 from basics import clock
 from basics.cells import narrow
 from basics.locks import accounts_locked
@@ -27,6 +29,7 @@ def instruct(
     """An exercise is for today or, on a closed day, for the next business day. The same `key` again adds nothing."""
     check_key(key)
     with accounts_locked(account_id):
+        refuse_if_frozen(account_id)
         standing = Standing.load(account_id, now)
         contract = standing.market.named(narrow(instrument).strip().upper()) if instrument.isprintable() else None
         if earlier := ExerciseInstruction.objects.filter(account=account_id, reference=key).first():
@@ -61,6 +64,13 @@ def withdraw(instruction: ExerciseInstruction, actor: Actor) -> ExerciseInstruct
             instruction.save()
             actor.record("withdraw exercise instruction", f"{instruction.account} {instruction.reference}")
     return instruction
+
+
+def withdraw_all(account_id: int, actor: Actor) -> None:
+    """One that is past its deadline stands, for the exchange may have been told of it."""
+    for instruction in ExerciseInstruction.objects.filter(account=account_id, status=InstructionStatus.PENDING):
+        with suppress(RuleRefusal):
+            withdraw(instruction, actor)
 
 
 def exercisable(day: date) -> QuerySet[Lot]:

@@ -10,6 +10,7 @@ from decimal import Decimal
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
+from accounts.freezes import refuse_if_frozen
 from basics.database import fetch_prepared
 from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
@@ -158,6 +159,7 @@ def cancel(order: Order, actor: Actor) -> Order:
 
 
 def _check_changeable(order: Order, statuses: Sequence[str], now: datetime) -> None:
+    refuse_if_frozen(order.account_id)
     order.refresh_from_db()
     if order.forced:
         raise RuleRefusal("not_working", _("A forced order cannot be changed."))

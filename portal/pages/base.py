@@ -14,6 +14,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.cache import never_cache
 
+from accounts.freezes import is_frozen
 from accounts.models import Account, CustomerLogin
 from basics import clock
 from basics.refusals import Refusal
@@ -29,7 +30,7 @@ def customer_page(view: View) -> View:
         login = CustomerLogin.objects.filter(user=request.user.pk).select_related("account").first()
         if login is None and request.user.is_staff and request.path == "/":
             return redirect("admin:index")
-        if login is None:
+        if login is None or is_frozen(login.account_id):
             raise PermissionDenied
         return view(request, login.account, **parts)
 
