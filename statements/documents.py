@@ -9,13 +9,14 @@ from decimal import Decimal
 from django.db.models import Q, QuerySet
 from django.utils import translation
 
+from accounts.house import House
 from accounts.rules import RecordRules
 from basics.money import truncate
 from ledger.history import balances_on, lots_on
 from ledger.journal import change_in
 from ledger.models import Entry, Execution
 from ledger.terms import CUSTOMER_BOOKS, Book, Direction, Effect, EntryKind, Reason
-from margin.models import Call, CallKind, CallStatus, Valuation
+from margin.models import Call, CallKind, CallStatus, SetAside, Valuation
 from market.calendar import Calendar
 from market.models import SettlementPrice
 from statements.layout import Section
@@ -43,7 +44,8 @@ class Period:
     first: date
     last: date
     calendar: Calendar
-    rules: RecordRules
+    rules: RecordRules  # those of its last day
+    house: House | None = None  # for the rules of other days
 
     @property
     def closing_day(self) -> date:
@@ -70,13 +72,20 @@ class Period:
     @property
     def closes(self) -> QuerySet[Execution]:
         """Those that count in the period for tax."""
-        first, last = self.first, self.last
-        if self.rules.year_by == "value_date":
-            first, last = (
-                self.calendar.previous_business_day(first),
-                self.calendar.previous_business_day(self.closing_day),
-            )
+        before, closing = self.calendar.previous_business_day(self.first), self.closing_day
+        first = before if self.tax_day(before) >= self.first else self.first
+        last = closing if self.tax_day(closing) <= self.last else self.calendar.previous_business_day(closing)
         return traded(first, last).filter(effect=Effect.CLOSE)
+
+    def tax_day(self, traded_on: date) -> date:
+        """By the rule of the trade's own day, so that a change of rule puts no profit in two years, or in none."""
+        rules = self.house.on(traded_on).records if self.house else self.rules
+        return self.calendar.next_business_day(traded_on) if rules.year_by == "value_date" else traded_on
+
+    @property
+    def set_aside(self) -> QuerySet[SetAside]:
+        """The accounts that have no figures yet for its end."""
+        return SetAside.objects.filter(day=self.closing_day, valued_at=None)
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,7 @@ class Form:
     recipients: Callable[[Period], Iterable[int]]
     sections: Callable[[Period, Collection[int]], Sections]
     notes: Sequence[str]
+    needs_valuation: bool = True  # a set-aside account may lack a settlement at SQ, as well as its margin
 
 
 def _owners(rows: QuerySet[Execution] | QuerySet[Call] | QuerySet[Entry] | QuerySet[Valuation]) -> set[int]:
@@ -198,10 +208,10 @@ def _balance_reports(period: Period, ids: Collection[int]) -> Sections:
 def _positions(day: date, ids: Collection[int]) -> tuple[dict[int, list[Sequence[object]]], dict[int, int]]:
     """The rows, and the futures' P&L."""
     lots = lots_on(day, ids)
-    marks = SettlementPrice.objects.filter(day=day, contract__in={lot.contract_id for lot in lots}).select_related(
-        "contract"
-    )
-    by_contract = {mark.contract_id: mark for mark in marks}
+    held, marks = {lot.contract_id for lot in lots}, SettlementPrice.objects.select_related("contract")
+    by_contract = {mark.contract_id: mark for mark in marks.filter(day=day, contract__in=held)}
+    for expired in held - set(by_contract):  # while its SQ is put off, it keeps its last price
+        by_contract[expired] = marks.filter(day__lt=day, contract=expired).latest("day")
     rows: dict[int, list[Sequence[object]]] = defaultdict(list)
     futures: dict[int, Decimal] = defaultdict(Decimal)
     for lot in lots:
@@ -224,9 +234,8 @@ def _movements(period: Period, ids: Collection[int]) -> dict[int, list[Sequence[
     rows: dict[int, list[Sequence[object]]] = defaultdict(list)
     for entry in entries.order_by("trading_day", "at", "id"):
         changes = (change_in(entry, Book.GENERAL), change_in(entry, Book.FUTURES), -change_in(entry, Book.ADVANCE))
-        rows[entry.account_id or 0].append(
-            (entry.trading_day, entry.get_kind_display(), *(yen or None for yen in changes))
-        )
+        what = entry.get_kind_display() + "（訂正）" * (entry.correction_id is not None)
+        rows[entry.account_id or 0].append((entry.trading_day, what, *(yen or None for yen in changes)))
     return rows
 
 
@@ -283,7 +292,11 @@ FORMS = {
         "強制決済のご通知",
         lambda period: _owners(period.forced),
         _liquidations,
-        ("追加証拠金の未解消、ロスカットまたは受渡しの回避のため、上記の建玉を当社が決済しました。", _FORMULA),
+        (
+            "追加証拠金の未解消、ロスカット、受渡しの回避または口座の凍結のため、上記の建玉を当社が決済しました。",
+            _FORMULA,
+        ),
+        needs_valuation=False,
     ),
     DocumentKind.YEARLY: Form(
         "年間損益計算書",

@@ -13,7 +13,7 @@ from accounts.rules import FirmDetails
 from basics import clock
 from basics.database import snapshot
 from basics.refusals import Refusal
-from ledger.models import Correction, Execution
+from ledger.models import Correction, Entry, Execution
 from margin.models import PublishedDay, SupersededValuation
 from market.calendar import ONE_DAY, Calendar
 from market.expiry import Month
@@ -43,31 +43,37 @@ def _steps(now: datetime, only: Collection[int] | None) -> Iterator[int]:
     calendar, house = load_calendar(), House.load()
     latest = Correction.objects.aggregate(latest=Max("id", default=0))["latest"]
 
-    def parties(kind: DocumentKind, first: date, last: date) -> tuple[Period, set[int], set[int]]:
+    def period_of(first: date, last: date) -> Period:
+        return Period(first, last, calendar, house.on(last).records, house)
+
+    def parties(kind: DocumentKind, period: Period) -> tuple[set[int], set[int]]:
         """Who is due one, and who has had one."""
-        period = Period(first, last, calendar, house.on(last).records)
         due = {pk for pk in FORMS[kind].recipients(period) if only is None or pk in only}
-        return (
-            period,
-            due,
-            set(Document.objects.filter(kind=kind, first_day=first, last_day=last).values_list("account", flat=True)),
-        )
+        issued = Document.objects.filter(kind=kind, first_day=period.first, last_day=period.last)
+        return due, set(issued.values_list("account", flat=True))
 
     done = set(Issue.objects.filter(on_request=False).values_list("kind", "first_day", "last_day"))
     for kind, first, last in (each for each in _periods(calendar, house) if each not in done):
-        period, due, have = parties(kind, first, last)
-        yield from _issue(kind, period, due - have, house, now)
+        awaited = _awaited(kind, period := period_of(first, last))
+        due, have = parties(kind, period)
+        yield from _issue(kind, period, due - have - awaited, house, now)
         # If some were issued earlier, a correction may have come since.
         Issue.objects.update_or_create(
             kind=kind,
             first_day=first,
             last_day=last,
-            defaults={"corrections_through": 0 if have else latest, "on_request": False},
+            defaults={"corrections_through": 0 if have else latest, "on_request": False, "awaited": sorted(awaited)},
         )
+    for partial in Issue.objects.exclude(awaited=[]).order_by("last_day"):
+        kind, period = DocumentKind(partial.kind), period_of(partial.first_day, partial.last_day)
+        if valued := set(partial.awaited) - _awaited(kind, period):
+            yield from _issue(kind, period, valued & parties(kind, period)[0], house, now)
+            Issue.objects.filter(pk=partial.pk).update(awaited=sorted(set(partial.awaited) - valued))
     for stale in Issue.objects.filter(corrections_through__lt=latest).order_by("last_day"):
         since = Correction.objects.filter(id__range=(stale.corrections_through + 1, latest), day__lte=stale.last_day)
-        if touched := _touched(since):
-            period, due, have = parties(kind := DocumentKind(stale.kind), stale.first_day, stale.last_day)
+        kind, period = DocumentKind(stale.kind), period_of(stale.first_day, stale.last_day)
+        if touched := _touched(since, period) - set(stale.awaited):
+            due, have = parties(kind, period)
             yield from _issue(kind, period, touched & (have if stale.on_request else due | have), house, now)
         Issue.objects.filter(pk=stale.pk).update(corrections_through=latest)
 
@@ -77,7 +83,10 @@ def issue_balance_report(account: Account, first: date, last: date, now: datetim
     calendar, house = load_calendar(), House.load()
     if first > last or not PublishedDay.objects.filter(day=calendar.on_or_before(last)).exists():
         raise Refusal(_("The period must end on a day that has been closed."))
-    sum(_issue(DocumentKind.BALANCE, Period(first, last, calendar, house.on(last).records), [account.pk], house, now))
+    period = Period(first, last, calendar, house.on(last).records, house)
+    if period.set_aside.filter(account=account).exists():
+        raise Refusal(_("The account has not been valued for %(day)s yet.") % {"day": period.closing_day})
+    sum(_issue(DocumentKind.BALANCE, period, [account.pk], house, now))
     where = {"kind": DocumentKind.BALANCE, "first_day": first, "last_day": last}
     Issue.objects.get_or_create(**where, defaults={"corrections_through": 0, "on_request": True})
     return account.document_set.filter(**where).latest("version")
@@ -95,12 +104,18 @@ def _periods(calendar: Calendar, house: House) -> Iterator[tuple[DocumentKind, d
                 yield DocumentKind.YEARLY, date(day.year, 1, 1), month_end
 
 
-def _touched(corrections: QuerySet[Correction]) -> set[int]:
+def _awaited(kind: DocumentKind, period: Period) -> set[int]:
+    return set(period.set_aside.values_list("account", flat=True)) if FORMS[kind].needs_valuation else set()
+
+
+def _touched(corrections: QuerySet[Correction], period: Period) -> set[int]:
     if not (ids := list(corrections.values_list("id", flat=True))):
         return set()
     rebooked = Execution.recorded.filter(Q(voided_by__in=ids) | Q(made_by__in=ids))
     restated = SupersededValuation.objects.filter(correction__in=ids)
-    return {*rebooked.values_list("account", flat=True), *restated.values_list("account", flat=True)}
+    # A movement of cash can be moved to another day, or replaced by two, and leave a valuation as it was.
+    posted = Entry.objects.filter(correction__in=ids, trading_day__range=(period.first, period.last))
+    return {pk for rows in (rebooked, restated, posted) for pk in rows.values_list("account", flat=True) if pk}
 
 
 def _issue(kind: DocumentKind, period: Period, ids: Collection[int], house: House, now: datetime) -> Iterator[int]:

@@ -1,3 +1,4 @@
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
@@ -41,13 +42,16 @@ class Document(models.Model):
 
 
 class Issue(models.Model):
-    """Every document of one kind and period has been issued."""
+    """Every document of one kind and period has been issued, but for accounts that are set aside."""
 
     kind = models.CharField(choices=DocumentKind)
     first_day = models.DateField()
     last_day = models.DateField()
     corrections_through = models.BigIntegerField(help_text="The id of the last correction that they take in.")
     on_request = models.BooleanField(help_text="Only to those who asked.")
+    awaited = ArrayField(
+        models.BigIntegerField(), db_default=[], help_text="The accounts whose turn comes when they have been valued."
+    )
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["kind", "first_day", "last_day"], name="one_issue")]

@@ -46,12 +46,14 @@ def order_tickets(query: Query) -> Rows:
             "約定価格",
             "約定日時",
             "備考",
+            "代行入力者",
+            "代行取消者",
         ),
     )
     fills = defaultdict(list)
     for fill in (
         query.own(Execution.recorded.all())
-        .filter(order_id__in=query.in_period(Order.objects.all()).values("id"), made_by=None)
+        .filter(order_id__in=query.in_period(Order.objects.all()).values("id"), original_id=None)
         .order_by("at", "id")
     ):
         fills[fill.order_id].append(fill)
@@ -75,11 +77,12 @@ def order_tickets(query: Query) -> Rows:
             ),
             *(order.trigger, order.quantity, order.placed_at, order.lapses_at, order.get_status_display()),
         )
+        staff = (order.placed_by, order.cancelled_by)
         for fill in fills[order.pk]:
             remark = "注文・清算分離行為" if fill.pk in given_up else "訂正あり" if fill.voided_by_id else ""
-            yield (*ticket, fill.quantity, fill.price, fill.at, remark)
+            yield (*ticket, fill.quantity, fill.price, fill.at, remark, *staff)
         if not fills[order.pk]:
-            yield (*ticket, 0, None, None, "未約定")
+            yield (*ticket, 0, None, None, "未約定", *staff)
 
 
 def trade_journal(query: Query) -> Rows:
@@ -114,7 +117,7 @@ def payment_records(query: Query) -> Rows:
         *("口座番号", "氏名", "住所", "個人番号・法人番号", *CONTRACT_HEADINGS, "決済の方法", "決済年月日"),
         *("数量", "決済時の約定価格", "決済損益の額", "手数料等の額"),
     )
-    period = Period(query.first, query.last, query.calendar, query.house.on(query.last).records)
+    period = Period(query.first, query.last, query.calendar, query.house.on(query.last).records, query.house)
     number_of = cache(
         lambda account: view_tax_number(account, f"Payment records, {query.first} to {query.last}", query.actor)
     )
@@ -124,7 +127,7 @@ def payment_records(query: Query) -> Rows:
         row, account = trade.row, trade.row.account
         # With hyphens, or a spreadsheet would take it for a number and round it.
         number = "-".join(textwrap.wrap(number_of(account), 4))
-        day = trade.value_date if period.rules.year_by == "value_date" else row.trading_day
+        day = period.tax_day(row.trading_day)
         yield (
             *(account.number, account.name, account.address, number, *contract_cells(trade.terms), trade.what, day),
             *(row.quantity, row.price, trade.profit, trade.round_trip_fee),
