@@ -10,6 +10,7 @@ from django.utils.html import format_html_join
 from django.utils.http import urlencode
 from django.utils.translation import gettext_lazy as _
 
+from accounts import freezes
 from accounts.criteria import Criterion
 from accounts.models import Account, Application
 from accounts.restrictions import in_force_at
@@ -17,7 +18,9 @@ from basics import clock
 from desk.actions.registry import ACTIONS, offered
 from desk.lists import ReadOnlyAdmin
 from ledger.models import entries_of
+from ledger.terms import QueueStatus
 from orders.funds.figures import Figures
+from orders.funds.limits import LimitKind, limits_on
 from orders.models import orders_shown
 from oversight.models import Notice
 
@@ -42,13 +45,20 @@ class Accounts(ReadOnlyAdmin):
             if action.allows(request.user)
         ]
         restrictions = in_force_at(now)
+        figures, orders = Figures(account.pk, now), list(orders_shown(account).order_by("-pk")[:_ROWS])
+        cancel = ACTIONS["cancel-order"]
         context = {
             "title": f"{account} {account.name}",
             "account": account,
             "offered": links,
-            "figures": Figures(account.pk, now),
+            "figures": figures,
+            "freezes": freezes.in_force().filter(account=account).order_by("pk"),
+            "limits": [limit for limit in limits_on(figures.standing) if limit.kind != LimitKind.FROZEN],
+            "set_aside": account.setaside_set.filter(valued_at=None).order_by("day"),
+            "waiting": account.queuedfact_set.filter(status=QueueStatus.WAITING).order_by("at", "pk"),
             "restrictions": restrictions.filter(account=account) | restrictions.filter(account=None),
-            "orders": orders_shown(account).order_by("-pk")[:_ROWS],
+            "orders": orders,
+            "cancellable": [order.pk for order in orders if cancel.applies(order)] * cancel.allows(request.user),
             "executions": account.execution_set.select_related("contract").order_by("-pk")[:_ROWS],
             "entries": entries_of(account).order_by("-pk")[:_ROWS],
             "calls": account.call_set.order_by("-pk")[:_ROWS],

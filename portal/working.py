@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from django.utils.translation import gettext as _
 
 from orders.funds.figures import Figures, Margin, Position
+from orders.funds.limits import limits_on
 
 
 class Node(NamedTuple):
@@ -79,7 +80,8 @@ def working(figures: Figures) -> list[Node]:
                     funds.buying_power(funds.standard_multiplier).amount - max(funds.futures_pnl, 0),
                 ),
             ],
-            _("The smaller of the two. It is zero under a call, a deficit or an advance."),
+            " ".join(f"{limit.why} {limit.meanwhile}" for limit in limits_on(standing)[:1])
+            or _("The smaller of the two. It is zero under a call, a deficit or an advance."),
             "withdrawable",
         ),
     ]

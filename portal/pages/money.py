@@ -18,6 +18,7 @@ from ledger.models import entries_of
 from ledger.terms import MovementKind
 from orders.funds import transfers
 from orders.funds.figures import Figures
+from orders.funds.limits import limits_on
 from portal.pages.base import as_customer, customer_page, page_of, posted, submitted
 from portal.signin import demand_fresh_passkey
 
@@ -51,9 +52,11 @@ def cash(request: HttpRequest, account: Account) -> HttpResponse:
     form = TransferForm(posted(request))
     if submitted(request, form, transfer, gettext("The transfer is done.")):
         return redirect("portal:home" if "from_home" in request.POST else "portal:cash")
+    figures = Figures(account.pk, clock.now())
     context = {
         "form": form,
-        "figures": Figures(account.pk, clock.now()),
+        "figures": figures,
+        "limits": limits_on(figures.standing),
         "withdrawals": account.withdrawal_set.order_by("-pk")[:10],
         "rows": page_of(request, entries_of(account)),
     }

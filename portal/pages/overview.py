@@ -6,6 +6,7 @@ from django.shortcuts import render
 from accounts.models import Account
 from basics import clock
 from orders.funds.figures import Figures
+from orders.funds.limits import limits_on
 from oversight.notices import notices_for
 from portal import charts
 from portal.pages.base import customer_page, page_of
@@ -19,6 +20,7 @@ def home(request: HttpRequest, account: Account) -> HttpResponse:
     context = {
         "account": account,
         "figures": figures,
+        "limits": limits_on(figures.standing),
         "unpaid": unpaid,
         "to_deposit": max(unpaid - figures.free_general_cash, 0),
         "transfer": TransferForm(),
