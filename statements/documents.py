@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -17,7 +18,7 @@ from ledger.journal import change_in
 from ledger.models import Entry, Execution
 from ledger.terms import CUSTOMER_BOOKS, Book, Direction, Effect, EntryKind, Reason
 from margin.models import Call, CallKind, CallStatus, SetAside, Valuation
-from market.calendar import Calendar
+from market.calendar import ONE_DAY, BeyondCalendar, Calendar
 from market.models import SettlementPrice
 from statements.layout import Section
 from statements.models import DocumentKind
@@ -72,9 +73,13 @@ class Period:
     @property
     def closes(self) -> QuerySet[Execution]:
         """Those that count in the period for tax."""
-        before, closing = self.calendar.previous_business_day(self.first), self.closing_day
-        first = before if self.tax_day(before) >= self.first else self.first
-        last = closing if self.tax_day(closing) <= self.last else self.calendar.previous_business_day(closing)
+        first, last = self.first, self.last
+        with suppress(BeyondCalendar):  # a period may reach that far, but no trade does
+            if self.tax_day(before := self.calendar.previous_business_day(first)) >= first:
+                first = before
+        with suppress(BeyondCalendar):
+            if self.tax_day(self.closing_day) > last:
+                last = self.closing_day - ONE_DAY
         return traded(first, last).filter(effect=Effect.CLOSE)
 
     def tax_day(self, traded_on: date) -> date:
