@@ -10,6 +10,7 @@ from basics.refusals import Refusal
 from orders.funds.transfers import pay_withdrawal, request_withdrawal
 from tests.support.firm import MON, PRICES, TUE, moment, staff
 from tests.support.records import balances
+from tests.support.troubles import queue_a_deposit
 
 STAFF, PAY_ON = staff(f"{TUE} 10:00"), date(2026, 6, 3)
 BANK = """[bank]
@@ -73,3 +74,13 @@ def test_nothing_is_paid_twice_or_to_a_bank_that_was_not_approved(withdrawals):
     with pytest.raises(Refusal, match="no longer pending"):
         pay_withdrawal(first, "By hand", STAFF)
     assert (PaymentFile.objects.count(), balances()["bank"]) == (1, 3_000_000 - 123_456)
+
+
+def test_the_payment_file_leaves_out_an_account_with_a_waiting_fact(firm, withdrawals):
+    for each in withdrawals[:2]:
+        payments.approve(each, "Checked", STAFF)
+    queue_a_deposit(firm, "A", f"{TUE} 09:30")
+    file, (left_out,) = payments.make_payment_file(PAY_ON, STAFF)
+    withdrawals[0].refresh_from_db()
+    assert (file.total, withdrawals[0].status) == (7000, "pending")
+    assert left_out.startswith("A withdrawal w: We are checking")

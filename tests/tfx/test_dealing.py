@@ -10,6 +10,7 @@ from ledger.models import Execution
 from orders.entry import placing
 from settlement.review.audit import audit
 from tests.support.firm import moment, staff, ticket
+from tests.support.troubles import queue_a_deposit
 from tests.support.web import employee, signed_in, text_of
 from tests.tfx.books import CALL, FRI, LAST, MON_15, PUT, THU, TUE, TUE_16, WED
 from tfx import declarations, give_ups, off_auction
@@ -213,3 +214,12 @@ def test_the_firms_statuses_gate_what_it_may_do(tfx):
     assert (tfx.outcome(f"{TUE} 11:00", ticket("buy open 1", "0.15", CALL)), block(tfx, f"{TUE} 11:00")) == (
         "contract_not_trading",
     ) * 2
+
+
+def test_an_account_with_a_waiting_fact_opens_by_neither_a_block_trade_nor_a_take_up(tfx):
+    offered = take_up(tfx, 5)
+    for account in "AB":
+        queue_a_deposit(tfx, account, f"{TUE} 09:30")
+    assert block(tfx, f"{TUE} 11:00") == "restricted"
+    with pytest.raises(RuleRefusal, match="cannot open positions"):
+        give_ups.answer(offered, True, "Confirmed", staff(f"{TUE} 11:00"))

@@ -32,13 +32,14 @@ _BOOKKEEPING = ("sessions.session", "mfa.authenticator", "portal.idempotentreque
 MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
     "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up "
-    "accept-give-up refuse-give-up "
+    "accept-give-up refuse-give-up place-order cancel-order close-out freeze unfreeze "
     "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal make-payments "
     "reconcile assign-break resolve-break details balance-report late-interest approve-jump",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
+    "place-order cancel-order cancel-orders close-out freeze unfreeze "
     "release release-all correct-price correct-sq write-off approve-jump",
     "compliance": "approve-application decline-application call-for-interview record-interview approve-course "
-    "decline-course restrict lift approve reject set-tax-number view-tax-number",
+    "decline-course restrict lift approve reject set-tax-number view-tax-number freeze unfreeze",
     "read-only": "",
 }
 
