@@ -94,7 +94,8 @@ class DayMarks(DayValues):
         return found
 
     def repricer(self, contracts: Sequence[Contract]) -> Repricer:
-        """For contracts that have been given a price."""
+        """It starts from the same prices as `of`."""
+        self.missing(contracts)
         return Repricer(self.day, contracts, self.calendar, self.prices)
 
     def _lacking(self, contracts: Sequence[Contract], waits_for: Callable[[Contract], bool]) -> dict[int, str]:

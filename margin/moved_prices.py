@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from basics.money import PRICE_PLACES
+from margin.marks import DayMarks
 from margin.models import Revaluation
 from market.calendar import Calendar
 from market.models import Contract
@@ -12,20 +13,31 @@ from market.repricing import Repricer
 
 
 class MovedPrices:
-    def __init__(self, revaluation: Revaluation, published: date, calendar: Calendar) -> None:
+    def __init__(
+        self, revaluation: Revaluation, published: date, calendar: Calendar, marks: DayMarks | None = None
+    ) -> None:
+        """With the published day's `marks`, a contract may also start from an estimate."""
+        self.marks = marks
         self.revaluation, self.published, self.calendar = revaluation, published, calendar
         self.prices = {int(pk): Decimal(price) for pk, price in revaluation.trades.items()}
 
     def of(self, contracts: Sequence[Contract]) -> dict[int, Decimal]:
-        """For contracts that the published day has a price for."""
+        """For contracts that the published day has a price for, or an estimate."""
         if unseen := [contract for contract in contracts if contract.pk not in self.prices]:
-            repricer = Repricer(self.published, unseen, self.calendar)
+            repricer = self.marks.repricer(unseen) if self.marks else Repricer(self.published, unseen, self.calendar)
             level = repricer.index + float(self.revaluation.index_move)
             # Here the pricing formula's floats end.
-            self.prices |= {
-                each.pk: Decimal(f"{float(repricer.price(each, level)):.{_places(each)}f}") for each in unseen
-            }
+            moved = {each.pk: Decimal(f"{float(repricer.price(each, level)):.{_places(each)}f}") for each in unseen}
+            if self.marks:
+                moved |= {each.pk: self.marks.prices[each.pk] for each in unseen if self._stands_still(each)}
+            self.prices |= moved
         return self.prices
+
+    def _stands_still(self, contract: Contract) -> bool:
+        """It waits for an SQ that is put off, or for an SQ value that is late."""
+        return contract.last_trading_day < self.published or contract.terms.awaits_sq_put_off(
+            self.revaluation.trading_day, self.calendar
+        )
 
 
 def _places(contract: Contract) -> int:

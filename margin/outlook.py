@@ -1,6 +1,6 @@
 """What a portfolio would be worth at other levels of the index. For charts and warnings, never for the books."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -27,8 +27,10 @@ class Holding(NamedTuple):
 
 
 class Outlook:
-    def __init__(self, holdings: Sequence[Holding], day: date, calendar: Calendar) -> None:
-        self.repricer = Repricer(day, [each.contract for each in holdings], calendar)
+    def __init__(
+        self, holdings: Sequence[Holding], day: date, calendar: Calendar, prices: Mapping[int, Decimal] | None = None
+    ) -> None:
+        self.repricer = Repricer(day, [each.contract for each in holdings], calendar, prices)
         self.index = self.repricer.index
         self.futures = [each for each in holdings if not each.contract.terms.product.is_option]
         self.options = [each for each in holdings if each.contract.terms.product.is_option]

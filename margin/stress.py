@@ -15,7 +15,6 @@ from basics.exact import Exact
 from margin.portfolios import Portfolios
 from margin.valuation import futures_pnl
 from margin.whole_book import WholeBook
-from market.repricing import Repricer
 
 MOVES = (-25, -20, -15, -10, -5, 0, 5, 10, 15)  # percent of the index
 VOLATILITIES = (-10, 0, 15, 30, 50)  # points added to each option's own
@@ -81,7 +80,7 @@ def stress_test(most_named: int = 20) -> StressResult:
 
 def _worth_of_one_lot(book: WholeBook) -> Exact:
     """In each shock: a future's gain, or what an option would sell for."""
-    repricer = Repricer(book.published, book.contracts, book.calendar)
+    repricer = book.marks.repricer(book.contracts)
     levels = repricer.index * (1 + np.array([shock.move for shock in SHOCKS]) / 100)
     volatility = np.array([shock.volatility for shock in SHOCKS]) / 100
     worth = np.zeros((len(book.contracts), len(SHOCKS)), dtype=np.int64)

@@ -13,24 +13,29 @@ from market.models import load_calendar
 
 
 class WholeBook:
-    """An account that holds a contract with no price or risk values is left out, and counted in `unvalued`."""
+    """On estimates where values are missing. An account is left out only if a contract cannot even be estimated."""
 
     def __init__(self) -> None:
         if (published := last_published()) is None:
             raise Refusal("No day has been closed yet.")
         self.published: date = published
         self.calendar, self.house = load_calendar(), House.load()
-        self.marks = DayMarks(published, self.house.on(published).margin, self.calendar)
+        self.marks = DayMarks(published, self.house.on(published).margin, self.calendar, estimating=True)
         held = held_contracts()
         lacking = self.marks.missing(held)
         self.contracts = [contract for contract in held if contract.pk not in lacking]
         self._columns = Contracts([*self.contracts, *(contract for contract in held if contract.pk in lacking)])
-        self.unvalued = 0
+        self.left_out: list[int] = []  # account ids, from the ranges read so far
+
+    @property
+    def unvalued(self) -> int:
+        return len(self.left_out)
 
     def ranges(self) -> Iterator[Accounts]:
         for first, last in account_ranges():
-            book = load_accounts(self.calendar.next_business_day(self.published), first, last, self._columns)
+            # While a close is late, the lots and the entries that go with them are of more than one day.
+            book = load_accounts(date.max, first, last, self._columns)
             kept = np.ones(len(book.account_ids), dtype=bool)
             kept[book.lots.rows[book.lots.columns >= len(self.contracts)]] = False
-            self.unvalued += int(np.count_nonzero(~kept))
+            self.left_out += book.account_ids[~kept].tolist()
             yield book.only(kept)

@@ -3,6 +3,8 @@
 from datetime import date
 from decimal import Decimal
 
+from django.db.models import F
+
 from basics import cells
 from basics.database import copy_in
 from basics.files import InputFile
@@ -32,6 +34,8 @@ def import_index(file: InputFile, *, replace: bool = False) -> Imported:
     new = new_rows(table, rows, lambda row: row["date"], ["close"], stored, "date")
     table.problems.raise_if_any()
     copy_in(IndexClose, ["day", "close"], ((row["date"], row["close"]) for row in new))
+    if new:  # written again, by which every process knows to forget the VaR that it estimated from the old history
+        IndexClose.objects.filter(day=max([*stored, new[-1]["date"]])).update(close=F("close"))
     return Imported(len(new), len(rows) - len(new))
 
 

@@ -2,14 +2,21 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
 
 from basics import cells
 from basics.database import copy_in
+from basics.locks import whole_books
+from basics.refusals import Refusal
 from market.calendar import Calendar
-from market.models import Contract, PriceFile, SettlementPrice
+from market.models import Contract, PriceFile, SettlementPrice, load_calendar
 from market.products import OSAKA, Terms
+from market.sessions import trading_day
+from oversight.trail import Actor
 
 _CODE = re.compile(r"[0-9A-Z]{9}")
 
@@ -66,10 +73,32 @@ class Listing:
         return found[0]
 
 
+def list_contract(name: str, reason: str, actor: Actor) -> Contract:
+    """By staff, so that it can be ordered on the house's estimate before any price file has it."""
+    with whole_books():
+        calendar = load_calendar()
+        day = trading_day(calendar, actor.now)
+        try:
+            name = instrument(name)
+            contract = Listing(calendar, [name]).find(name, day)
+        except ValueError as error:
+            raise Refusal(_("It cannot be listed: %(cause)s.") % {"cause": error}) from None
+        note_listed({contract.pk: day})
+        actor.record_with_reason("list contract", contract, reason)
+    return contract
+
+
+def note_listed(days: Mapping[int, date]) -> None:
+    """`days` has a trading day on which each contract is known to trade. The earliest is kept."""
+    for day in set(days.values()):
+        seen = Contract.objects.filter(pk__in=[pk for pk, own in days.items() if own == day])
+        seen.filter(Q(listed_on=None) | Q(listed_on__gt=day)).update(listed_on=day)
+
+
 def register(contracts: Iterable[tuple[Terms, str]]) -> dict[str, int]:
     """Stores those of the contracts, each with its 限月, that are new. Gives the ids of all by name."""
     wanted = {terms.name: (terms, period) for terms, period in contracts}
-    expiries = {terms.last_trading_day for terms, _ in wanted.values()}
+    expiries = {terms.last_trading_day for terms, _period in wanted.values()}
     stored = Contract.objects.filter(last_trading_day__in=expiries)
     periods = dict(stored.values_list("name", "period"))
     copy_in(
@@ -81,7 +110,7 @@ def register(contracts: Iterable[tuple[Terms, str]]) -> dict[str, int]:
             if name not in periods
         ),
     )
-    for name, (_, period) in wanted.items():
+    for name, (_terms, period) in wanted.items():
         if periods.get(name, period) != period:
             stored.filter(name=name).update(period=period)
     return dict(stored.values_list("name", "id"))

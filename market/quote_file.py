@@ -9,7 +9,7 @@ from basics.imports import Imported, new_rows
 from basics.refusals import Refusal
 from basics.tables import Column, Table
 from market.calendar import Calendar
-from market.listing import Listing, instrument
+from market.listing import Listing, instrument, note_listed
 from market.models import Quote, QuoteKind
 from market.sessions import trading_day
 
@@ -33,7 +33,7 @@ def import_quotes(file: InputFile, calendar: Calendar, *, through: date = date.m
             if (day := trading_day(calendar, row["at"])) <= through:
                 rows.append(row)
                 contract = listing.find(row["instrument"], day)
-                row.values.update(instrument=contract.name, contract_id=contract.pk)
+                row.values.update(instrument=contract.name, contract_id=contract.pk, day=day)
         except (ValueError, Refusal) as error:
             table.refuse(row, "instrument", str(error))
     on_file = Quote.objects.filter(reference__in=[row["id"] for row in rows if row.sound])
@@ -45,4 +45,5 @@ def import_quotes(file: InputFile, calendar: Calendar, *, through: date = date.m
         ["reference", "contract_id", *_CONTENT],
         ([row[column] for column in ("id", "contract_id", *_CONTENT)] for row in new),
     )
+    note_listed({row["contract_id"]: row["day"] for row in sorted(new, key=lambda row: row["day"], reverse=True)})
     return Imported(len(new), len(rows) - len(new))

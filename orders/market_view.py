@@ -1,6 +1,6 @@
 """The market as orders see it: the last published day, with the calendar and the house rules."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -13,17 +13,24 @@ from margin.marks import DayMarks
 from margin.models import Revaluation
 from margin.moved_prices import MovedPrices
 from market.calendar import Calendar
-from market.models import Contract, Halt, Quote, QuoteKind, SettlementPrice, load_calendar
+from market.models import Contract, Halt, PriceFile, Quote, QuoteKind, SettlementPrice, load_calendar
 from market.price_limits import Limits, Trip
 from market.sessions import cut_off, sessions_of, trading_day
 from market.ticks import Ticks
 
-# SQL for what tells one state of the market from another. Ids come from sequences, and never repeat.
+# SQL for what tells one state of the market from another. Ids come from sequences, and never repeat; a value is
+# replaced by deleting its row and adding another. Each part is one step into an index, or a table of a few rows.
 EDITION = """concat_ws(' ',
     (SELECT id FROM margin_publishedday ORDER BY day DESC LIMIT 1), '/',
     (SELECT max(id) FROM accounts_housechange), '/',
     (SELECT max(id) FROM market_settlementprice), '/',
-    (SELECT string_agg(day || kind, ' ' ORDER BY day) FROM market_calendaroverride)
+    (SELECT max(id) FROM margin_spanarray), '/',
+    (SELECT max(id) FROM margin_varfile), '/',
+    (SELECT max(id) FROM margin_varvalues), '/',
+    (SELECT xmin FROM market_indexclose ORDER BY day DESC LIMIT 1), '/',
+    (SELECT max(id) FROM ledger_correction), '/',
+    (SELECT string_agg(day || kind, ' ' ORDER BY day) FROM market_calendaroverride), '/',
+    (SELECT string_agg(day || '>' || until, ' ' ORDER BY day) FROM market_sqpostponement)
 )"""
 
 
@@ -33,14 +40,15 @@ class Reference(NamedTuple):
     settlement: Decimal
     last: Decimal | None  # its last trade, or else its last quote, if the feed had any
     underlying: Decimal | None
+    is_settled: bool = True  # false if that day has no settlement price for it, and this one stands in
 
 
 class MarketView:
-    """Remembers what it reads: a published day never changes, so each process reads a contract once a day."""
+    """Remembers what it reads: each process reads a contract once for each edition."""
 
     def __init__(self, published: date | None, calendar: Calendar, house: House) -> None:
         self.published, self.calendar, self.house = published, calendar, house
-        self.marks = DayMarks(published, house.on(published).margin, calendar) if published else None
+        self.marks = DayMarks(published, house.on(published).margin, calendar, estimating=True) if published else None
         self.rules_on = cache(house.on)
         self._moved: MovedPrices | None = None
         self._contracts: dict[int | str, Contract] = {}
@@ -58,7 +66,7 @@ class MarketView:
     def revalued(self, revaluation_id: int) -> MovedPrices:
         if (moved := self._moved) is None or moved.revaluation.pk != revaluation_id:
             revaluation = Revaluation.objects.get(pk=revaluation_id)
-            moved = self._moved = MovedPrices(revaluation, self.published or date.min, self.calendar)
+            moved = self._moved = MovedPrices(revaluation, self.published or date.min, self.calendar, self.marks)
         return moved
 
     def day_under_way(self, now: datetime) -> date:
@@ -81,14 +89,14 @@ class MarketView:
             self._contracts.update(Contract.objects.in_bulk(unseen).items())
         return [self._contracts[pk] for pk in ids]
 
+    def is_listed(self, contract: Contract, day: date) -> bool:
+        """By the feed or by staff. It is never remembered, for it changes between editions."""
+        return Contract.objects.filter(pk=contract.pk, listed_on__lte=day).exists()
+
     def references(self, contracts: Collection[Contract]) -> list[Reference | None]:
-        if self.published and (unseen := [each.pk for each in contracts if each.pk not in self._references]):
-            last = self._last_prices(unseen, self.published)
-            prices = SettlementPrice.objects.filter(day=self.published, contract__in=unseen)
-            self._references |= dict.fromkeys(unseen) | {
-                pk: Reference(price, last.get(pk), index)
-                for pk, price, index in prices.values_list("contract", "price", "underlying_price")
-            }
+        """With the house's estimate for a contract that has no settlement price. None if there is not even that."""
+        if self.marks and (unseen := [each for each in contracts if each.pk not in self._references]):
+            self._references |= self._read_references(unseen, self.marks)
         return [self._references.get(each.pk) for each in contracts]
 
     def limits(self, contract: Contract, day: date, halts: Iterable[Halt]) -> Limits | None:
@@ -104,6 +112,19 @@ class MarketView:
         trips = [Trip(h.direction, h.level) for h in halts if h.trading_day == day and h.concerns(contract)]
         return Limits(rules.price_limits, product, centre, index or centre, Ticks.of(product, day).at(centre), trips)
 
+    def _read_references(self, contracts: Sequence[Contract], marks: DayMarks) -> dict[int, Reference | None]:
+        found: dict[int, Reference | None] = dict.fromkeys(each.pk for each in contracts)
+        last, rows = self._last_prices(found, marks.day), SettlementPrice.objects.filter(day=marks.day)
+        own = rows.filter(contract__in=contracts).values_list("contract", "price", "underlying_price")
+        settled = {pk: (price, underlying) for pk, price, underlying in own}
+        marks.missing([each for each in contracts if each.pk not in settled])
+        for contract in contracts:
+            price, underlying = settled.get(contract.pk) or (marks.prices.get(contract.pk), None)
+            if price is not None:
+                underlying = underlying or _underlying_of(contract, marks.day)
+                found[contract.pk] = Reference(price, last.get(contract.pk), underlying, contract.pk in settled)
+        return found
+
     def _last_prices(self, contracts: Collection[int], day: date) -> dict[int, Decimal]:
         period = (sessions_of(self.calendar, day)[0].opens, cut_off(day))
         quotes = Quote.objects.filter(contract__in=contracts, at__range=period).order_by("contract", "-at", "-id")
@@ -113,6 +134,16 @@ class MarketView:
             for each in (quotes, traded)
             for pk, price in each.distinct("contract").values_list("contract", "price")
         }
+
+
+def _underlying_of(contract: Contract, day: date) -> Decimal | None:
+    """For a price that did not come with one: an estimate, or one that staff typed."""
+    if contract.terms.product.is_nikkei:
+        return PriceFile.objects.filter(day=day).values_list("index", flat=True).first()
+    if not contract.terms.product.delivers_future:
+        return None
+    future = SettlementPrice.objects.filter(day=day, contract__name=contract.terms.future.name)
+    return future.values_list("price", flat=True).first()
 
 
 @lru_cache(maxsize=2)

@@ -101,4 +101,5 @@ def _risk(margin: Margin) -> Node:
 
 
 def _lot(position: Position, value: int | None) -> Node:
-    return Node(f"{position.contract.terms.label} × {position.lot.signed:+}", value or 0)
+    label = f"{position.contract.terms.label} × {position.lot.signed:+}"
+    return Node(_("%(name)s (estimate)") % {"name": label} if position.is_estimate else label, value or 0)

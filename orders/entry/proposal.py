@@ -13,8 +13,10 @@ from ledger.terms import Effect
 from market.models import Contract
 from market.products import Product
 from market.sessions import Session, session_of
+from orders.entry.unvalued import might_bare_a_position
 from orders.funds.at_latest_prices import Funds
 from orders.funds.standing import Standing, WorkingOrder
+from orders.market_view import MarketView
 from orders.terms import Code, OrderType, Ticket
 
 
@@ -84,26 +86,64 @@ class Proposal:
 
     @cached_property
     def funds(self) -> Funds:
-        return Funds(self.standing, self.working, self.legs[0].session)
+        """Closes that cannot raise risk get them without any contract that cannot even be estimated."""
+        standing, session = self.standing, self.legs[0].session
+        for leg in self.legs:
+            if leg.opens:
+                _check_can_be_opened(standing.market, leg)
+        try:
+            return Funds(standing, self.working, session)
+        except RuleRefusal:
+            valued = Funds(standing, self.working, session, in_part=True)
+            if not self._can_go_by(valued):
+                raise
+            return valued
 
     @cached_property
     def only_reduces_risk(self) -> bool:
         """Such a close is always accepted, even under a call or a restriction."""
-        if any(leg.opens for leg in self.active):
+        return not any(leg.opens for leg in self.active) and not any(map(self.funds.would_raise_risk, self._outcomes))
+
+    @property
+    def _outcomes(self) -> list[list[WorkingOrder]]:
+        return [[order] for order in self.working] if self.type == OrderType.PAIR else [self.working]
+
+    def _can_go_by(self, valued: Funds) -> bool:
+        """A strategy's price is shared out by its legs' own, so none of those may be left out."""
+        if any(leg.opens or (leg.in_strategy and leg.contract in valued.left_out) for leg in self.active):
             return False
-        outcomes = [[order] for order in self.working] if self.type == OrderType.PAIR else [self.working]
-        return not any(map(self.funds.would_raise_risk, outcomes))
+        return not any(
+            valued.would_raise_risk(closes) or might_bare_a_position(self.standing, closes, valued)
+            for closes in self._outcomes
+        )
+
+
+def _check_can_be_opened(market: MarketView, leg: Leg) -> None:
+    """On an estimate only if the feed or staff have listed it, and never on an earlier day's values."""
+    marks, contract = market.marks, leg.contract
+    if marks is None or marks.missing([contract]) or contract.pk not in marks.estimated:
+        return
+    if contract.pk in marks.stale or not market.is_listed(contract, leg.session.trading_day):
+        sentence = _("%(name)s has no price or risk values of its own for %(day)s, so it can only be closed.")
+        raise RuleRefusal(Code.NO_RISK_DATA, sentence, name=contract, day=marks.day)
 
 
 def _contract(standing: Standing, instrument: str) -> Contract:
     market = standing.market
     contract = market.named(narrow(instrument).strip().upper()) if instrument.isprintable() else None
-    # One that the published day does not list is known only if it has expired, or the account holds it.
-    if contract is None or not (
-        market.published is None
-        or market.references([contract])[0]
-        or contract.last_trading_day < market.published
-        or any(lot.contract_id == contract.pk for lot in standing.lots)
-    ):
+    if contract is None or not _is_known(contract, standing):
         raise RuleRefusal(Code.UNKNOWN_INSTRUMENT, _("%(name)s is not a listed contract."), name=repr(instrument[:60]))
     return contract
+
+
+def _is_known(contract: Contract, standing: Standing) -> bool:
+    """One that the published day has no price for must have expired, be held, or have been listed since."""
+    market = standing.market
+    if market.published is None or contract.last_trading_day < market.published:
+        return True
+    (reference,) = market.references([contract])
+    return (
+        (reference is not None and reference.is_settled)
+        or any(lot.contract_id == contract.pk for lot in standing.lots)
+        or market.is_listed(contract, session_of(contract.terms, market.calendar, standing.now).trading_day)
+    )

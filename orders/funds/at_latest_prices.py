@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 
 from accounts.models import Course, RestrictionKind
 from basics.money import truncate
-from basics.refusals import RuleRefusal, Waiting
+from basics.refusals import RuleRefusal
 from ledger.proceeds import fee
 from ledger.terms import Effect, Side
 from margin.buying_power import BuyingPower, Commitment, Exposure, buying_power, portfolios_with, withdrawable
@@ -23,23 +23,38 @@ from orders.terms import Code
 
 
 class Funds:
-    """With `extra` orders counted as if they were working. Refuses if any contract lacks a price or risk values."""
+    """With `extra` orders counted as if they were working, and on the house's estimate where a value is missing.
 
-    def __init__(self, standing: Standing, extra: Sequence[WorkingOrder] = (), session: Session | None = None) -> None:
-        self.standing, self.market, self.orders = standing, standing.market, [*standing.working, *extra]
+    Refuses if a contract cannot even be estimated. With `in_part`, its lots and orders are left out instead.
+    """
+
+    def __init__(
+        self,
+        standing: Standing,
+        extra: Sequence[WorkingOrder] = (),
+        session: Session | None = None,
+        *,
+        in_part: bool = False,
+    ) -> None:
+        self.market, orders = standing.market, [*standing.working, *extra]
         self.session = session or session_for(self.market.calendar, standing.now)
         self.rules = self.market.rules_on(self.session.trading_day)
-        ids = sorted({lot.contract_id for lot in standing.lots} | {order.contract_id for order in self.orders})
-        self.contracts = self.market.contracts(ids)
-        self.columns = {pk: column for column, pk in enumerate(ids)}
-        self.products = {contract.product for contract in self.contracts}
         if self.market.marks is None:
             raise RuleRefusal(Code.NO_RISK_DATA, _("There are no prices or risk values until a day has been closed."))
-        try:
-            self.marks = self.market.marks.of(self.contracts)
-        except Waiting as waiting:
+        ids = sorted({lot.contract_id for lot in standing.lots} | {order.contract_id for order in orders})
+        contracts = self.market.contracts(ids)
+        if (missing := self.market.marks.missing(contracts)) and not in_part:
             sentence = _("Margin cannot be worked out: %(missing)s.")
-            raise RuleRefusal(Code.NO_RISK_DATA, sentence, missing="; ".join(waiting.missing)) from None
+            raise RuleRefusal(Code.NO_RISK_DATA, sentence, missing="; ".join(missing.values()))
+        if missing:
+            standing = replace(standing, lots=[lot for lot in standing.lots if lot.contract_id not in missing])
+        self.standing, self.orders = standing, [order for order in orders if order.contract_id not in missing]
+        self.contracts = [each for each in contracts if each.pk not in missing]
+        self.left_out = [each for each in contracts if each.pk in missing]
+        self.estimated = [each for each in self.contracts if each.pk in self.market.marks.estimated]
+        self.columns = {contract.pk: column for column, contract in enumerate(self.contracts)}
+        self.products = {contract.product for contract in contracts}
+        self.marks = self.market.marks.of(self.contracts)
         self.prices, self.priced_at = self.market.marks.prices, None
         if standing.revaluation_id:
             moved = self.market.revalued(standing.revaluation_id)
@@ -85,7 +100,7 @@ class Funds:
 
     def would_raise_risk(self, orders: Iterable[WorkingOrder]) -> bool:
         """If they all filled, and nothing else did."""
-        fills = [self.commitments(order)[0] for order in orders]
+        fills = [self.commitments(order)[0] for order in self.counted(orders)]
         now, after = self.marks.model.risk(portfolios_with(self.exposure, [[], fills], self.marks)[0])
         return bool(after > now)
 
@@ -123,6 +138,10 @@ class Funds:
         net = max(sum(leg.premium_paid - leg.premium_received for leg in legs), min(at_last_prices, 0))
         first, *others = (replace(leg, gains_on_a_rise=rises, premium_paid=0, premium_received=0) for leg in legs)
         return [replace(first, premium_paid=max(net, 0), premium_received=max(-net, 0)), *others]
+
+    def counted(self, orders: Iterable[WorkingOrder]) -> list[WorkingOrder]:
+        """Those whose contracts are not left out."""
+        return [order for order in orders if order.contract_id in self.columns]
 
     def contract(self, held: HeldLot | WorkingOrder) -> Contract:
         return self.contracts[self.columns[held.contract_id]]

@@ -39,6 +39,7 @@ class Position(NamedTuple):
     mark: Decimal | None = None
     pnl: int | None = None
     option_value: int | None = None
+    is_estimate: bool = False  # its contract's price or risk values are
 
 
 class Working(NamedTuple):
@@ -82,6 +83,11 @@ class Margin:
         ]
 
     @property
+    def is_estimate(self) -> bool:
+        """The house works out all risk values itself, or some contract's are estimated from others'."""
+        return self.funds.marks.source.is_estimate or bool(self.funds.estimated)
+
+    @property
     def risk(self) -> int:
         return sum(group.risk for group in self.working)
 
@@ -120,7 +126,7 @@ class Margin:
         """What a close at the same prices would ask, when purchases of options have come to count."""
         funds = self.funds
         fills = []
-        for order in orders:
+        for order in funds.counted(orders):
             terms = funds.contract(order).terms
             value = funds.prices[order.contract_id] * order.signed * terms.multiplier * terms.product.is_option
             fills.append(replace(funds.commitments(order)[0], quantity=order.signed, option_value=value))
@@ -141,11 +147,11 @@ class Margin:
         """Of the positions, with some orders taken as filled. None if there is nothing to draw."""
         funds, market, prices = self.funds, self.funds.market, self.funds.prices
         holdings = [Holding(funds.contract(lot), lot.signed, lot.price) for lot in funds.standing.lots]
-        for order in filled:
+        for order in funds.counted(filled):
             holdings.append(Holding(funds.contract(order), order.signed, order.prices[0] or prices[order.contract_id]))
-        if not (holdings and self.index and market.published):
+        if not (holdings and self.index and market.marks):
             return None
-        return Outlook(holdings, market.published, market.calendar)
+        return Outlook(holdings, market.marks.day, market.calendar, market.marks.prices)
 
 
 class Figures:
@@ -203,6 +209,11 @@ class Figures:
             if self.margin:
                 mark, size = self.margin.funds.mark(lot), self.margin.funds.yen_a_point(lot)
                 value = truncate(mark * size) if contract.terms.product.is_option else None
-                position = position._replace(mark=mark, pnl=truncate((mark - lot.price) * size), option_value=value)
+                position = position._replace(
+                    mark=mark,
+                    pnl=truncate((mark - lot.price) * size),
+                    option_value=value,
+                    is_estimate=contract in self.margin.funds.estimated,
+                )
             positions.append(position)
         return positions

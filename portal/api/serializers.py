@@ -110,6 +110,13 @@ class BuyingPowerSerializer(Serializer[Any]):
     premiums_paid = IntegerField(source="power.premiums_paid")
     fees = IntegerField(source="power.fees")
     buying_power = IntegerField(source="power.amount")
+    is_estimate = BooleanField()
+    estimated = ListField(
+        child=CharField(), source="funds.estimated", help_text="Contracts whose price or risk the house has estimated."
+    )
+    left_out = ListField(
+        child=CharField(), source="funds.left_out", help_text="Contracts with no values at all. Only for a close."
+    )
 
 
 class WorkingSerializer(Serializer[Any]):
@@ -128,7 +135,6 @@ class MarginSerializer(BuyingPowerSerializer):
     risk = IntegerField()
     net_option_value = IntegerField()
     risk_source = CharField(source="funds.marks.source")
-    is_estimate = BooleanField(source="funds.marks.source.is_estimate")
     priced_at = DateTimeField(source="funds.priced_at", allow_null=True, help_text="Null at the last close's prices.")
     add_ons = ListField(child=IntegerField(), help_text="For hedged positions, and for short options.")
     maintenance_requirement = IntegerField()
@@ -170,6 +176,7 @@ class PositionSerializer(Serializer[Any]):
     price = price_field(source="lot.price")
     mark = price_field(allow_null=True)
     pnl = IntegerField(allow_null=True)
+    is_estimate = BooleanField(help_text="The house has estimated its contract's price or risk.")
     sq_day = DateField()
     days_to_sq = IntegerField()
 

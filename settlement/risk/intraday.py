@@ -30,31 +30,33 @@ def revalue_if_due(now: datetime) -> Revaluation | None:
 
 
 def revalue(now: datetime) -> Revaluation | None:
-    """None unless a future has traded lately, in the trading day that follows the last close."""
+    """None unless a future has traded lately, in a trading day that has not been closed."""
     market = MarketView.current()
-    day = market.day_under_way(now)
+    day = trading_day(market.calendar, now)
     rules = market.rules_on(day)
-    if not market.published or day != trading_day(market.calendar, now):
+    if not market.published or day <= market.published:
         return None
     if (revaluation := from_the_feed(market, rules.intraday, now)) is None:
         return None
-    near, to_cut = _value_the_book(revaluation, rules, now)
+    with snapshot():
+        if (book := WholeBook()).published != market.published:  # a close has overtaken the prices
+            return None
+        near, to_cut = _value_the_book(book, revaluation, rules, now)
     with transaction.atomic():
         revaluation.save()
-        warn(near, revaluation)
+        warn(near, day, now)
     cut_losses(to_cut, rules.intraday, now)
     return revaluation
 
 
-@snapshot()
 def _value_the_book(
-    revaluation: Revaluation, rules: HouseRules, now: datetime
+    book: WholeBook, revaluation: Revaluation, rules: HouseRules, now: datetime
 ) -> tuple[dict[int, tuple[int, int]], list[int]]:
     """Fills in the totals. Gives the margin and requirement of those near a call, and those below the loss-cut."""
     near: dict[int, tuple[int, int]] = {}
     to_cut: list[int] = []
-    book = WholeBook()
-    marks = book.marks.of(book.contracts, MovedPrices(revaluation, book.published, book.calendar).of(book.contracts))
+    moved = MovedPrices(revaluation, book.published, book.calendar, book.marks)
+    marks = book.marks.of(book.contracts, moved.of(book.contracts))
     raised = list(in_force_at(now).filter(kind=RestrictionKind.MAINTENANCE_MULTIPLIER))
     for some in book.ranges():
         multiplier = multipliers(rules.margin.maintenance_multiplier, raised, some, book.contracts)
@@ -69,4 +71,5 @@ def _value_the_book(
             near[int(some.account_ids[row])] = int(found.margin_received[row]), int(found.requirement[row])
         to_cut += some.account_ids[cut].tolist() if rules.intraday.loss_cut_level else []
     revaluation.warned, revaluation.unvalued = len(near), book.unvalued
-    return near, to_cut
+    # The loss-cut judges each account again, and goes by as much of it as can be valued.
+    return near, to_cut + (book.left_out if rules.intraday.loss_cut_level else [])

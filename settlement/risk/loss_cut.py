@@ -1,6 +1,7 @@
 """The active course's loss-cut (ロスカット)."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import datetime
 
 from django.db.models import Q
@@ -11,7 +12,9 @@ from basics.locks import accounts_locked
 from market.sessions import session_for
 from orders import life
 from orders.closing_out.forced import close_out
-from orders.funds.figures import Figures
+from orders.funds.at_latest_prices import Funds
+from orders.funds.figures import Margin
+from orders.funds.standing import Standing
 from orders.models import Order
 from orders.terms import Ending
 from orders.venues import paper
@@ -28,11 +31,13 @@ def cut_losses(below_the_line: Collection[int], rules: IntradayRules, now: datet
 def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
     """Judged again under the account's lock, for the customer may have paid or closed in the meantime."""
     with accounts_locked(account_id):
-        figures = Figures(account_id, now)
-        margin, market = figures.margin, figures.standing.market
-        session = session_for(market.calendar, now)
-        if not (margin and rules.loss_cut_level and figures.course == Course.ACTIVE and session.is_continuous(now)):
+        standing = Standing.load(account_id, now)
+        market, session = standing.market, session_for(standing.market.calendar, now)
+        is_active = standing.course_on(session.trading_day) == Course.ACTIVE
+        if not (rules.loss_cut_level and is_active and session.is_continuous(now)):
             return
+        # Working orders do not count toward the maintenance requirement, so none of them can stand in the way.
+        margin = Margin.of(Funds(replace(standing, working=[]), in_part=True))
         if margin.funds.margin_received >= margin.maintenance_requirement * rules.loss_cut_level:
             return
         life.withdraw_all(Order.objects.filter(account=account_id), Ending.LIQUIDATION, now)
