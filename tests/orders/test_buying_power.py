@@ -97,7 +97,8 @@ def race(tmp_path, monkeypatch, attempts, locked):
     together = Barrier(len(attempts), timeout=60)
     if not locked:
         load = Standing.load
-        monkeypatch.setattr(locks, "_lock_accounts", lambda *_: True)
+        for name in ("_lock_accounts", "_try_to_lock_accounts"):
+            monkeypatch.setattr(locks, name, lambda *_: True)
         monkeypatch.setattr(Standing, "load", lambda *arguments: (load(*arguments), together.wait())[0])
 
     def attempt(number):
