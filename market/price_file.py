@@ -1,7 +1,7 @@
 """JPX's daily settlement price file (rbYYYYMMDD.csv), as published."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
@@ -11,12 +11,14 @@ from basics import cells
 from basics.database import copy_in
 from basics.files import InputFile, plain_name
 from basics.imports import Imported, new_rows
+from basics.money import plain
 from basics.refusals import Problems, Refusal
 from basics.tables import Column, Row, Table
+from market.bad_rows import BadRows, Concerns
 from market.calendar import Calendar
 from market.listing import register
 from market.models import PriceFile, SettlementPrice
-from market.products import OSAKA, ROLLING_PERIOD, Kind, Terms, catalogue, product_named_in, products_of
+from market.products import OSAKA, ROLLING_PERIOD, Kind, Terms, product_named_in, products_of
 
 CODE, NAME, RIGHT, PERIOD, STRIKE, PRICE = (
     "銘柄コード",
@@ -51,6 +53,8 @@ class Prices:
     table: Table
     rows: list[Row]  # of the catalogue's products
     names: list[str]  # of every row, in order
+    passed_over: Sequence[Row] = ()  # bad ones, which are not in `rows`
+    warnings: Sequence[str] = ()
 
 
 def is_price_file(name: str) -> bool:
@@ -66,30 +70,48 @@ def day_in_name(name: str) -> date:
         raise Problems(name).fatal(None, None, cause) from None
 
 
-def read(file: InputFile, calendar: Calendar) -> Prices:
+def read(file: InputFile, calendar: Calendar, concerns: Concerns | None = None) -> Prices:
+    """Without `concerns`, any bad row is a problem."""
     day = day_in_name(file.name)
     table = Table(file, _columns())
     rows, names, line = [], [], table.header_line
+    bad, passed_over = BadRows(table), []
     for line, record in table.records():
         names.append(name := cells.narrow(record[table.position[NAME]].strip()).upper())
         if (product := product_named_in(name)) and product.exchange == OSAKA:
-            rows.append(_checked(table, table.parse(line, record)))
+            row = _checked(table, table.parse(line, record))
+            # A name that cannot be read might be that of any contract of its product.
+            if row.sound or concerns is None or (not row.has("terms") and concerns.product(product)):
+                rows.append(row)
+            else:
+                bad.pass_over(row, name, is_needed=row.has("terms") and concerns.contract(product, row[NAME]))
+                passed_over.append(row)
         elif not _ANY_NAME.fullmatch(name):
             table.problems.add(line, NAME, f"{name!r} is not a contract name")
     if not table.text.endswith(("\n", "\r")):
         last_line = max(line, table.text.count("\n") + 1)
         table.problems.add(last_line, None, "the last line has no line end; the file is truncated")
+    if concerns and bad.needed:
+        bad.refuse_if_many(sum(row.sound and concerns.contract(row["terms"].product, row[NAME]) for row in rows))
     if not rows:
         table.problems.add(line, None, "no row is of a product in the catalogue; is the file truncated?")
     _check_day(table, rows, day, calendar)
-    return Prices(day, table, rows, names)
+    return Prices(day, table, rows, names, passed_over, bad.warnings())
 
 
 def import_prices(
-    file: InputFile, calendar: Calendar, *, closed_through: date | None, replace: bool = False
+    file: InputFile,
+    calendar: Calendar,
+    *,
+    closed_through: date | None,
+    replace: bool = False,
+    concerns: Concerns | None = None,
 ) -> Imported:
-    """`replace` discards what an earlier file gave for the day, and vouches that this one is whole."""
-    prices = read(file, calendar)
+    """`replace` discards what an earlier file gave for the day, and vouches that this one is whole.
+
+    A closed day takes rows that it lacks, and no other values for those that it has.
+    """
+    prices = read(file, calendar, concerns)
     table, day = prices.table, prices.day
     on_file = SettlementPrice.objects.filter(day=day, contract__product__in=products_of(OSAKA))
     frozen = closed_through is not None and day <= closed_through and on_file.exists()
@@ -97,30 +119,57 @@ def import_prices(
         on_file.delete()
     elif not frozen:
         _check_not_cut_short(prices)
-    stored = {name: rest for name, *rest in on_file.values_list("contract__name", *_STORED.values())}
-    rows = prices.rows
-    if frozen:  # the day may have been closed when the catalogue had fewer products
-        kept = {product_named_in(name) for name in stored} | {each for each in catalogue().values() if each.is_nikkei}
-        rows = [row for row in rows if not row.sound or row["terms"].product in kept]
-    new = new_rows(table, rows, lambda row: row[NAME], list(_STORED), stored, NAME)
-    if frozen and new:
-        table.refuse(new[0], NAME, f"{day} is closed, so {len(new):,} more prices cannot be added to it")
+    stored = {name: rest for name, *rest in on_file.exclude(code="").values_list("contract__name", *_STORED.values())}
+    new = new_rows(table, prices.rows, lambda row: row[NAME], list(_STORED), stored, NAME)
     table.problems.raise_if_any()
 
-    ids = register((row["terms"], row[PERIOD]) for row in new)
+    unchanged, typed = len(prices.rows) - len(new), dict(on_file.filter(code="").values_list("contract__name", "price"))
+    warnings = [*prices.warnings, *_keep_typed_prices(new, prices.passed_over, typed)]
+    # Deleted and added again, for only a new id makes every process forget what it has read.
+    on_file.filter(contract__name__in=[row[NAME] for row in new if row[NAME] in typed]).delete()
+    # A contract whose row is bad is listed all the same, so that its fills are taken and staff can give its price.
+    listed = [*filter(_is_of_a_contract, prices.passed_over), *new]
+    ids = register((row["terms"], row[PERIOD]) for row in listed)
     copy_in(
         SettlementPrice,
         ["day", "contract_id", *_STORED.values()],
         ((day, ids[row[NAME]], *(row[column] for column in _STORED)) for row in new),
     )
-    if new:
+    if new and not frozen:
         last = _unexpired(prices.names, calendar.next_business_day(day))[-_LAST_CONTRACTS:]
-        index = next((row[SPOT] for row in rows if row["terms"].product.is_nikkei), None)
+        index = next((row[SPOT] for row in prices.rows if row["terms"].product.is_nikkei), None)
         PriceFile.objects.update_or_create(
             day=day, defaults={"name": file.name, "index": index, "last_contracts": last}
         )
-    passed_over = f"{len(prices.names) - len(rows):,} rows of other products passed over"
-    return Imported(len(new), len(rows) - len(new), passed_over)
+    others = len(prices.names) - len(prices.rows) - len(prices.passed_over)
+    return Imported(len(new), unchanged, "; ".join([f"{others:,} rows of other products passed over", *warnings]), day)
+
+
+def _keep_typed_prices(new: list[Row], passed_over: Sequence[Row], typed: Mapping[str, Decimal]) -> list[str]:
+    """A price that staff supplied stands, and gains the code and the volatility that risk values are found by.
+
+    Adds to `new` the rows that lacked only that price. Gives a warning for each price that the file disagrees with.
+    """
+    warnings = [
+        f"warning: {row[NAME]} keeps the price that staff gave, {plain(typed[row[NAME]])}, not {plain(row[PRICE])}"
+        for row in new
+        if typed.get(row[NAME], row[PRICE]) != row[PRICE]
+    ]
+    taken = {row[NAME] for row in new}
+    usable = (row for row in passed_over if _is_of_a_contract(row) and row.has(*_STORED.keys() - {PRICE}))
+    new += {row[NAME]: row for row in usable if row[NAME] in typed and row[NAME] not in taken}.values()
+    for row in new:
+        if row[NAME] in typed:
+            row.values[PRICE] = typed[row[NAME]]
+    return warnings
+
+
+def _is_of_a_contract(row: Row) -> bool:
+    """Its name can be read, and the columns that repeat the name bear it out."""
+    if not row.has("terms", RIGHT, STRIKE, PERIOD):
+        return False
+    terms: Terms = row["terms"]
+    return (row[RIGHT] or Kind.FUTURE, row[STRIKE]) == (terms.kind, terms.strike)
 
 
 def _columns() -> list[Column]:

@@ -14,14 +14,16 @@ from basics.files import InputFile
 from basics.imports import Imported, new_rows
 from basics.tables import Column, Row, Table
 from ledger.file_kind import KindOfFile
+from margin.concerns import current_concerns
 from market import tona
+from market.bad_rows import BadRows, Concerns
 from market.calendar import Calendar
 from market.daily_values import business_day
 from market.expiry import Month
 from market.fixing_file import read_fixings
 from market.listing import register
 from market.models import SettlementPrice
-from market.products import Kind, Terms, catalogue
+from market.products import TFX, Kind, Terms, catalogue
 from tfx.models import Fixing, OfficialClose, Volatility
 from tfx.series import list_strikes, price_options
 from tfx.steps import EXPIRY
@@ -31,7 +33,9 @@ _TONA_FUTURES = re.compile(r"無担保コールオーバーナイト3.月金利�
 _MONTH = re.compile(r"(?:20)?(\d\d)[-./年]?(\d\d?)月?", re.ASCII)
 
 
-def import_history(file: InputFile, calendar: Calendar, *, replace_after: date | None = None) -> Imported:
+def import_history(
+    file: InputFile, calendar: Calendar, *, replace_after: date | None = None, concerns: Concerns | None = None
+) -> Imported:
     """A future is valued at its 清算価格 if the download has that column, and otherwise at its official close."""
     columns = [
         Column(PRODUCT, cells.narrow),
@@ -43,8 +47,9 @@ def import_history(file: InputFile, calendar: Calendar, *, replace_after: date |
     table = Table(file, columns)
     records = list(table.records())
     ours = (each for each in records if _TONA_FUTURES.fullmatch(cells.narrow(each[1][table.position[PRODUCT]].strip())))
-    rows = _trading(table, [table.parse(*each) for each in ours], DAY, MONTH)
-    if not rows and not table.problems.found:
+    read = [table.parse(*each) for each in ours]
+    rows, warnings = _trading(table, read, DAY, MONTH), _pass_over(table, read, MONTH, concerns)
+    if not read and not table.problems.found:
         table.problems.add(table.header_line, PRODUCT, "no row is of three-month TONA futures")
     ids = register((row[MONTH], row[MONTH].period(calendar)) for row in rows)
     for row in rows:
@@ -68,7 +73,25 @@ def import_history(file: InputFile, calendar: Calendar, *, replace_after: date |
     list_strikes([(row[DAY], row[MONTH], row[CLOSE]) for row in closes], calendar)
     new = {row["key"] for row in (*closes, *prices)}
     price_options({day for day, _contract in new}, calendar)
-    return Imported(len(new), len(rows) - len(new), f"{len(records) - len(rows):,} rows of other products passed over")
+    others = f"{len(records) - len(read):,} rows of other products passed over"
+    return Imported(len(new), len(rows) - len(new), "; ".join([others, *warnings]))
+
+
+def _pass_over(table: Table, rows: Sequence[Row], month: str, concerns: Concerns | None) -> list[str]:
+    """Bad rows of months in which nothing is held or offered. Gives the warnings."""
+    bad = BadRows(table)
+    for row in (row for row in rows if not row.sound):
+        if concerns and not _is_needed(row.values.get(month), concerns):
+            bad.pass_over(row, row[month].name if row.has(month) else "a TONA month")
+    return bad.warnings()
+
+
+def _is_needed(future: Terms | None, concerns: Concerns) -> bool:
+    """An option is priced from its future. A month that cannot be read might be any."""
+    if future is None or {tona.FUTURES, tona.OPTIONS} & set(concerns.offered):
+        return concerns.underlying(catalogue()[tona.FUTURES].underlying)
+    held = map(Terms.parse, concerns.held)
+    return any(each.product.exchange == TFX and each.last_trading_day == future.last_trading_day for each in held)
 
 
 def _new(table: Table, rows: Sequence[Row], column: str, on_file: QuerySet[Any]) -> list[Row]:
@@ -76,7 +99,9 @@ def _new(table: Table, rows: Sequence[Row], column: str, on_file: QuerySet[Any])
     return new_rows(table, [row for row in rows if row[column]], lambda row: row["key"], [column], stored, DAY)
 
 
-def import_volatilities(file: InputFile, calendar: Calendar, *, replace_after: date | None = None) -> Imported:
+def import_volatilities(
+    file: InputFile, calendar: Calendar, *, replace_after: date | None = None, concerns: Concerns | None = None
+) -> Imported:
     columns = [
         Column("date", business_day(calendar)),
         Column("month", _future(calendar)),
@@ -86,7 +111,8 @@ def import_volatilities(file: InputFile, calendar: Calendar, *, replace_after: d
         Column("tibor", _percent(-100), fraction=True),
     ]
     table = Table(file, columns)
-    rows = _trading(table, list(table.rows()), "date", "month")
+    read = list(table.rows())
+    rows, warnings = _trading(table, read, "date", "month"), _pass_over(table, read, "month", concerns)
     for row in rows:
         kind = {"call": Kind.CALL, "put": Kind.PUT}.get(row["right"], "")
         row.values["key"] = (row["date"], row["month"].last_trading_day, row["strike"], kind)
@@ -109,7 +135,7 @@ def import_volatilities(file: InputFile, calendar: Calendar, *, replace_after: d
     )
     register((terms, terms.period(calendar)) for terms in named)
     price_options({row["date"] for row in new}, calendar)
-    return Imported(len(new), len(rows) - len(new))
+    return Imported(len(new), len(rows) - len(new), "; ".join(warnings))
 
 
 def import_fixings(file: InputFile, *, replace: bool = False) -> Imported:
@@ -160,7 +186,9 @@ KINDS = (
         "tfx-prices",
         _("TFX price history"),
         41,
-        lambda came: import_history(came.file, came.calendar, replace_after=came.replace_after),
+        lambda came: import_history(
+            came.file, came.calendar, replace_after=came.replace_after, concerns=current_concerns()
+        ),
         replaceable=True,
         holds_up=[EXPIRY],
     ),
@@ -168,7 +196,9 @@ KINDS = (
         "tfx-volatility",
         _("TFX volatilities"),
         42,
-        lambda came: import_volatilities(came.file, came.calendar, replace_after=came.replace_after),
+        lambda came: import_volatilities(
+            came.file, came.calendar, replace_after=came.replace_after, concerns=current_concerns()
+        ),
         replaceable=True,
     ),
     KindOfFile(

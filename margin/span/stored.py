@@ -24,7 +24,7 @@ _COLUMNS = ("key", "commodity", "period", "scale", "delta", "losses")
 def import_span(
     name: str, read: SpanParameters, calendar: Calendar, *, closed_through: date | None, replace: bool = False
 ) -> Imported:
-    """Another file for the same day may add contracts. Values change only by `replace`, before the close."""
+    """Another file may add contracts, even to a closed day. Values change only by `replace`, before the close."""
     problems = Problems(name)
     try:
         if not calendar.is_business_day(read.day):
@@ -49,8 +49,6 @@ def import_span(
         advice = "that day is closed" if frozen else "to take this file instead, import it with --replace"
         others = f" and {len(changed) - 1:,} more" if changed[1:] else ""
         problems.add(None, None, f"{changed[0]}{others} had other values in the earlier file for {read.day}; {advice}")
-    elif frozen and new:
-        problems.add(None, None, f"{read.day} is closed, so {len(new):,} more arrays cannot be added to it")
     problems.raise_if_any()
 
     if new:

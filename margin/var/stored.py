@@ -25,6 +25,7 @@ from market.models import Contract, SettlementPrice
 _GROUPS = TypeAdapter(dict[str, Group])
 _SCENARIOS = TypeAdapter(tuple[dict[str, Scenarios], dict[str, Decimal]])
 _NAMES = {VarPart.SCENARIOS: "BPF_IDX_{:%Y%m%d}_1600.zip", VarPart.PARAMETERS: "VaRParameter_{:%Y%m%d}_1600.csv"}
+_COLUMNS = ("group", "method", "product_group", "period", "delta", "width", "values")
 _INDEXES = "IDX"
 _NEARBY = timedelta(days=14)
 _VALUES = """
@@ -35,6 +36,7 @@ _VALUES = """
 
 
 def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, replace: bool = False) -> Imported:
+    """Another file for the same day may add contracts or groups, even once it is closed."""
     contracts: dict[str, UnitValues] = {}
     content: Any
     if part == VarPart.SCENARIOS:
@@ -45,7 +47,7 @@ def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, r
         day, content = day_in_name(file), _GROUPS.dump_python(read_groups(file), mode="json")
     else:
         day, content = day_in_name(file), read_one_lot_margins(file)
-    count, digest = len(contracts or content), _digest(contracts)
+    count, digest, note = len(contracts or content), _digest(contracts), f"VaR {part.label.lower()} for {day}"
 
     named = re.match(r"BPF_([A-Z]+)_", file.name.upper())
     family = named[1] if named else _INDEXES
@@ -54,13 +56,52 @@ def import_var(part: VarPart, file: InputFile, *, closed_through: date | None, r
             return Imported(0, count, day=day)
         frozen = closed_through is not None and day <= closed_through
         if frozen or not replace:
-            advice = "that day is closed" if frozen else "to take this file instead, import it with --replace"
-            raise Problems(file.name).fatal(None, None, f"{earlier.name} gave other values for {day}; {advice}")
+            if (joined := _joined(earlier, content)) is None or (new := _not_in(earlier, contracts)) is None:
+                advice = "that day is closed" if frozen else "to take this file instead, import it with --replace"
+                raise Problems(file.name).fatal(None, None, f"{earlier.name} gave other values for {day}; {advice}")
+            added = len(new) if contracts else len(joined) - len(earlier.content)
+            if added:
+                _add_to(earlier, joined, new)
+            return Imported(added, count - added, note if added else "", day)
         earlier.delete()
     stored = VarFile.objects.create(day=day, part=part, family=family, name=file.name, content=content, digest=digest)
-    columns = ["file_id", "code", "group", "method", "product_group", "period", "delta", "width", "values"]
-    copy_in(VarValues, columns, ((stored.pk, code, *_packed(unit)) for code, unit in contracts.items()))
-    return Imported(count, 0, f"VaR {part.label.lower()} for {day}", day)
+    _store_values(stored, contracts)
+    return Imported(count, 0, note, day)
+
+
+def _joined(earlier: VarFile, content: Any) -> Any:
+    """What both files say, or None if they disagree. A scenario file's content is a pair of tables."""
+
+    def join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any] | None:
+        return old | new if old | new == new | old else None
+
+    if earlier.part != VarPart.SCENARIOS:
+        return join(earlier.content, content)
+    pair = [join(old, new) for old, new in zip(earlier.content, content, strict=True)]
+    return None if None in pair else pair
+
+
+def _not_in(earlier: VarFile, contracts: Mapping[str, UnitValues]) -> dict[str, UnitValues] | None:
+    """The contracts that the earlier file lacked, or None if it has other values for one."""
+    new = dict(contracts)
+    for code, *stored, values in VarValues.objects.filter(file=earlier).values_list("code", *_COLUMNS).iterator():
+        if code in new and _packed(new.pop(code)) != (*stored, bytes(values)):
+            return None
+    return new
+
+
+def _add_to(earlier: VarFile, content: Any, contracts: Mapping[str, UnitValues]) -> None:
+    """Either way some row has a new id, by which every process knows to read the day again."""
+    if not contracts:
+        earlier.delete()
+    earlier.content, earlier.digest = content, ""  # it is no longer that of any one file
+    earlier.save()
+    _store_values(earlier, contracts)
+
+
+def _store_values(file: VarFile, contracts: Mapping[str, UnitValues]) -> None:
+    rows = ((file.pk, code, *_packed(unit)) for code, unit in contracts.items())
+    copy_in(VarValues, ["file_id", "code", *_COLUMNS], rows)
 
 
 class VarFromFiles(VarSource):

@@ -19,6 +19,7 @@ from ledger.exchanges import exchanges
 from ledger.execution_file import import_executions
 from ledger.file_kind import Arrival, KindOfFile
 from ledger.models import Execution
+from margin.concerns import current_concerns
 from margin.risk_file import import_risk, is_risk_file
 from market.daily_values import import_opening_prices, import_sq_values
 from market.index_history import import_index
@@ -79,7 +80,13 @@ _KINDS = (
         "prices",
         _("Prices"),
         40,
-        lambda came: import_prices(came.file, came.calendar, closed_through=came.closed_through, replace=came.replace),
+        lambda came: import_prices(
+            came.file,
+            came.calendar,
+            closed_through=came.closed_through,
+            replace=came.replace,
+            concerns=current_concerns(),
+        ),
         replaceable=True,
         is_named=is_price_file,
         warnings=jumps.in_price_file,
@@ -96,7 +103,9 @@ _KINDS = (
         "sq",
         _("SQ"),
         60,
-        lambda came: import_sq_values(came.file, came.calendar, replace_after=_unused_by(StepName.SQ, came)),
+        lambda came: import_sq_values(
+            came.file, came.calendar, replace_after=_unused_by(StepName.SQ, came), concerns=current_concerns()
+        ),
         replaceable=True,
         holds_up=[StepName.SQ],
         warnings=jumps.in_sq_file,
@@ -107,7 +116,11 @@ _KINDS = (
         _("Opening prices"),
         70,
         lambda came: import_opening_prices(
-            came.file, came.calendar, replace_after=_unused_by(StepName.LIQUIDATION, came), through=came.through
+            came.file,
+            came.calendar,
+            replace_after=_unused_by(StepName.LIQUIDATION, came),
+            through=came.through,
+            concerns=current_concerns(),
         ),
         replaceable=True,
         in_case="opening_prices.csv",

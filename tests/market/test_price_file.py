@@ -81,7 +81,7 @@ def test_flex_contracts_are_passed_over(firm):
         ("清算価格", "価格", "line 3, column 清算価格: the header lacks"),
     ],
 )
-def test_a_bad_row_is_refused_with_its_place(firm, old, new, problem):
+def test_a_file_with_as_many_bad_rows_as_good_is_refused_with_their_places(firm, old, new, problem):
     with pytest.raises(BadInput, match=problem):
         firm.take("prices", edited(old, new))
     assert not SettlementPrice.objects.exists()
@@ -105,6 +105,7 @@ def test_a_second_file_may_add_prices_and_changes_one_only_with_replace_before_t
 
     firm.close(MON)
     assert firm.take("prices", price_file(MON, {LARGE: 60010})).new == 0
-    for prices in ({LARGE: 60020}, {LARGE: 60010, CALL: 5}):
+    for prices in ({LARGE: 60020}, {LARGE: 60020, CALL: 5}):
         with pytest.raises(BadInput):
             firm.take("prices", price_file(MON, prices), replace=True)
+    assert firm.take("prices", price_file(MON, {LARGE: 60010, CALL: 5})).new == 1
