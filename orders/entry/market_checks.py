@@ -45,7 +45,9 @@ def not_until_closed(day: date) -> RuleRefusal:
 
 
 def only_closes_until_closed(day: date) -> RuleRefusal:
-    sentence = _("Until trading day %(day)s has been closed, only closing orders that do not raise risk are taken.")
+    sentence = _(
+        "Only closes that do not raise risk are taken. The rest resume when trading day %(day)s has been closed."
+    )
     return RuleRefusal(Code.OUTSIDE_HOURS, sentence, day=day)
 
 

@@ -157,7 +157,7 @@ def test_a_closing_order_waits_for_the_books_while_a_close_is_late(transactional
 
     with ThreadPoolExecutor() as pool:
         with books_held():
-            with pytest.raises(RuleRefusal, match="only closing orders"):
+            with pytest.raises(RuleRefusal, match="Only closes that do not raise risk"):
                 pool.submit(place, "opens", OPEN).result(timeout=60)
             waiting = pool.submit(place, "closes", CLOSE)
             eventually(lambda: fetch("SELECT FROM pg_locks WHERE NOT granted"), "it to wait")
