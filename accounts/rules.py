@@ -170,7 +170,7 @@ class OrderRules(Section):
     short_option_limit: Number
     largest_order: Count | None = None
     gateway_lead_minutes: Annotated[int, Field(ge=0, le=45)]
-    late_close_from: Literal["night", "day"]
+    late_close_from: Literal["night", "day"] = "night"
     strategies: list[Literal["ose", "tse", "liffe"]]
     limits: dict[ProductKey, ProductLimits] = {}
 
@@ -269,9 +269,9 @@ class CheckRules(Section):
     outage_minutes: Annotated[int, Field(ge=0, le=1440)]
     late_step_minutes: Count
     late_close_minutes: Count
-    set_aside_minutes: Annotated[int, Field(ge=0, le=1440)]
-    exception_minutes: Count
-    close_needs: list[Text]
+    set_aside_minutes: Annotated[int, Field(ge=0, le=1440)] = 30
+    exception_minutes: Count = 60
+    close_needs: list[Text] = []
 
 
 class HouseRules(Section):

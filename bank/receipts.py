@@ -1,38 +1,47 @@
-"""Crediting what the bank reports. A transfer is in a notice and again in a statement, and is credited once."""
+"""Taking in what the bank reports. A transfer is in a notice and again in a statement, and is one receipt."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from django.db.models import Q, QuerySet
-from django.utils.translation import gettext as _
 
-from accounts.models import Account
 from bank import zengin
+from bank.crediting import (
+    book,
+    can_repay,
+    credit_once,
+    leave_the_queue,
+    open_time,
+    owners_by_code,
+    post_suspense,
+    put_in_the_queue,
+    suspend,
+)
 from bank.models import WAITING, BankBalance, Doubt, Receipt, ReceiptStatus
 from bank.zengin import Line, Section
 from basics import clock
 from basics.files import InputFile
 from basics.imports import Imported
-from basics.locks import whole_books
 from basics.money import yen
-from basics.refusals import Refusal
-from ledger import cash, journal
-from ledger.journal import Posting
-from ledger.terms import Book, EntryKind, MovementKind, Origin
-from margin.book import last_published
+from ledger.terms import Cause, QueueStatus
 from market.models import load_calendar
-from market.sessions import cut_off, trading_day
+from market.sessions import trading_day
 from oversight.trail import Actor
 
 _MOST_NAMED = 10
+_CAUSES: dict[str, Cause] = {
+    Doubt.UNKNOWN: Cause.UNKNOWN_ACCOUNT,
+    Doubt.SHARED: Cause.UNKNOWN_ACCOUNT,
+    Doubt.SPENT: Cause.OVERDRAFT,
+}
 
 
 def import_bank(file: InputFile, now: datetime) -> Imported:
     """As of `now`. The caller holds the books."""
     sections = zengin.read(file, clock.in_tokyo(now).date())
-    reader, new, balances = _Reader(file, _open_time(now)), list[Receipt](), 0
+    reader, new, balances = _Reader(file, open_time(now)), list[Receipt](), 0
     for section in sections:
         new += filter(None, (reader.take(section, line) for line in section.lines))
         if section.closing_balance is not None:
@@ -46,7 +55,10 @@ def import_bank(file: InputFile, now: datetime) -> Imported:
 def _outcome(new: Iterable[Receipt], seen: int) -> str:
     new = sorted(new, key=lambda each: each.pk)
     waiting = [each for each in new if each.status in WAITING]
-    said = [f"{yen(sum(each.amount for each in new if each.account_id))} credited"]
+    said = [f"{yen(sum(each.amount for each in new if each.status == ReceiptStatus.BOOKED))} credited"]
+    alike = sum(each.status == ReceiptStatus.QUEUED for each in new)
+    said += [f"{alike:,} look like rows of a cash file, and wait in the exceptions queue"] * bool(alike)
+    seen += sum(each.status == ReceiptStatus.REPEATED for each in new)
     said += [f"{seen:,} had been imported already, and were not credited again"] * bool(seen)
     said += [
         f"in suspense: {yen(each.amount)} from remitter {each.remitter_code or '(no code)'}. "
@@ -56,19 +68,11 @@ def _outcome(new: Iterable[Receipt], seen: int) -> str:
     return "; ".join(said + [f"{len(waiting) - _MOST_NAMED:,} more in suspense"] * (len(waiting) > _MOST_NAMED))
 
 
-def _open_time(now: datetime) -> datetime:
-    """The clock may have been read just before a close that then held the books."""
-    closed = last_published()
-    return max(now, cut_off(closed) + timedelta(seconds=1)) if closed else now
-
-
 class _Reader:
     def __init__(self, file: InputFile, now: datetime) -> None:
         self.file, self.now, self.day = file, now, trading_day(load_calendar(), now)
         self.occurrences: Counter[str] = Counter()
-        self.owners: dict[str, list[int]] = defaultdict(list)
-        for pk, code in Account.objects.exclude(remitter_code="").values_list("pk", "remitter_code"):
-            self.owners[code.lstrip("0")].append(pk)
+        self.owners = owners_by_code()
 
     def take(self, section: Section, line: Line) -> Receipt | None:
         """None if it is known already."""
@@ -105,6 +109,10 @@ class _Reader:
         )
         (self._credit if line.amount > 0 else self._cancel)(receipt, section, line)
         receipt.save()
+        if receipt.status in WAITING:
+            owner = receipt.cancels.account_id if receipt.cancels else None
+            cause = _CAUSES.get(receipt.doubt, Cause.DOUBTFUL)
+            put_in_the_queue(receipt, owner, cause, receipt.get_doubt_display() or receipt.get_status_display())
         return receipt
 
     def _credit(self, receipt: Receipt, section: Section, line: Line) -> None:
@@ -113,6 +121,7 @@ class _Reader:
             receipt.status = cancellation.status = ReceiptStatus.DISMISSED
             cancellation.cancels = receipt
             cancellation.save()
+            leave_the_queue(cancellation, QueueStatus.SAME, Actor("bank", self.now))
             return
         owners = self.owners.get(line.remitter_code, []) if line.remitter_code else []
         doubts = {
@@ -123,9 +132,9 @@ class _Reader:
         }
         receipt.doubt = receipt.doubt or next((doubt for doubt, holds in doubts.items() if holds), "")
         if receipt.doubt:
-            _suspend(receipt, self.now)
+            suspend(receipt, self.now)
         else:
-            _book(receipt, owners[0], self.now)
+            credit_once(receipt, owners[0], self.now)
 
     def _cancel(self, receipt: Receipt, section: Section, line: Line) -> None:
         earlier = _alike(section, line, -line.amount).filter(cancellation=None, booked_on__lte=line.booked_on)
@@ -134,15 +143,16 @@ class _Reader:
         if receipt.doubt or original is None:
             return
         receipt.cancels = original
-        if original.status == ReceiptStatus.SUSPENSE:
-            _post_suspense(-original.amount, self.now)
+        if original.status in (ReceiptStatus.SUSPENSE, ReceiptStatus.QUEUED):
+            post_suspense(-original.amount * (original.status == ReceiptStatus.SUSPENSE), self.now)
             receipt.status = original.status = ReceiptStatus.DISMISSED
             original.save()
-        elif original.account_id and _can_repay(original.account_id, original.amount):
-            _book(receipt, original.account_id, self.now)
+            leave_the_queue(original, QueueStatus.DISMISSED, Actor("bank", self.now), "The bank cancelled it")
+        elif original.account_id and can_repay(original.account_id, original.amount):
+            book(receipt, original.account_id, self.now)
         else:
             receipt.doubt = Doubt.SPENT
-            _suspend(receipt, self.now)
+            suspend(receipt, self.now)
 
 
 def _alike(section: Section, line: Line, amount: int) -> QuerySet[Receipt]:
@@ -150,45 +160,3 @@ def _alike(section: Section, line: Line, amount: int) -> QuerySet[Receipt]:
     by_name = Q(remitter_name=line.remitter_name) & (Q(remitter_code="") if line.remitter_code else Q())
     same = by_name | Q(remitter_code=line.remitter_code) if line.remitter_code else by_name
     return Receipt.objects.filter(same, bank_account=section.bank_account, amount=amount).order_by("pk")
-
-
-def _can_repay(account_id: int, amount: int) -> bool:
-    return journal.general_cash([account_id])[account_id] >= amount
-
-
-def _book(receipt: Receipt, account_id: int, now: datetime) -> None:
-    kind = MovementKind.DEPOSIT if receipt.amount > 0 else MovementKind.DEPOSIT_CANCELLED
-    cash.move(account_id, kind, abs(receipt.amount), Origin.KAKEME, f"bank-{receipt.pk}", now)
-    receipt.status, receipt.account_id = ReceiptStatus.BOOKED, account_id
-
-
-def _suspend(receipt: Receipt, now: datetime) -> None:
-    _post_suspense(receipt.amount, now)
-    receipt.status = ReceiptStatus.SUSPENSE
-
-
-def _post_suspense(amount: int, now: datetime, books: tuple[str, str] | None = None) -> None:
-    day = trading_day(load_calendar(), now)
-    journal.post([Posting(EntryKind.SUSPENSE, amount, None, now, day, day)], books)
-
-
-def resolve(receipt: Receipt, owner: Account | Book | None, reason: str, actor: Actor) -> None:
-    """It is a customer's, or belongs in one of the firm's books, or with None has gone back or never came."""
-    with whole_books():
-        receipt.refresh_from_db()
-        if receipt.status not in WAITING:
-            raise Refusal(_("It has been decided already."))
-        if isinstance(owner, Account) and not _can_repay(owner.pk, -receipt.amount):
-            raise Refusal(Doubt.SPENT.label)
-        now = _open_time(actor.now)
-        if receipt.status == ReceiptStatus.SUSPENSE:
-            _post_suspense(-receipt.amount, now)
-        else:
-            receipt.trading_day = trading_day(load_calendar(), now)
-        receipt.status = ReceiptStatus.BOOKED if owner else ReceiptStatus.DISMISSED
-        if isinstance(owner, Account):
-            _book(receipt, owner.pk, now)
-        elif owner:
-            _post_suspense(receipt.amount, now, (Book.BANK, owner))
-        receipt.save()
-        actor.record_with_reason("resolve suspense", f"receipt {receipt.pk}: {owner or 'dismissed'}", reason)

@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import lzma
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -38,8 +39,8 @@ class InputFile:
         try:
             path.open("rb").close()
         except OSError as error:
-            raise Problems(str(path)).fatal(None, None, f"cannot be read: {error.strerror}") from error
-        return cls(path.name, path)
+            raise Problems(readable_name(str(path))).fatal(None, None, f"cannot be read: {error.strerror}") from error
+        return cls(readable_name(path.name), path)
 
     @classmethod
     def uploaded(cls, upload: "UploadedFile[bytes]") -> "InputFile":
@@ -128,6 +129,15 @@ def _encodings(head: bytes) -> list[str]:
     if max(odd, even) > 10 * min(odd, even) + len(head) // 10:
         return ["utf-16-le" if odd > even else "utf-16-be"]
     return ["utf-8-sig", "cp932"]
+
+
+def readable_name(name: str) -> str:
+    """A name that is not UTF-8 cannot be stored or printed as it is. From Japanese Windows, it is usually cp932."""
+    raw = os.fsencode(name)
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp932", errors="replace")
 
 
 def plain_name(name: str) -> str:

@@ -12,9 +12,10 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-OUTGROWN = "kakeme.outgrown"
+OUTGROWN, OUTGROWN_FACTS = "kakeme.outgrown", "kakeme.outgrown_facts"
 # A module that has gone becomes the first of its new homes. A name that it lacks is looked for in each, in order.
 MOVED: dict[str, Sequence[str]] = {
+    "bank.receipts": ["bank.crediting"],
     "desk.actions.for_customers": [OUTGROWN],
     "desk.actions.for_tfx": ["desk.actions.tfx"],
     "desk.actions.for_the_books": [OUTGROWN],
@@ -26,6 +27,10 @@ MOVED: dict[str, Sequence[str]] = {
         "desk.actions.corrections",
         "desk.actions.reconciliation",
     ],
+    "ledger.assignments": [OUTGROWN_FACTS],
+    "ledger.cash_file": [OUTGROWN_FACTS],
+    "ledger.execution_file": [OUTGROWN_FACTS],
+    "ledger.facts": [OUTGROWN_FACTS],
     "ledger.proceeds": ["tfx.fees"],
     "margin.var.stored": ["margin.var.source"],
     "orders.acceptance": ["orders.entry.acceptance"],
@@ -37,7 +42,7 @@ MOVED: dict[str, Sequence[str]] = {
     "orders.fills": ["orders.venues.fills"],
     "orders.forced": ["orders.closing_out.forced"],
     "orders.funds": ["orders.funds.at_latest_prices"],
-    "orders.gateway": ["orders.venues.gateway"],
+    "orders.gateway": ["orders.venues.gateway", "settlement.intake.gateway_fills"],
     "orders.market_checks": ["orders.entry.market_checks", "tfx.exchange"],
     "orders.order_file": ["orders.entry.order_file"],
     "orders.paper": ["orders.venues.paper"],
@@ -56,9 +61,13 @@ MOVED: dict[str, Sequence[str]] = {
     "settlement.calendar_change": ["settlement.day.calendar_change"],
     "settlement.close": ["settlement.day.close"],
     "settlement.close_parts": ["settlement.day.close_parts"],
-    "settlement.corrections": ["settlement.corrections.changes"],
+    "settlement.corrections": [
+        "settlement.corrections.changes",
+        "settlement.corrections.market_values",
+        "settlement.corrections.outcome",
+    ],
     "settlement.days": ["settlement.day.days", "ledger.trading_day"],
-    "settlement.deadline": ["settlement.day.deadline"],
+    "settlement.deadline": ["settlement.day.deadline", OUTGROWN_FACTS],
     "settlement.delivery": ["settlement.day.delivery"],
     "settlement.dormancy": ["settlement.day.dormancy"],
     "settlement.file_kinds": ["kakeme.outgrown_file_kinds"],

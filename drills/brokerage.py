@@ -24,7 +24,7 @@ from orders.entry import placing
 from orders.funds import transfers
 from orders.terms import Ticket
 from oversight.trail import Actor
-from settlement.corrections import changes
+from settlement.corrections import changes, market_values
 from settlement.day import liquidation
 from settlement.day.schedule import run_due
 from settlement.intake.imports import import_file
@@ -180,7 +180,12 @@ class Brokerage:
                 do(changes.amend_execution, wrong, {"price": wrong.price + 5 * rng.randint(1, 40)})
         if rng.random() < 0.3:
             row = rng.choice(list(SettlementPrice.objects.filter(day__gte=recent).order_by("day", "contract__name")))
-            do(changes.correct_price, row.day, row.contract.name, round(row.price * rng.randint(98, 102) / 100, 0))
+            do(
+                market_values.correct_price,
+                row.day,
+                row.contract.name,
+                round(row.price * rng.randint(98, 102) / 100, 0),
+            )
         for each in Liquidation.objects.filter(status__in=NOT_BEGUN).order_by("call__account"):
             if rng.random() < 0.15:
                 do(liquidation.waive, each, done=partial(self.witness.waived.add, each.pk))

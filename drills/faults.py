@@ -17,7 +17,7 @@ def planted(name: str) -> AbstractContextManager[Any]:
 
     faults: dict[str, tuple[str, object]] = {
         "key-forgotten": ("ledger.cash.move", move_again),
-        "late-word-ignored": ("settlement.day.schedule.mark_those_paid", lambda now: None),
+        "late-word-ignored": ("settlement.day.booking.mark_those_paid", lambda now: None),
         "one-let-off": ("settlement.day.deadline.order_liquidations", lambda missed, day: order(missed[1:], day)),
         "futures-not-settled": (
             "settlement.day.sq._HELD",

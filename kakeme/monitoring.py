@@ -17,11 +17,12 @@ from basics import clock
 from basics.database import fetch
 from basics.refusals import Refusal
 from kakeme.startup import check_redis, needs_migrating
-from margin.models import UNFINISHED, Call, CallStatus, Liquidation, PublishedDay
+from ledger import queue
+from margin.models import UNFINISHED, Call, CallStatus, Liquidation, PublishedDay, SetAside
 from oversight import uptime
 from oversight.models import Approval, Notice, Service
 from settlement.day.lateness import late_steps
-from settlement.models import Break, Jump, StepName
+from settlement.models import Break, Hold, Jump, StepName
 
 _FORWARDED = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Proto")
 
@@ -72,6 +73,9 @@ class _Books(Collector):
             "approvals": Approval.objects.filter(approved=None),
             "breaks": Break.objects.filter(resolved_at=None),
             "calls": Call.objects.filter(status=CallStatus.OPEN),
+            "exceptions": queue.waiting(),
+            "set_aside": SetAside.objects.filter(valued_at=None),
+            "holds": Hold.objects.filter(ended_at=None, refused=True),
             "held_prices": Jump.objects.filter(approved_at=None),
             "suspense": Receipt.objects.filter(status__in=WAITING),
             "unsent_notices": Notice.objects.exclude(send_after=None),

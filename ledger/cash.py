@@ -11,7 +11,7 @@ from basics.refusals import BadInput
 from ledger import journal
 from ledger.facts import problem_with
 from ledger.journal import Posting
-from ledger.models import CashMovement
+from ledger.models import CashMovement, Correction
 from ledger.terms import Book, MovementKind
 from market.models import load_calendar
 from market.sessions import trading_day
@@ -49,17 +49,25 @@ def overdrafts(
 
 def book(movements: QuerySet[CashMovement]) -> int:
     """Books those of the movements that are not booked yet, and gives their number."""
-    unbooked = movements.filter(batch=None)
-    due = list(unbooked.order_by("at", "id"))
+    due = list(movements.filter(batch=None).order_by("at", "id"))
     if not due:
         return 0
     general = journal.general_cash({movement.account_id for movement in due})
     if problems := [problem_with(movement, "amount", cause) for movement, cause in overdrafts(due, general, {})]:
         raise BadInput(problems)
+    return post(movements)
+
+
+def post(movements: QuerySet[CashMovement], correction: Correction | None = None) -> int:
+    """Like `book`, for a caller that has made sure of the general accounts."""
+    unbooked, cause = movements.filter(batch=None), correction.pk if correction else None
     journal.post(
-        Posting(m.kind, m.amount, m.account_id, m.at, m.trading_day, m.trading_day, movement_id=m.pk) for m in due
+        [
+            Posting(m.kind, m.amount, m.account_id, m.at, m.trading_day, m.trading_day, None, m.pk, cause)
+            for m in unbooked.order_by("at", "id")
+        ]
     )
-    return unbooked.update(batch=journal.next_batch())
+    return unbooked.update(batch=journal.next_batch(), made_by=correction)
 
 
 def move(account_id: int, kind: str, amount: int, origin: str, reference: str, now: datetime) -> CashMovement:

@@ -11,9 +11,12 @@ from typing import NamedTuple
 from django.conf import settings
 from django.utils.module_loading import import_string
 
+from accounts.house import House
 from accounts.rules import HouseRules
+from ledger.endings import Event
 from ledger.file_kind import KindOfFile
 from ledger.trading_day import TradingDay
+from market.calendar import Calendar
 from market.models import Contract
 from market.products import OSAKA, Product, Terms
 from market.sessions import Session
@@ -70,14 +73,23 @@ class Exchange:
         """Called while a step of `day` is held up, for the exchange's deadlines do not wait."""
 
     def before_the_close(self, day: TradingDay) -> None:
-        """Raises Waiting if it lacks anything for the close."""
+        """Called once the day's facts are booked, before any account is valued."""
+
+    def endings(self, contract: Contract, calendar: Calendar, house: House) -> Iterable[Event]:
+        """What has ended positions in a contract that does not wait for an SQ."""
+        return ()
+
+    def why_not_ended(self, contract: Contract, day: date) -> str:
+        """For such a contract, if lots of it are left at the close of `day` and should not be: what it lacks."""
+        return ""
 
     def fix_final_price(self, contract: Contract, sq_day: TradingDay) -> str:
         """Gives an expired contract its SQ value, where the exchange sends none. Says how, or raises Waiting."""
         return ""
 
-    def follow_price(self, contract: Contract, day: TradingDay) -> None:
-        """Works out again the prices that come from a settlement price, which has been corrected."""
+    def follow_price(self, contract: Contract, day: TradingDay) -> Iterable[Contract]:
+        """Works out again what comes from a corrected settlement price. Gives the contracts that may end otherwise."""
+        return ()
 
 
 @cache

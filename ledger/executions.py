@@ -23,6 +23,9 @@ from ledger.terms import Effect, EntryKind
 from market.calendar import Calendar
 from market.models import Contract
 
+# By batch, then by time, then as they arrived.
+BOOKING_ORDER = ("batch", "at", Coalesce("original_id", "id"), "id")
+
 
 class NewExecution(NamedTuple):
     origin: str
@@ -56,10 +59,8 @@ def record(executions: Sequence[NewExecution]) -> None:
 
 
 def fills_of(executions: QuerySet[Execution]) -> list[Fill]:
-    """In the order of booking: by batch, then by time, then as they arrived."""
-    return list(
-        map(Fill._make, executions.order_by("batch", "at", Coalesce("original_id", "id")).values_list(*Fill._fields))
-    )
+    """In the order of booking."""
+    return list(map(Fill._make, executions.order_by(*BOOKING_ORDER).values_list(*Fill._fields)))
 
 
 def holdings_of(positions: Collection[Position]) -> Holdings:
@@ -118,8 +119,15 @@ def record_and_book(new: Sequence[NewExecution], calendar: Calendar, house: Hous
     return recorded
 
 
-def store(booked: Sequence[Booked], calendar: Calendar, house: House, correction: Correction | None = None) -> None:
-    """Their lots, entries and amounts. Those of a correction have a batch already."""
+def store(
+    booked: Sequence[Booked],
+    calendar: Calendar,
+    house: House,
+    correction: Correction | None = None,
+    *,
+    batched: bool = False,
+) -> None:
+    """Their lots, entries and amounts. Those that are `batched`, as a correction's are, have their place already."""
     _store_lots(booked)
     value_date, rules_on = cache(calendar.next_business_day), cache(house.on)
     contracts = Contract.objects.in_bulk({each.fill.contract_id for each in booked})
@@ -135,7 +143,7 @@ def store(booked: Sequence[Booked], calendar: Calendar, house: House, correction
         )
 
     journal.post(posting for each in booked for posting in postings(*each[:3]))
-    if correction:
+    if correction or batched:
         update_rows(Execution, ["amount", "fee"], ((b.fill.id, b.amount, b.fee) for b in booked))
     else:
         batch = journal.next_batch()

@@ -1,25 +1,70 @@
-"""What cash movements and executions share as rows of a file."""
+"""A fact as it was reported, before the books have found it a place."""
 
 from collections.abc import Sequence
-from datetime import date
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
 
 from accounts.account_file import find_accounts
 from basics import cells
-from basics.database import fetch
 from basics.files import InputFile
-from basics.imports import new_rows
 from basics.refusals import Problem, Refusal
 from basics.tables import Column, Row, Table
 from ledger.models import Fact
-from ledger.terms import Origin
+from ledger.terms import Cause, Origin
 from market.calendar import Calendar
+from market.listing import instrument
 from market.sessions import trading_day
 
+STAFF_PREFIX = "staff-"  # of the reference of a trade or a cash movement that staff have added
 
-def read_facts(
-    file: InputFile, columns: Sequence[Column], calendar: Calendar, through: date
-) -> tuple[Table, list[Row]]:
-    """The rows up to trading day `through`, each with its `account_id` and `trading_day`."""
+
+@dataclass(slots=True, eq=False)
+class Reported:
+    """A fill, a cash movement or an assignment notice. It has the columns of a QueuedFact, without its weight."""
+
+    kind: str
+    route: str
+    reference: str
+    at: datetime
+    trading_day: date
+    file: str = ""
+    line: int | None = None
+    account_number: str = ""
+    account_id: int | None = None
+    instrument: str = ""
+    contract_id: int | None = None
+    side: str = ""
+    effect: str = ""
+    quantity: int | None = None
+    price: Decimal | None = None
+    order_id: int | None = None
+    movement: str = ""
+    amount: int | None = None
+    receipt_id: int | None = None
+    business: str = ""
+    cause: str = ""  # blank while nothing stands in its way
+    detail: str = ""
+    column: str | None = None  # of its file, where the cause lies
+    queued_id: int | None = None
+    beside_a_bad_row: bool = False  # of its account, so running totals mean nothing and would only add false alarms
+
+    def must_wait(self, cause: Cause, detail: object, column: str | None = None) -> None:
+        """The first cause found stands."""
+        if not self.cause:
+            self.cause, self.detail, self.column = cause.value, str(detail), column
+
+
+def any_instrument(cell: str) -> str:
+    """Parses a cell. A name that the catalogue does not know can still be read: its fact waits for the contract."""
+    with suppress(ValueError):
+        return instrument(cell)
+    return cells.identifier(cell).upper()
+
+
+def read_rows(file: InputFile, columns: Sequence[Column], calendar: Calendar, through: date) -> tuple[Table, list[Row]]:
+    """The rows up to trading day `through`, each with its `trading_day`."""
     shared = [
         Column("id", cells.identifier),
         Column("account", cells.identifier),
@@ -35,28 +80,17 @@ def read_facts(
             table.refuse(row, "at", str(error))
         if row.values.get("trading_day", through) <= through:
             rows.append(row)
-    find_accounts(table, rows)
     return table, rows
 
 
-def new_facts(
-    table: Table, rows: Sequence[Row], stored_query: str, content: Sequence[str], open_from: date
-) -> list[Row]:
-    """The rows that are not on record. `stored_query` selects `reference`, then `content`, from `fact`."""
-    query = f"{stored_query} WHERE fact.origin = %s AND fact.reference = ANY(%s)"
-    references = [row["id"] for row in rows if row.sound]
-    stored = {reference: rest for reference, *rest in fetch(query, [Origin.FILE.value, references])}
-    new = new_rows(table, rows, lambda row: row["id"], content, stored, "id")
-    for row in new:
-        if row["trading_day"] < open_from:
-            cause = f"it belongs to trading day {row['trading_day']}, and the books are closed before {open_from}"
-            table.refuse(row, "at", cause)
-    return new
-
-
-def accounts_with_bad_rows(rows: Sequence[Row]) -> set[int]:
-    """A running total means nothing for an account with an unreadable row, and would only add false alarms."""
-    return {row["account_id"] for row in rows if not row.sound and row.has("account_id")}
+def checked(table: Table, rows: Sequence[Row], facts: list[Reported]) -> tuple[Table, list[Reported]]:
+    """`facts` are those of the rows that could be read. The others have their accounts looked up all the same."""
+    unreadable = [row for row in rows if not row.sound]
+    find_accounts(table, unreadable)
+    spoiled = {row["account"] for row in unreadable if row.has("account")}
+    for fact in facts if spoiled else ():
+        fact.beside_a_bad_row = fact.account_number in spoiled
+    return table, facts
 
 
 def problem_with(fact: Fact, column: str, cause: object) -> Problem:

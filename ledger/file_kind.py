@@ -21,6 +21,7 @@ class Arrival:
     closed_through: date | None
     replace: bool = False  # values that have not been used yet give way to the file's
     through: date = date.max  # rows of later trading days are left out
+    queue: bool = False  # a fact that cannot be booked waits, where it would have refused the file
 
     @property
     def replace_after(self) -> date | None:

@@ -58,9 +58,8 @@ def reverse(entries: Iterable[Entry], correction: Correction) -> None:
     def opposite(entry: Entry) -> Posting:
         amount = -entry.amount if entry.debit == BOOKS_OF[entry.kind][0] else entry.amount
         causes = (entry.execution_id, entry.movement_id, correction.pk)
-        return Posting(
-            entry.kind, amount, entry.account_id, correction.at, entry.trading_day, entry.value_date, *causes
-        )
+        at = entry.at if entry.movement_id else correction.at  # sweeps and calls go by the time at which cash moved
+        return Posting(entry.kind, amount, entry.account_id, at, entry.trading_day, entry.value_date, *causes)
 
     post(list(map(opposite, entries)))
 

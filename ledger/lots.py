@@ -46,6 +46,7 @@ class OpenLot:
 
 class MoreThanHeld(ValueError):
     def __init__(self, quantity: int, held: int, direction: str) -> None:
+        self.held = held
         super().__init__(f"it closes {quantity:,} but the account holds {held:,} {direction} at that time")
 
 
@@ -79,6 +80,11 @@ class Holdings:
             if not lot.remaining:
                 lots.remove(lot)
         return list(used.items())
+
+    def positions(self) -> list[tuple[int, Direction, int]]:
+        """For holdings of one contract: each account and side that has lots, with their number."""
+        held = ((position, sum(lot.remaining for lot in lots)) for position, lots in self.lots.items())
+        return sorted((account, Direction(direction), total) for (account, _, direction), total in held if total)
 
     def _add(self, lot: OpenLot) -> None:
         insort(self.lots[lot.position], lot, key=lambda each: (each.opened_at, each.id))

@@ -121,7 +121,7 @@ class Cause(TextChoices):
 
     UNKNOWN_ACCOUNT = "unknown_account", _("Unknown account")
     UNKNOWN_CONTRACT = "unknown_contract", _("Unknown contract")
-    UNKNOWN_ORDER = "unknown_order", _("Unknown order")
+    BAD_REPORT = "bad_report", _("The report fits no order")
     MORE_THAN_HELD = "more_than_held", _("More than is held")
     OVERDRAFT = "overdraft", _("Overdraft")
     NOT_YET = "not_yet", _("Dated in the future")

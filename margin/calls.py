@@ -8,6 +8,8 @@ from django.db.models import Q
 
 from accounts.models import Restriction
 from basics.database import fetch
+from ledger.journal import credited
+from ledger.terms import Book
 from margin.models import NOT_BEGUN, Call, CallKind, CallStatus, Liquidation, LiquidationStatus
 
 
@@ -29,10 +31,11 @@ def judge(kind: str, amount: int, transferred: int, sweepable: int) -> Verdict:
 
 
 def transferred_toward(calls: Collection[Call]) -> dict[int, int]:
-    """By call id: the booked transfers after its day's cut-off, up to and including its deadline."""
-    query = """
-        SELECT call.id, sum(entry.amount)::bigint
-        FROM margin_call call JOIN ledger_entry entry USING (account_id)
+    """By call id: the net transfers in that are booked after its day's cut-off, up to and including its deadline."""
+    query = f"""
+        SELECT call.id, sum({credited(Book.FUTURES)})::bigint
+        FROM (SELECT id, account_id, day, due_at FROM margin_call) call
+        JOIN ledger_entry entry USING (account_id)
         WHERE call.id = ANY(%s::bigint[]) AND entry.kind = 'transfer_in'
           AND entry.trading_day > call.day AND entry.at <= call.due_at
         GROUP BY call.id

@@ -167,10 +167,11 @@ class SetAside(models.Model):
 
     day = models.DateField()
     account = models.ForeignKey(Account, models.PROTECT, db_index=False)
-    contracts = models.JSONField(help_text="The ids of those that lack a value.")
+    contracts = models.JSONField(help_text="What each of them lacks, by id.")
     because = models.TextField()
     estimated_margin_received = models.BigIntegerField(null=True)
     estimated_requirement = models.BigIntegerField(null=True)
+    as_published = models.BooleanField(default=False, help_text="False if a later correction set it aside.")
     valued_at = models.DateTimeField(null=True, help_text="Empty while it is set aside.")
 
     class Meta:
@@ -297,9 +298,6 @@ class NeedlessLiquidation(models.Model):
     priced_on = models.DateField(help_text="The last closed day when this came to light.")
     fees = models.BigIntegerField()
     cost = models.BigIntegerField(help_text="The fees, and what the positions would have gained by that day's prices.")
-
-    class Meta:
-        triggers = [append_only()]
 
     def __str__(self) -> str:
         return f"{self.account}: the {self.liquidation} stands, and cost {self.cost:,} yen"

@@ -26,6 +26,10 @@ class NoticeKind(StrEnum):
     DEFICIT = "deficit"
     REMINDER = "reminder"
     CALL_CORRECTED = "call_corrected"
+    CALL_WITHDRAWN = "call_withdrawn"
+    CALL_MET_AFTER_ALL = "call_met_after_all"
+    DEADLINE_MOVED = "deadline_moved"
+    ENDING_CORRECTED = "ending_corrected"
     MISSED = "missed"
     LIQUIDATED = "liquidated"
     SQ_WARNING = "sq_warning"
@@ -83,6 +87,22 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.CALL_CORRECTED: (
             _("Your call has been corrected"),
             _("We made an error on %(day)s. The amount that you needed to transfer is %(amount)s yen."),
+        ),
+        NoticeKind.CALL_WITHDRAWN: (
+            _("Your call has been withdrawn"),
+            _("Our records of %(day)s have been corrected, and you owed nothing. Any restriction for it is lifted."),
+        ),
+        NoticeKind.CALL_MET_AFTER_ALL: (
+            _("Your call was met"),
+            _("Our records now show that you met the call of %(day)s in time. Any restriction for it is lifted."),
+        ),
+        NoticeKind.DEADLINE_MOVED: (
+            _("Your deadline has moved"),
+            _("The exchange is not opening on %(day)s. Your deadline is now %(due)s."),
+        ),
+        NoticeKind.ENDING_CORRECTED: (
+            _("A settlement has been corrected"),
+            _("The settlement, exercise or assignment of your %(name)s has been corrected. See your executions."),
         ),
         NoticeKind.MISSED: (
             _("Your positions will be closed"),

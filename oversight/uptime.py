@@ -25,6 +25,11 @@ def was_live_by(moment: datetime) -> bool:
     return Uptime.objects.filter(service=Service.WEB, since__lt=moment).exists()
 
 
+def had_started_by(moment: datetime) -> bool:
+    """The same, of the web server or the scheduled jobs."""
+    return Uptime.objects.filter(since__lt=moment).exists()
+
+
 def outage_in(start: datetime, end: datetime) -> tuple[datetime, datetime] | None:
     """The first time from `start` to `end` that customers could not reach the system."""
     reached = start

@@ -12,4 +12,5 @@ from settlement.models import Step
 
 def tick(inbox: Path, now: datetime, report: Report, summon: Summon | None = None) -> list[Step]:
     """Files first, so that nothing is judged without what has already arrived."""
-    return run_due(now, report, collect(inbox, Actor("inbox", now), report), summon)
+    collect(inbox, Actor("inbox", now), report)
+    return run_due(now, report, summon=summon)

@@ -1,15 +1,16 @@
 """What the firm declares to the exchange: resales and buy-backs, exercises, and options not to be exercised."""
 
 from collections import Counter
-from datetime import date, datetime
+from datetime import date, datetime, time
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.house import House
 from basics import clock
 from basics.locks import whole_books
 from basics.refusals import Refusal
+from ledger.endings import ENDING_REASONS
 from ledger.models import Execution
 from ledger.terms import Effect, Reason, Side
 from market import tona
@@ -36,8 +37,12 @@ def declare(day: date, now: datetime, house: House, *, expiring: bool) -> list[D
         kind = DeclarationKind.RESALE if close.side == Side.SELL else DeclarationKind.BUY_BACK
         wanted[kind, close.account.business, close.contract_id, close.reference if by_trade else ""] += close.quantity
     instructions = ExerciseInstruction.objects.filter(months, day=day).exclude(status=InstructionStatus.WITHDRAWN)
-    for each in instructions.select_related("account").order_by("id"):
-        wanted[each.intent, each.account.business, each.contract_id, ""] += each.quantity
+    held = _held_for(instructions, day)
+    for each in instructions.select_related("account").order_by("-intent", "id"):
+        # A liquidation, or a trade reported by file, may have closed the lots since the instruction was given.
+        quantity = min(each.quantity, held[each.account_id, each.contract_id])
+        held[each.account_id, each.contract_id] -= quantity
+        wanted[each.intent, each.account.business, each.contract_id, ""] += quantity
     for *key, quantity in Declaration.objects.filter(months, day=day).values_list(*_KEY, "quantity"):
         wanted[tuple(key)] -= quantity
     times = {"day": day, "declared_at": now, "due_at": due_at(day, expiring)}
@@ -46,6 +51,20 @@ def declare(day: date, now: datetime, house: House, *, expiring: bool) -> list[D
         for key, quantity in wanted.items()
         if quantity
     )
+
+
+def _held_for(instructions: QuerySet[ExerciseInstruction], day: date) -> Counter[tuple[int, int]]:
+    """Long lots by account and contract, after that day's trades and before its exercises."""
+    rows = Execution.objects.filter(
+        Q(side=Side.BUY, effect=Effect.OPEN) | Q(side=Side.SELL, effect=Effect.CLOSE),
+        account__in=instructions.values("account"),
+        contract__in=instructions.values("contract"),
+        trading_day__lte=day,
+    ).exclude(reason__in=ENDING_REASONS, at__gte=clock.at(day, time()))
+    held: Counter[tuple[int, int]] = Counter()
+    for account, contract, effect, quantity in rows.values_list("account", "contract", "effect", "quantity"):
+        held[account, contract] += quantity if effect == Effect.OPEN else -quantity
+    return held
 
 
 def declare_now(day: date, expiring: bool, actor: Actor) -> list[Declaration]:

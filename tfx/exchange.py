@@ -1,37 +1,32 @@
 """TFX, as the rest of the product sees an exchange."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import date, datetime, timedelta
 
-from django.db import transaction
 from django.utils.translation import gettext as _
 
-from accounts.rules import HouseRules, TfxRules
+from accounts.house import House
+from accounts.rules import HouseRules
 from basics import clock
-from basics.refusals import RuleRefusal, Waiting
+from basics.refusals import RuleRefusal
+from ledger.endings import Event
 from ledger.exchanges import Exchange, ExchangeStep
-from ledger.tax import with_tax
-from ledger.terms import Reason
 from ledger.trading_day import TradingDay
 from market import tona
+from market.calendar import Calendar
 from market.models import Contract
 from market.products import TFX, Terms
 from market.sessions import Session, SessionKind
 from orders.terms import ON_OPEN, Code, Condition
 from tfx import steps
-from tfx.final_price import fix_final_price
+from tfx.endings import endings_of, why_not_ended
+from tfx.fees import exchange_fee
+from tfx.final_price import fix_final_price, follow_last_price
 from tfx.price_files import KINDS
 from tfx.series import price_options
 
 MOST_ON_TFX = 99_999
 _PRE_OPEN = timedelta(minutes=15)
-
-
-def exchange_fee(rules: TfxRules, terms: Terms, quantity: int, reason: str, day: date) -> int:
-    """定率手数料, with its tax. It is the firm's cost, not the customer's."""
-    is_charged = terms.product.exchange == TFX and reason in (Reason.TRADE, Reason.FORCED)
-    return with_tax(rules.exchange_fee * quantity, day) if is_charged else 0
 
 
 class Tfx(Exchange):
@@ -68,8 +63,7 @@ class Tfx(Exchange):
         return steps.steps_of(day)
 
     def keep_up(self, day: TradingDay, moment: datetime) -> None:
-        with suppress(Waiting), transaction.atomic():  # a notice that cannot be shared out holds up only the close
-            steps.deliveries(day).assign(moment)
+        steps.deliveries(day).assign(moment)
 
     def despite_delay(self, day: TradingDay, now: datetime) -> None:
         steps.declare_despite_delay(day, now)
@@ -82,6 +76,19 @@ class Tfx(Exchange):
             return ""
         return fix_final_price(contract, sq_day.date, sq_day.house.on(sq_day.date).tfx, sq_day.calendar)
 
-    def follow_price(self, contract: Contract, day: TradingDay) -> None:
-        if contract.product == tona.FUTURES:
-            price_options([day.date], day.calendar, restating=True)
+    def endings(self, contract: Contract, calendar: Calendar, house: House) -> Iterable[Event]:
+        return endings_of(contract, calendar, house) if contract.product == tona.OPTIONS else ()
+
+    def why_not_ended(self, contract: Contract, day: date) -> str:
+        return why_not_ended(contract) if contract.product == tona.OPTIONS and contract.last_trading_day <= day else ""
+
+    def follow_price(self, contract: Contract, day: TradingDay) -> Iterable[Contract]:
+        if contract.product != tona.FUTURES:
+            return ()
+        price_options([day.date], day.calendar, restating=True)
+        if day.date != contract.last_trading_day:
+            return ()
+        follow_last_price(contract, day.following.date)
+        return Contract.objects.filter(product__in=[tona.OPTIONS, tona.FUTURES], last_trading_day=day.date).order_by(
+            "-product", "name"
+        )

@@ -9,6 +9,7 @@ from basics.refusals import Refusal, Waiting
 from market import tona
 from market.calendar import Calendar
 from market.models import Contract, SettlementPrice, SqValue
+from tfx.endings import final_price
 from tfx.models import Fixing
 
 
@@ -33,5 +34,12 @@ def fix_final_price(future: Contract, sq_day: date, rules: TfxRules, calendar: C
             advice = f"mend the fixings, or import an SQ value of {tona.FUTURES} for {sq_day}"
             raise Waiting([f"{future} ends at {plain(price)}, but compounded TONA gives {plain(ours)}; {advice}"])
         said = f"{future} at {plain(price)}, as compounded TONA gives"
-    values.get_or_create(day=sq_day, underlying=terms.product.underlying, defaults={"value": price})
+    values.get_or_create(day=sq_day, underlying=terms.product.underlying, defaults={"value": price, "from_price": True})
     return said
+
+
+def follow_last_price(future: Contract, sq_day: date) -> None:
+    """A final price that was taken from the last day's price follows a correction of it."""
+    SqValue.objects.filter(day=sq_day, underlying=future.terms.product.underlying, from_price=True).update(
+        value=final_price(future.last_trading_day)
+    )

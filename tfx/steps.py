@@ -6,7 +6,6 @@ from datetime import date, datetime, timedelta
 from basics import clock
 from basics.locks import whole_books
 from basics.money import counted
-from basics.refusals import Waiting
 from ledger.exchanges import Done, ExchangeStep
 from ledger.trading_day import TradingDay
 from market import tona
@@ -42,8 +41,8 @@ def before_the_close(day: TradingDay) -> None:
     """Takes in whatever was reported after its step had run."""
     if last_days := _last_days(day.date):
         deliveries(day).assign(day.cut_off)
-        if day.date in last_days and (lacking := deliveries(day).expire()[1]):
-            raise Waiting(lacking)
+        if day.date in last_days:
+            deliveries(day).expire()
         give_ups.refuse_unanswered(day.cut_off + _AFTER_CUSTOMERS)
         price_options([day.date], day.calendar)
 

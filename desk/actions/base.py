@@ -1,13 +1,16 @@
 """What a staff action is, and how it is carried out."""
 
+import hashlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from django import forms
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 from django.db.models import Model
 from django.urls import reverse
+from django.utils.datastructures import MultiValueDict
 from django.utils.translation import gettext as _
 from django_stubs_ext import StrOrPromise
 
@@ -18,6 +21,7 @@ from oversight import approvals
 from oversight.models import Approval
 from oversight.roles import Role, has_role
 from oversight.trail import Actor
+from settlement.models import StagedFile
 
 OPERATIONS, COMPLIANCE = (Role.OPERATIONS,), (Role.COMPLIANCE,)
 OPERATIONS_OR_RISK, RISK_OR_COMPLIANCE = (Role.OPERATIONS, Role.RISK), (Role.RISK, Role.COMPLIANCE)
@@ -53,6 +57,7 @@ class Action:
     applies: Callable[[Any], bool] = _to_any
     needs_approval: Callable[[Any, Mapping[str, Any]], bool] = _never
     gives_secret: bool = False
+    shows_effect: bool = False  # its page offers to show what it would do, before anyone is asked
 
     def allows(self, user: Any) -> bool:
         return has_role(user, self.roles)
@@ -76,12 +81,26 @@ class Action:
         lines += [f"{form[name].label}: {figure(value)}" for name, value in form.cleaned_data.items() if value]
         lines += [effect] if isinstance(effect, str) else []
         typed = {name: str(form.data[name]) for name in form.fields if name in form.data}
+        typed |= {name: str(_stage(upload).pk) for name, upload in form.files.items() if name in form.fields}
         approvals.request(self.slug, subject and subject.pk, typed, "\n".join(lines), actor)
         return _("It is waiting for a second person's approval.")
 
     def perform_approved(self, approval: Approval, actor: Actor) -> None:
-        form = self.form(approval.data)
+        uploads = [name for name, field in self.form.base_fields.items() if isinstance(field, forms.FileField)]
+        staged = {name: StagedFile.objects.get(pk=approval.data[name]) for name in uploads}
+        files = {name: [SimpleUploadedFile(file.name, bytes(file.content))] for name, file in staged.items()}
+        form = self.form(approval.data, MultiValueDict[str, Any](files))
         if not form.is_valid():
             raise Refusal(form.errors.as_text())
         subject = self.model._default_manager.get(pk=approval.subject_id) if self.on_row else None
         self.perform(subject, form.cleaned_data, Actor(f"{approval.requested_by} + {actor.name}", actor.now))
+
+
+def _stage(upload: Any) -> StagedFile:
+    """So that what the second person approves is the very file that was rehearsed."""
+    upload.seek(0)
+    content = upload.read()
+    named = {"name": upload.name, "digest": hashlib.sha256(content).hexdigest()}
+    return StagedFile.objects.filter(**named).defer("content").first() or StagedFile.objects.create(
+        **named, content=content
+    )

@@ -23,7 +23,7 @@ from settlement.models import ReceivedFile, Step
 
 def _upload(subject: None, data: dict[str, Any], actor: Actor) -> str:
     upload = data["file"]
-    return f"{upload.name}: {import_file(data['kind'], InputFile.uploaded(upload), actor)}"
+    return f"{upload.name}: {import_file(data['kind'], InputFile.uploaded(upload), actor, queue=True)}"
 
 
 def _run(subject: None, data: dict[str, Any], actor: Actor) -> str:

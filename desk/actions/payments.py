@@ -6,7 +6,7 @@ from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from bank import payments, receipts
+from bank import crediting, payments
 from bank.models import WAITING, PaymentFile, Receipt
 from basics import fields
 from basics.money import counted, yen
@@ -42,7 +42,7 @@ def _pending(withdrawal: Withdrawal) -> bool:
 def _resolve_suspense(receipt: Receipt, data: dict[str, Any], actor: Actor) -> None:
     if (data["outcome"] == Book.GENERAL) != bool(data["account"]):
         raise Refusal(gettext("Name an account if it is a customer's, and only then."))
-    receipts.resolve(
+    crediting.resolve(
         receipt, data["account"] or (Book.CLEARING if data["outcome"] == Book.CLEARING else None), data["reason"], actor
     )
 

@@ -6,12 +6,13 @@ from pathlib import Path
 import click
 
 from basics import clock
-from basics.files import InputFile
+from basics.files import InputFile, readable_name
 from basics.money import counted
 from basics.refusals import BadInput, Refusal
 from kakeme.commands.shared import FOLDER, Day, KindOfFile, operator, progress
 from kakeme.startup import started
 
+_MOST_SHOWN = 20
 _out = click.option("--out", required=True, type=click.Path(path_type=Path), help="The folder for the reports.")
 
 
@@ -19,21 +20,28 @@ _out = click.option("--out", required=True, type=click.Path(path_type=Path), hel
 @click.argument("kind", type=KindOfFile())
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--replace", is_flag=True, help="Let market data that has not been used yet give way to these files.")
-def import_(kind: str, files: tuple[Path, ...], replace: bool) -> None:
+@click.option(
+    "--queue", is_flag=True, help="Let rows that cannot be booked wait in the exceptions queue, and take the rest."
+)
+def import_(kind: str, files: tuple[Path, ...], replace: bool, queue: bool = False) -> None:
     """Import files. Each goes in whole or not at all."""
     with started():
+        from settlement.intake.fact_files import RowsCouldWait
         from settlement.intake.imports import import_file
 
         KindOfFile().check(kind)
-        refused = []
+        refused, could_wait = [], False
         for path in files:
             try:
-                click.echo(f"{path.name}: {import_file(kind, InputFile.read(path), operator(), replace=replace)}")
+                file = InputFile.read(path)
+                click.echo(f"{file.name}: {import_file(kind, file, operator(), replace=replace, queue=queue)}")
             except BadInput as error:
                 progress(str(error))
-                refused.append(path.name)
+                refused.append(readable_name(path.name))
+                could_wait |= isinstance(error, RowsCouldWait)
     if refused:
-        raise Refusal(f"Nothing was written from {', '.join(refused)}.")
+        advice = " With --queue, those rows would wait in the exceptions queue and the rest go in." * could_wait
+        raise Refusal(f"Nothing was written from {', '.join(refused)}.{advice}")
 
 
 @click.command()
@@ -51,13 +59,31 @@ def discard(kind: str, reference: str, reason: str) -> None:
 
 @click.command("close-day")
 @click.argument("day", metavar="DATE", type=Day())
-def close_day(day: date) -> None:
-    """Do whatever is still due for DATE, and publish it."""
+@click.option("--set-aside", is_flag=True, help="Publish it without the accounts that hold a contract lacking a value.")
+def close_day(day: date, set_aside: bool = False) -> None:
+    """Do whatever is still due for DATE, and publish it. If it is closed, value those set aside that now can be."""
     with started():
         from settlement.day import close, schedule
 
-        published = schedule.close_day(day, clock.now(), progress)
-    click.echo(f"{day} is closed: {close.summary(published)}.")
+        published = schedule.close_day(day, clock.now(), progress, set_aside=set_aside)
+        click.echo(f"{day} is closed: {close.summary(published)}.")
+        _say_what_waits()
+
+
+def _say_what_waits() -> None:
+    from django.db.models import Count
+
+    from ledger import queue
+    from margin.models import SetAside
+    from settlement.intake import holds
+
+    aside = SetAside.objects.filter(valued_at=None).values_list("day", "because").annotate(Count("pk"))
+    for day, because, accounts in aside.order_by("day", "because")[:_MOST_SHOWN]:
+        click.echo(f"{counted(accounts, 'account')} set aside on {day}: {'; '.join(because.splitlines())}")
+    if waiting := queue.waiting().count():
+        click.echo(f"{counted(waiting, 'exception')} waiting; kakeme exceptions lists them.")
+    for hold in holds.standing(clock.now()):
+        click.echo(hold.reason)
 
 
 @click.command("approve-prices")
@@ -108,10 +134,11 @@ def replay(case: Path, out: Path, market: Path | None, first: date | None, last:
         reports.export(out, days[0].day, days[-1].day)
         if orders is not None:
             reports.export_orders(out, orders)
+        last_day = close.summary(days[-1])
     calls = counted(sum(day.margin_calls for day in days), "margin call")
     deficits = counted(sum(day.deficits for day in days), "deficit")
     click.echo(f"Closed {days[0]} to {days[-1]}, with {calls} and {deficits} in all.")
-    click.echo(f"On {days[-1]}: {close.summary(days[-1])}. The reports are in {out}.")
+    click.echo(f"On {days[-1]}: {last_day}. The reports are in {out}.")
 
 
 @click.command()
@@ -138,6 +165,7 @@ def status() -> None:
         click.echo(f"{last} is closed: {close.summary(last)}." if last else "No day has been closed.")
         for step in Step.objects.filter(day__gt=last.day if last else date.min).order_by("day", "id"):
             click.echo(f"{step} is {step.state} since {clock.stamp(step.since)}: {step.detail}")
+        _say_what_waits()
 
 
 COMMANDS = (import_, discard, close_day, approve_prices, export, replay, audit, status)

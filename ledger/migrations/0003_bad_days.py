@@ -116,7 +116,7 @@ class Migration(migrations.Migration):
                         choices=[
                             ("unknown_account", "Unknown account"),
                             ("unknown_contract", "Unknown contract"),
-                            ("unknown_order", "Unknown order"),
+                            ("bad_report", "The report fits no order"),
                             ("more_than_held", "More than is held"),
                             ("overdraft", "Overdraft"),
                             ("not_yet", "Dated in the future"),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from psycopg.types.json import Jsonb
@@ -14,6 +14,8 @@ from ledger import executions
 from ledger.executions import NewExecution
 from ledger.models import Execution, Lot
 from ledger.terms import Direction, Effect, Origin, Reason
+from market.calendar import Calendar
+from market.sessions import trading_day
 from orders import life
 from orders.entry.acceptance import accept
 from orders.entry.proposal import Proposal
@@ -22,6 +24,8 @@ from orders.market_view import MarketView
 from orders.models import Order
 from orders.terms import LIVE, Ending, OrderStatus, OrderType
 from orders.venues.venue import PAPER
+
+_LATE_PRINT = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,21 @@ def take_fills(fills: Sequence[VenueFill], market: MarketView) -> list[Order]:
     """Gives the orders that the fills have released."""
     if not fills:
         return []
-    executions.record_and_book([_execution(fill, market) for fill in fills], market.calendar, market.house)
-    orders = {fill.order for fill in fills}
-    update_rows(Order, ["filled"], ((order.pk, order.filled) for order in orders))
+    days = (max(day_of(fill.order, fill.at, market.calendar), market.day_under_way(fill.at)) for fill in fills)
+    executions.record_and_book(list(map(execution_of, fills, days)), market.calendar, market.house)
+    count_fills(fills)
+    return follow_fills(fills)
+
+
+def count_fills(fills: Sequence[VenueFill]) -> None:
+    """An order has filled, whether or not the books could take the fill."""
+    for fill in fills:
+        fill.order.filled += fill.quantity
+    update_rows(Order, ["filled"], ((order.pk, order.filled) for order in {fill.order for fill in fills}))
+
+
+def follow_fills(fills: Sequence[VenueFill]) -> list[Order]:
+    """What counted fills set off in pairs and steps. Gives the orders that they have released."""
     released = []
     for fill in fills:
         if fill.order.type not in (OrderType.NORMAL, OrderType.STRATEGY, OrderType.BLOCK) or fill.order.lots:
@@ -56,9 +72,16 @@ def _may_fill_more(order: Order) -> bool:
     return order.status in LIVE and any(quantity > order.filled for quantity, _ in order.superseded)
 
 
-def _execution(fill: VenueFill, market: MarketView) -> NewExecution:
+def day_of(order: Order, at: datetime, calendar: Calendar) -> date:
+    """A fill's trading day. A closing auction that prints after the next session has opened is still its order's."""
+    if order.lapses_at <= at <= order.lapses_at + _LATE_PRINT:
+        at = order.lapses_at - timedelta(microseconds=1)
+    own = trading_day(calendar, at, order.contract.terms.product.hours)
+    return calendar.on_or_after(max(min(own, order.contract.last_trading_day), order.trading_day))
+
+
+def execution_of(fill: VenueFill, day: date) -> NewExecution:
     order = fill.order
-    order.filled += fill.quantity
     lots = _lots_to_close(order, fill.quantity) if order.effect == Effect.CLOSE and not order.forced else []
     return NewExecution(
         origin=Origin.VENUE.value,
@@ -66,7 +89,7 @@ def _execution(fill: VenueFill, market: MarketView) -> NewExecution:
         account_id=order.account_id,
         contract_id=order.contract_id,
         at=fill.at,
-        trading_day=max(order.trading_day, market.day_under_way(fill.at)),  # word may come after its day has closed
+        trading_day=day,
         side=str(order.side),
         effect=str(order.effect),
         quantity=fill.quantity,
@@ -116,12 +139,12 @@ def _release_children(fill: VenueFill) -> list[Order]:
         return []
     if fill.at >= parent.lapses_at:
         return []  # the closing auction: they lapse with the session
-    opened = Execution.objects.get(origin=Origin.VENUE, reference=fill.reference)
+    opened = Execution.objects.filter(origin=Origin.VENUE, reference=fill.reference).first()
     tickets = []
     for child in held:
         closes_it = parent.effect == Effect.OPEN and child.effect == Effect.CLOSE
         closes_it &= child.contract_id == parent.contract_id and child.side != parent.side
-        lots = ((opened.pk, fill.quantity),) if closes_it else ()
+        lots = ((opened.pk, fill.quantity),) if closes_it and opened else ()
         tickets.append(replace(child.ticket(), quantity=fill.quantity, lots=lots))
     reference = f"{held[0].reference}/{parent.filled}"
     try:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from django.db.models import F
 
 from ledger.terms import Side
-from market.models import OpeningPrice, Quote, QuoteKind, SettlementPrice, StrategyQuote
+from market.models import Contract, OpeningPrice, Quote, QuoteKind, SettlementPrice, StrategyQuote
 from market.sessions import Session, day_session, session_of
 from orders import life
 from orders.market_view import MarketView
@@ -16,7 +16,7 @@ from orders.terms import ON_CLOSE, ON_OPEN, Condition, Ending, OrderStatus
 from orders.venues import paper_strategies
 from orders.venues.breakers import trip_if_due
 from orders.venues.fills import VenueFill, take_fills
-from orders.venues.paper_book import fill_reference, is_halted, standing_quote, trades_continuously
+from orders.venues.paper_book import fill_reference, is_halted, resumes_at, standing_quote, trades_continuously
 from orders.venues.venue import PAPER
 
 _INSTANT = timedelta(microseconds=1)
@@ -76,8 +76,11 @@ def take_standing_quotes(orders: Iterable[Order], now: datetime, market: MarketV
                 queue += _fill(order, quote, quote.price, now, market)
 
 
-def fill_at_the_open(orders: Sequence[Order], market: MarketView) -> None:
-    """Forced orders: at the day's opening price if there is one, else at the settlement price of the day before."""
+def fill_at_the_open(orders: Sequence[Order], market: MarketView, now: datetime | None = None) -> None:
+    """Forced orders: at the day's opening price if there is one, else at the settlement price of the day before.
+
+    One that is halted at the open fills when the halt ends, if that has come by `now`.
+    """
     fills = []
     for day in {order.trading_day for order in orders}:
         contracts, opens = {order.contract_id for order in orders}, day_session(day).opens
@@ -88,10 +91,12 @@ def fill_at_the_open(orders: Sequence[Order], market: MarketView) -> None:
             OpeningPrice.objects.filter(day=day),
         ):
             prices.update(source.filter(contract__in=contracts).values_list("contract", "price"))
+        resumes = {contract: resumes_at(contract, opens) for contract in Contract.objects.filter(pk__in=prices)}
+        trades_at = {contract.pk: at for contract, at in resumes.items() if at == opens or (now and at <= now)}
         fills += [
-            VenueFill(fill_reference(order), order, opens, order.unfilled, prices[order.contract_id])
+            VenueFill(fill_reference(order), order, at, order.unfilled, prices[order.contract_id])
             for order in orders
-            if order.trading_day == day and order.contract_id in prices
+            if order.trading_day == day and (at := trades_at.get(order.contract_id)) and at < order.lapses_at
         ]
     take_fills(fills, market)
 

@@ -34,3 +34,11 @@ def trades_continuously(order: Order) -> bool:
 
 def fill_reference(order: Order) -> str:
     return f"paper-{order.pk}-{order.filled + 1}"
+
+
+def resumes_at(contract: Contract, moment: datetime) -> datetime:
+    """The first moment from then on at which it is not halted."""
+    for halt in Halt.objects.filter(ends_at__gt=moment).order_by("starts_at"):
+        if halt.starts_at <= moment < halt.ends_at and halt.concerns(contract):
+            moment = halt.ends_at
+    return moment

@@ -119,7 +119,7 @@ class Match:
     def at(cls, order: StrategyOrder, now: datetime, market: MarketView) -> "Match | None":
         """None unless it is working and every leg is trading continuously: no auction, and no halt."""
         sessions = [session_of(leg.contract.terms, market.calendar, now) for leg in order.orders]
-        if not all(each.is_continuous(now) and each.trading_day == market.day_under_way(now) for each in sessions):
+        if not all(each.is_continuous(now) and each.trading_day >= market.day_under_way(now) for each in sessions):
             return None
         for leg in order.orders:
             leg.refresh_from_db(fields=["status", "filled"])

@@ -14,12 +14,15 @@ from basics import clock
 from basics.database import PRICE
 from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
+from ledger.terms import Cause
 from orders.models import Instruction
 from orders.venues import gateway
 from portal.api.strategy_shapes import StrategyOrderSerializer
+from settlement.intake import gateway_fills
 from strategies.strategy import MOST_LEGS
 
 _AT_A_TIME = 500
+_CODES: dict[str, str] = {Cause.OVERFILLED: "overfilled", Cause.MORE_THAN_HELD: "no_position"}
 _FIELDS_OF = {
     "acknowledged": ["version"],
     "fill": ["id", "at", "quantity", "price"],
@@ -75,9 +78,15 @@ class ReportSerializer(serializers.Serializer[Any]):
         return attrs
 
 
+class EndOfDaySerializer(serializers.Serializer[Any]):
+    date = serializers.DateField()
+
+
 class OutcomeSerializer(serializers.Serializer[Any]):
     code = serializers.CharField(help_text="`accepted`, or why not.")
-    detail = serializers.CharField()
+    detail = serializers.CharField(
+        help_text="A fill that is not booked is kept in the exceptions queue, and this says why."
+    )
 
 
 class _GatewayView(APIView):
@@ -109,18 +118,30 @@ class Reports(_GatewayView):
         return Response([_take(report) for report in reports.validated_data])
 
 
+class EndOfDay(_GatewayView):
+    @extend_schema(request=EndOfDaySerializer, responses=OutcomeSerializer, tags=["gateway"])
+    def post(self, request: Request) -> Response:
+        """Every fill of that trading day has been reported. A firm can make its scheduled close wait for this."""
+        (given := EndOfDaySerializer(data=request.data)).is_valid(raise_exception=True)
+        gateway_fills.report_end_of_day(given.validated_data["date"], clock.now())
+        return Response({"code": "accepted", "detail": ""})
+
+
 def _take(report: dict[str, Any]) -> dict[str, str]:
-    order, now = report["order"], clock.now()
+    order, now, waits = report["order"], clock.now(), []
     try:
         if report["type"] == "acknowledged":
             gateway.acknowledge(order, report["version"], now)
         elif report["type"] == "fill":
-            gateway.report_fill(order, report["id"], report["at"], report["quantity"], report["price"], now)
+            waits = gateway_fills.report_fill(
+                order, report["id"], report["at"], report["quantity"], report["price"], now
+            )
         elif report["type"] == "strategy_fill":
             fill_id, at, units, price, prices = (report[name] for name in _FIELDS_OF["strategy_fill"])
-            gateway.report_strategy_fill(order, fill_id, at, units, price, prices, now)
+            waits = gateway_fills.report_strategy_fill(order, fill_id, at, units, price, prices, now)
         else:
             gateway.report_end(order, report["filled"], report["reason"], now)
     except Refusal as refusal:
         return {"code": getattr(refusal, "code", "no_position"), "detail": str(refusal)}
-    return {"code": "accepted", "detail": ""}
+    code = next((_CODES[each.cause] for each in waits if each.cause in _CODES), "accepted")
+    return {"code": code, "detail": " ".join(f"It is kept, as exception {each.pk}: {each.detail}." for each in waits)}

@@ -25,6 +25,7 @@ _REPORTS = {report.name.removesuffix(".csv"): report for report in reports.REPOR
 class ImportSerializer(serializers.Serializer[Any]):
     kind = serializers.ChoiceField([kind.name for kind in uploadable()])
     file = serializers.FileField()
+    queue = serializers.BooleanField(default=False, help_text="Let rows that cannot be booked wait, and take the rest.")
 
 
 class ImportedSerializer(serializers.Serializer[Any]):
@@ -54,8 +55,12 @@ class Imports(_StaffRoute):
     def post(self, request: Request) -> Response:
         given = self.given(ImportSerializer)
         file = InputFile.uploaded(given["file"])
-        content = [given["kind"], file.name, file.digest]
-        return self.once(content, lambda key: vars(import_file(given["kind"], file, self.actor)))
+        content = [given["kind"], file.name, file.digest, *["queue"] * given["queue"]]
+
+        def take(key: str) -> object:
+            return ImportedSerializer(import_file(given["kind"], file, self.actor, queue=given["queue"])).data
+
+        return self.once(content, take)
 
 
 class Reports(_StaffRoute):

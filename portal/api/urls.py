@@ -40,4 +40,5 @@ urlpatterns = [
     path("gateway/instructions/", gateway.Instructions.as_view()),
     path("gateway/strategy-instructions/", gateway.StrategyInstructions.as_view()),
     path("gateway/reports/", gateway.Reports.as_view()),
+    path("gateway/end-of-day/", gateway.EndOfDay.as_view()),
 ]

@@ -1,33 +1,40 @@
-"""Corrections to what has been booked or published. The console asks a second person before it calls these."""
+"""Staff's corrections of trades and cash movements. The console asks a second person before it calls these."""
 
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from datetime import date, datetime
-from decimal import Decimal
 from typing import Any
 
 from django.utils.translation import gettext as _
 
-from basics.locks import whole_books
-from basics.money import counted, plain
+from accounts.models import Account
+from basics import clock
+from basics.money import plain
 from basics.refusals import Refusal
-from ledger.exchanges import exchange_of
-from ledger.history import lots_on
-from ledger.models import Correction, CorrectionKind, Execution, Lot
+from ledger.facts import STAFF_PREFIX
+from ledger.models import CashMovement, Correction, CorrectionKind, Execution
 from ledger.rebooking import Rebooking
-from ledger.terms import Reason
-from ledger.trading_day import TradingDay
-from margin.book import last_published
-from margin.models import PublishedDay
-from market.models import Contract, OpeningPrice, Quote, QuoteKind, SettlementPrice, SqValue
-from market.sessions import day_session
-from orders import life
+from ledger.sufficiency import lowest_general_cash
+from ledger.terms import IMPORTED_MOVEMENTS, Origin, Reason
+from market.models import Contract, load_calendar
+from market.sessions import MAIN_HOURS, trading_day
 from oversight.trail import Actor
-from settlement.corrections.restatement import restate
-from settlement.day.sq import final_value_name
-from settlement.models import Step, StepName, StepState
+from settlement.corrections.correcting import correcting
 
 CORRECTABLE = (Reason.TRADE, Reason.FORCED, Reason.MOVED_IN)
+_TRADE = ("account", "side", "effect", "quantity", "contract")
+
+
+def add_execution(
+    account: Account, contract: Contract, at: datetime, terms: Mapping[str, Any], reason: str, actor: Actor
+) -> Correction:
+    """A trade that no route has reported. `terms` has a side, an effect, a quantity and a price."""
+    new = Execution(account=account, contract=contract, at=at, origin=Origin.KAKEME, reason=Reason.TRADE, **terms)
+    new.trading_day = _day_of(at, actor, contract)
+    with correcting(CorrectionKind.ADD, new.trading_day, _trade(new), reason, actor) as rebooking:
+        new.reference = f"{STAFF_PREFIX}{rebooking.correction.pk}"
+        new.save()
+        rebooking.book_late(Execution.objects.filter(account=account, contract=contract, at__lte=at))
+    return rebooking.correction
 
 
 def cancel_execution(execution: Execution, reason: str, actor: Actor) -> Correction:
@@ -35,125 +42,102 @@ def cancel_execution(execution: Execution, reason: str, actor: Actor) -> Correct
 
 
 def amend_execution(execution: Execution, terms: Mapping[str, Any], reason: str, actor: Actor) -> Correction:
-    """`terms` may have an account, a contract, a side, an effect, a quantity and a price."""
-    if not (terms := {name: value for name, value in terms.items() if value != getattr(execution, name)}):
-        raise Refusal(_("Nothing would change."))
-    if (contract := terms.get("contract")) and contract.last_trading_day < execution.trading_day:
-        raise Refusal(_("%(name)s last traded on %(day)s.") % {"name": contract, "day": contract.last_trading_day})
+    """`terms` may have an account, a contract, a side, an effect, a quantity, a price and a time, `at`."""
+    terms = _differing(execution, terms)
+    contract, day = terms.get("contract", execution.contract), execution.trading_day
+    if "at" in terms:
+        terms["trading_day"] = day = _day_of(terms["at"], actor, contract)
+    _check_trades_on(contract, day)
     return _change(CorrectionKind.AMEND, execution, terms, reason, actor)
 
 
 def _change(kind: str, execution: Execution, terms: Mapping[str, Any] | None, reason: str, actor: Actor) -> Correction:
-    words = (getattr(execution, name) for name in ("account", "side", "effect", "quantity", "contract"))
-    was = f"{' '.join(map(str, words))} at {plain(execution.price)}"
-    now = ", ".join(f"{name} {value}" for name, value in terms.items()) if terms else "cancelled"
-    with _correcting(kind, execution.trading_day, f"{execution}: {was} -> {now}", reason, actor) as rebooking:
+    summary = f"{execution}: {_trade(execution)} -> {_said(terms)}"
+    with correcting(kind, _first_day(execution, terms), summary, reason, actor) as rebooking:
         if not Execution.objects.filter(pk=execution.pk, reason__in=CORRECTABLE).exclude(batch=None).exists():
             raise Refusal(_("Only a booked trade that has not been corrected already can be."))
         rebooking.change({execution.pk: terms})
     return rebooking.correction
 
 
-def correct_price(day: date, instrument: str, price: Decimal, reason: str, actor: Actor) -> Correction:
-    """A closed day's settlement price. Options priced from it follow, and so do simulated forced fills."""
-    with whole_books():
-        prices = SettlementPrice.objects.filter(day=day)
-        row = prices.filter(contract__name=instrument).select_related("contract").first()
-        if row is None or not PublishedDay.objects.filter(day=day).exists():
-            raise Refusal(_("No closed day has that settlement price."))
-        if row.price == price:
-            raise Refusal(_("Nothing would change."))
-        before, summary = (
-            dict(prices.values_list("contract", "price")),
-            f"{instrument} {day}: {plain(row.price)} -> {plain(price)}",
+def add_cash(account: Account, at: datetime, kind: str, amount: int, reason: str, actor: Actor) -> Correction:
+    """A cash movement that no route has reported."""
+    day = _day_of(at, actor)
+    with correcting(
+        CorrectionKind.ADD, day, f"{account} {kind} {amount:,} at {clock.stamp(at)}", reason, actor
+    ) as rebooking:
+        reference = f"{STAFF_PREFIX}{rebooking.correction.pk}"
+        CashMovement.objects.create(
+            origin=Origin.KAKEME, reference=reference, account=account, at=at, trading_day=day, kind=kind, amount=amount
         )
-        with _correcting(CorrectionKind.PRICE, day, summary, reason, actor) as rebooking:
-            row.delete()
-            row.price = price
-            row.save()  # under a new id, by which every process knows to forget the old prices
-            exchange_of(row.contract.terms.product).follow_price(row.contract, TradingDay.load(day))
-            changed = {pk: new for pk, new in prices.values_list("contract", "price") if before.get(pk, new) != new}
-            following = rebooking.calendar.next_business_day(day)
-            rebooking.change(
-                {fill.pk: {"price": changed[fill.contract_id]} for fill in _filled_at_last_price(following, changed)}
+        rebooking.book_late_cash(CashMovement.objects.filter(account=account, at__lte=at))
+        _check_general_accounts(rebooking, at)
+    return rebooking.correction
+
+
+def is_correctable(movement: CashMovement) -> bool:
+    return movement.batch is not None and not movement.voided_by_id and movement.kind in IMPORTED_MOVEMENTS
+
+
+def cancel_cash(movement: CashMovement, reason: str, actor: Actor) -> Correction:
+    return _change_cash(movement, None, reason, actor)
+
+
+def amend_cash(movement: CashMovement, terms: Mapping[str, Any], reason: str, actor: Actor) -> Correction:
+    """`terms` may have an account, a kind, an amount and a time, `at`."""
+    terms = _differing(movement, terms)
+    if "at" in terms:
+        terms["trading_day"] = _day_of(terms["at"], actor)
+    return _change_cash(movement, terms, reason, actor)
+
+
+def _change_cash(movement: CashMovement, terms: Mapping[str, Any] | None, reason: str, actor: Actor) -> Correction:
+    summary = f"{movement}: {movement.account} {movement.kind} {movement.amount:,} -> {_said(terms)}"
+    with correcting(CorrectionKind.CASH, _first_day(movement, terms), summary, reason, actor) as rebooking:
+        if not is_correctable(CashMovement.recorded.get(pk=movement.pk)):
+            raise Refusal(
+                _("Only a booked deposit, withdrawal or transfer that has not been corrected already can be.")
             )
-            rebooking.accounts |= {lot.account_id for lot in lots_on(day) if lot.contract_id in changed}
+        rebooking.change_cash(movement, terms)
+        _check_general_accounts(rebooking, min(movement.at, (terms or {}).get("at", movement.at)))
     return rebooking.correction
 
 
-def _filled_at_last_price(day: date, contracts: Collection[int]) -> list[Execution]:
-    """The paper venue's forced fills, where it had no opening price."""
-    opens = day_session(day).opens
-    fills = Execution.objects.filter(
-        trading_day=day, at=opens, reason=Reason.FORCED, simulated=True, contract__in=contracts
-    )
-    had_one = (OpeningPrice.objects.filter(day=day), Quote.objects.filter(kind=QuoteKind.OPEN, at=opens))
-    return list(
-        fills.exclude(contract__in=had_one[0].values("contract")).exclude(contract__in=had_one[1].values("contract"))
-    )
+def _check_general_accounts(rebooking: Rebooking, since: datetime) -> None:
+    for account in Account.objects.filter(pk__in=rebooking.accounts):
+        if (lowest := lowest_general_cash(account.pk, since)) < 0:
+            sentence = _("The general account of %(account)s would be %(yen)s yen short. Correct later payments first.")
+            raise Refusal(sentence % {"account": account, "yen": f"{-lowest:,}"})
 
 
-def correct_sq_value(day: date, underlying: str, value: Decimal, reason: str, actor: Actor) -> Correction:
-    with whole_books():
-        row = SqValue.objects.filter(day=day, underlying=underlying).first()
-        if row is None or not _sq_is_done(day):
-            raise Refusal(_("No such SQ value has been used. One that has not can be replaced by importing it."))
-        if row.value == value:
-            raise Refusal(_("Nothing would change."))
-        summary = f"SQ of {underlying} {day}: {plain(row.value)} -> {plain(value)}"
-        with _correcting(CorrectionKind.SQ, day, summary, reason, actor) as rebooking:
-            row.value = value
-            row.save()
-            finals = Execution.objects.filter(trading_day=day, contract__last_trading_day__lt=day)
-            for contract in Contract.objects.filter(pk__in=finals.values("contract")):
-                holders = list(finals.filter(contract=contract).values_list("account", flat=True))
-                if underlying in (contract.product, contract.terms.product.underlying):
-                    rebooking.book_again(contract, Execution.objects.filter(contract=contract, account__in=holders))
-    return rebooking.correction
+def _differing(row: object, terms: Mapping[str, Any]) -> dict[str, Any]:
+    if not (changed := {name: value for name, value in terms.items() if value != getattr(row, name)}):
+        raise Refusal(_("Nothing would change."))
+    return changed
 
 
-def outcome(correction: Correction) -> str:
-    days, calls = correction.restatement_set.order_by("day"), correction.calldifference_set.select_related("account")
-    said = [
-        correction.summary,
-        f"{counted(len(days), 'day')} restated, {counted(len(calls), 'call')} would have differed",
-    ]
-    return "\n".join([*said, *map(str, calls.order_by("-outcome_differs", "day", "pk")[:20])])
+def _day_of(at: datetime, actor: Actor, contract: Contract | None = None) -> date:
+    if at > actor.now:
+        raise Refusal(_("That time has not come yet."))
+    day = trading_day(load_calendar(), at, contract.terms.product.hours if contract else MAIN_HOURS)
+    if contract:
+        _check_trades_on(contract, day)
+    return day
 
 
-@contextmanager
-def _correcting(kind: str, day: date, summary: str, reason: str, actor: Actor) -> Iterator[Rebooking]:
-    """Whole or not at all. Afterwards, every closed day from `day` on is valued again for the accounts touched."""
-    with whole_books():
-        first = TradingDay.load(day)
-        correction = Correction.objects.create(
-            kind=kind, day=day, summary=summary, reason=reason, at=actor.now, made_by=actor.name
-        )
-        actor.record_with_reason(str(correction), summary, reason)
-        yield (
-            rebooking := Rebooking(correction, first.calendar, first.house, lambda contract: _settled(contract, first))
-        )
-        closed = last_published() or date.min
-        stranded = Lot.objects.filter(
-            account__in=rebooking.accounts, remaining__gt=0, contract__last_trading_day__lte=closed
-        )
-        for lot in stranded.select_related("contract"):
-            if lot.contract.last_trading_day < closed or lot.contract.terms.product.delivers_future:
-                raise Refusal(
-                    _("It would leave %(name)s open after it expired, with no value to settle it at.")
-                    % {"name": lot.contract}
-                )
-        for each in PublishedDay.objects.filter(day__gte=day).order_by("day").values_list("day", flat=True):
-            restate(TradingDay(each, first.calendar, first.house), rebooking.accounts, correction)
-        life.trim_closes(actor.now)
+def _check_trades_on(contract: Contract, day: date) -> None:
+    if contract.last_trading_day < day:
+        raise Refusal(_("%(name)s last traded on %(day)s.") % {"name": contract, "day": contract.last_trading_day})
 
 
-def _settled(contract: Contract, any_day: TradingDay) -> tuple[datetime, Decimal] | None:
-    sq_day, product = contract.terms.sq_day(any_day.calendar), contract.terms.product
-    values = dict(SqValue.objects.filter(day=sq_day).values_list("underlying", "value"))
-    value = values.get(final_value_name(product, values))
-    return (day_session(sq_day).opens, value) if value and _sq_is_done(sq_day) and not product.delivers_future else None
+def _first_day(fact: Execution | CashMovement, terms: Mapping[str, Any] | None) -> date:
+    day: date = (terms or {}).get("trading_day", fact.trading_day)
+    return min(day, fact.trading_day)
 
 
-def _sq_is_done(day: date) -> bool:
-    return Step.objects.filter(day=day, name=StepName.SQ, state=StepState.DONE).exists()
+def _trade(execution: Execution) -> str:
+    return f"{' '.join(str(getattr(execution, name)) for name in _TRADE)} at {plain(execution.price)}"
+
+
+def _said(terms: Mapping[str, Any] | None) -> str:
+    return ", ".join(f"{name} {value}" for name, value in terms.items()) if terms else "cancelled"

@@ -20,6 +20,7 @@ from market.models import Contract, PriceFile, SettlementPrice, load_calendar
 from market.sessions import trading_day
 from orders.funds.standing import Standing
 from oversight.trail import Actor
+from settlement.corrections.market_values import correct_price
 
 
 def post_manual_entry(account: Account | None, debit: str, credit: str, amount: int, reason: str, actor: Actor) -> None:
@@ -60,9 +61,12 @@ def _post(kind: str, account: Account | None, books: tuple[str, str], amount: in
 
 
 def override_price(day: date, instrument: str, price: Decimal, reason: str, actor: Actor) -> None:
-    """Replaces or supplies one settlement price of a day that is not closed."""
+    """Replaces a settlement price of a day that is not closed, or supplies one that any day lacks."""
     with whole_books():
         if day <= (last_published() or date.min):
+            if not SettlementPrice.objects.filter(day=day, contract__name=instrument).exists():
+                correct_price(day, instrument, price, reason, actor)
+                return
             raise Refusal(_("Trading day %(day)s is closed.") % {"day": day})
         if not PriceFile.objects.filter(day=day).exists():
             raise Refusal(_("Import the day's price file first."))

@@ -18,7 +18,7 @@ from margin.book import account_ranges, held_contracts
 from margin.marks import DayMarks
 from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, Valuation
 from margin.var.one_lot import compare_one_lot
-from settlement.day import notices
+from settlement.day import notices, set_aside
 from settlement.day.close_parts import work_on_parts
 from settlement.models import ClosePart, CloseRun
 
@@ -36,31 +36,31 @@ _INPUTS = """
 _MOST_SHOWN = 20
 
 
-def value_all(day: TradingDay, summon: Summon | None) -> None:
+def value_all(day: TradingDay, summon: Summon | None, *, sets_aside: bool = False) -> None:
     """The caller holds the books throughout. After a crash, finished parts stand if nothing has changed since."""
-    marks = DayMarks(day.date, day.house.on(day.date).margin, day.calendar)
+    marks = set_aside.marks_of(day)
     marks.missing([])
-    undone = _plan(day)
+    undone = _plan(day, sets_aside)
     if summon and undone > 1:
         summon(undone - 1)
     try:
         work_on_parts(wait=True)
-    except Waiting:
-        marks.of(held_contracts())  # to name all that is missing, not only what one range of accounts lacks
-        raise
+    except Waiting as waiting:  # to name all that is missing, not only what one range of accounts lacks
+        lacks = set_aside.lacking(day, marks, held_contracts())
+        raise Waiting(list(dict.fromkeys([*lacks.values(), *waiting.missing]))) from None
     if marks.rules.source == RiskSource.VAR_FILE:
         _check_one_lot(marks)
 
 
 @transaction.atomic
-def _plan(day: TradingDay) -> int:
+def _plan(day: TradingDay, sets_aside: bool) -> int:
     inputs = fetch(_INPUTS, [day.date])[0][0]
-    if not CloseRun.objects.filter(inputs=inputs).exists():
+    if not CloseRun.objects.filter(inputs=inputs, sets_aside=sets_aside).exists():
         ClosePart.objects.all().delete()  # this waits for any helper of the old run
         for stale in CloseRun.objects.all():
             Valuation.objects.filter(day=stale.day).delete()
             stale.delete()
-        run = CloseRun.objects.create(day=day.date, inputs=inputs)
+        run = CloseRun.objects.create(day=day.date, inputs=inputs, sets_aside=sets_aside)
         ClosePart.objects.bulk_create(ClosePart(run=run, first_account=a, last_account=b) for a, b in account_ranges())
     return ClosePart.objects.filter(result__isnull=True).count()
 
@@ -84,6 +84,8 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
     columns = ["account_id", "kind", "amount", "due_at", "day", "status", "swept", "advanced"]
     copy_in(Call, columns, ((*call, day.date, CallStatus.OPEN.value, 0, 0) for call in calls))
     notices.of_calls(day, now)
+    aside = {account: dict(lacks) for result in results for account, lacks in result.get("set_aside", ())}
+    set_aside.set_aside(day, aside, as_published=True)
     CloseRun.objects.all().delete()
     kinds = Counter(kind for _, kind, _, _ in calls)
     return PublishedDay.objects.create(
@@ -92,13 +94,16 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
         source=day.house.on(day.date).margin.source,
         margin_calls=kinds[CallKind.MARGIN],
         deficits=kinds[CallKind.DEFICIT],
+        set_aside=len(aside),
         **{name: sum(result[name] for result in results) for name in ("accounts", "requirement", "shortfall")},
     )
 
 
 def summary(published: PublishedDay) -> str:
+    aside = len(set_aside.still_set_aside(published.day))
+    valued = counted(published.accounts + published.set_aside - aside, "account")
     return (
-        f"{counted(published.accounts, 'account')} valued, {counted(published.margin_calls, 'margin call')}, "
+        f"{valued} valued, {f'{aside:,} set aside, ' * bool(aside)}{counted(published.margin_calls, 'margin call')}, "
         f"{counted(published.deficits, 'deficit')}, {yen(published.shortfall)} at risk"
         + (" (margin is the house's estimate)" if RiskSource(published.source).is_estimate else "")
     )

@@ -1,5 +1,6 @@
 """Valuing one range of accounts at the cut-off. Any process may do any part, and each commits on its own."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,12 +10,14 @@ from accounts.models import RestrictionKind
 from accounts.restrictions import in_force_at
 from basics import clock
 from basics.database import copy_columns_in
+from basics.refusals import Waiting
 from ledger.trading_day import TradingDay
 from margin.book import Accounts, Contracts, load_accounts
-from margin.marks import DayMarks, Marks
 from margin.models import FIGURES, CallKind, Valuation
 from margin.restricted import multipliers, reaches
 from margin.valuation import Valuations, value
+from settlement.day import set_aside
+from settlement.day.set_aside import Lacks
 from settlement.models import ClosePart, CloseRun
 
 
@@ -24,36 +27,50 @@ class _Valuer:
     def __init__(self, run: CloseRun) -> None:
         self.day = day = TradingDay.load(run.day)
         self.rules = day.house.on(day.date).margin
-        self.day_marks, self.contracts = DayMarks(day.date, self.rules, day.calendar), Contracts()
+        self.day_marks, self.contracts, self.sets_aside = set_aside.marks_of(day), Contracts(), run.sets_aside
         self.restrictions = list(in_force_at(day.cut_off).exclude(kind=RestrictionKind.CLOSING_ONLY))
-        self._marks: Marks | None = None
+        self._seen = -1
 
-    def marks(self) -> Marks:
-        if self._marks is None or len(self._marks.prices.numerators) < len(self.contracts):
-            self._marks = self.day_marks.of(self.contracts)
-        return self._marks
+    def _read_new_contracts(self) -> None:
+        if self._seen < len(self.contracts):
+            self.lacks = set_aside.lacking(self.day, self.day_marks, self.contracts)
+            if self.lacks and not self.sets_aside:
+                raise Waiting(list(self.lacks.values()))
+            self.usable = [each for each in self.contracts if each.pk not in self.lacks]
+            self.marks, self._seen = self.day_marks.of(self.usable), len(self.contracts)
 
     def value(self, part: ClosePart) -> dict[str, object]:
         """Stores the valuations, which nobody reads until the day is published, and gives what publishing needs."""
-        book = load_accounts(self.day.date, part.first_account, part.last_account, self.contracts)
-        repaid, marks = book.balances.repayable(), self.marks()
+        book = load_accounts(self.day.date, part.first_account, part.last_account, self.contracts, at_its_close=True)
+        self._read_new_contracts()
+        repaid = book.balances.repayable()  # this needs no prices, so an account that is set aside repays too
+        repayments = np.column_stack([book.account_ids, repaid])[repaid > 0].tolist()
+        book, lacks = self._without_the_unvaluable(replace(book, balances=book.balances.after_repaying(repaid)))
         raised = [each for each in self.restrictions if each.kind == RestrictionKind.MAINTENANCE_MULTIPLIER]
-        multiplier = multipliers(self.rules.maintenance_multiplier, raised, book, self.contracts)
-        valuations = value(book.balances.after_repaying(repaid), book.lots, marks, multiplier, self.rules.add_ons)
+        multiplier = multipliers(self.rules.maintenance_multiplier, raised, book, self.usable)
+        valuations = value(book.balances, book.lots, self.marks, multiplier, self.rules.add_ons)
         columns = {"account_id": book.account_ids} | {name: valuations.figure(name) for name in FIGURES}
         copy_columns_in(Valuation, columns, day=self.day.date, source=self.rules.source)
         return {
             "accounts": len(book.account_ids),
             "requirement": int(valuations.requirement.sum()),
             "shortfall": int(valuations.shortfall().sum()),
-            "repayments": np.column_stack([book.account_ids, repaid])[repaid > 0].tolist(),
+            "repayments": repayments,
             "calls": self._calls(book, valuations),
+            "set_aside": [(account, list(its.items())) for account, its in lacks.items()],
         }
+
+    def _without_the_unvaluable(self, book: Accounts) -> tuple[Accounts, Lacks]:
+        if not self.lacks:
+            return book, {}
+        ids = np.array([each.pk for each in self.contracts])
+        held = zip(book.account_ids[book.lots.rows].tolist(), ids[book.lots.columns].tolist(), strict=True)
+        return book.holding_only(~np.isin(ids, list(self.lacks))), set_aside.by_account(held, self.lacks)
 
     def _calls(self, book: Accounts, valuations: Valuations) -> list[tuple[int, str, int, str]]:
         usual = self.day.following.deadline
         earlier = [
-            (clock.at(usual.date(), each.deadline), reaches(each, book, self.contracts))
+            (clock.at(usual.date(), each.deadline), reaches(each, book, self.usable))
             for each in self.restrictions
             if each.deadline
         ]

@@ -1,14 +1,16 @@
 """The deadline: judging yesterday's calls, sweeping and advancing for deficits, and ordering liquidations."""
 
-from collections import Counter
-from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+
+from django.db.models import Q
 
 from accounts.house import House
 from accounts.models import Restriction
 from basics import clock
 from basics.database import update_rows
-from ledger import journal
+from ledger import journal, queue
 from ledger.cash import ComingSweep
 from ledger.journal import Posting
 from ledger.terms import EntryKind
@@ -17,6 +19,7 @@ from margin.calls import judge, transferred_toward
 from margin.models import Call, CallKind, CallStatus, Liquidation, LiquidationStatus, PublishedDay
 from oversight import uptime
 from settlement.day import notices
+from settlement.models import Hold
 
 
 def deadlines_through(moment: datetime) -> list[datetime]:
@@ -43,21 +46,36 @@ def judge_calls(day: TradingDay, due_at: datetime) -> None:
     )
     missed = [call for call in calls if call.status == CallStatus.MISSED]
     order_liquidations(missed, day)
-    if missed and (excuse := _why_customers_could_not_pay(day, due_at)):
-        Liquidation.objects.filter(call__in=missed).update(status=LiquidationStatus.HELD, held_because=excuse)
-    else:
-        notices.of_missed_calls([call.pk for call in missed], due_at)
+    excuses = _why_customers_could_not_pay(missed, day, due_at) if missed else {}
+    for excuse in set(excuses.values()):
+        held = Liquidation.objects.filter(call__in=[pk for pk, its in excuses.items() if its == excuse])
+        held.update(status=LiquidationStatus.HELD, held_because=excuse)
+    # Whoever has a fact waiting is told once it is known that the fact would not have saved them.
+    waiting = set(queue.waiting().values_list("account", flat=True))
+    notices.of_missed_calls([c.pk for c in missed if c.pk not in excuses and c.account_id not in waiting], due_at)
 
 
-def _why_customers_could_not_pay(day: TradingDay, due_at: datetime) -> str:
-    """Blank if they could: the call had been made, and the system was there, for the last while before its deadline."""
+def _why_customers_could_not_pay(missed: Sequence[Call], day: TradingDay, due_at: datetime) -> dict[int, str]:
+    """By call id. A customer could pay if, for the last while before the deadline, the call had been made, the system
+    was there, and the bank's files were being read."""
     since = due_at - timedelta(minutes=day.house.on(day.date).checks.outage_minutes)
-    if since == due_at or not uptime.was_live_by(due_at):
-        return ""
-    if outage := uptime.outage_in(since, due_at):
-        return f"Customers could not reach the system from {clock.stamp(outage[0])} to {clock.stamp(outage[1])}"
-    late = PublishedDay.objects.filter(day=day.previous, published_at__gt=since).first()
-    return f"The call was not made until {clock.stamp(late.published_at)}" if late else ""
+    everyone = _refused_bank_file(since, due_at)
+    if since < due_at and uptime.was_live_by(due_at) and (outage := uptime.outage_in(since, due_at)):
+        everyone = f"Customers could not reach the system from {clock.stamp(outage[0])} to {clock.stamp(outage[1])}"
+    if everyone or since == due_at or not uptime.had_started_by(due_at):
+        return {call.pk: everyone for call in missed if everyone}
+    published = dict(PublishedDay.objects.filter(day__in={c.day for c in missed}).values_list("day", "published_at"))
+    made = {call.pk: call.raised_at or published.get(call.day, since) for call in missed}
+    return {pk: f"The call was not made until {clock.stamp(at)}" for pk, at in made.items() if at > since}
+
+
+def _refused_bank_file(since: datetime, due_at: datetime) -> str:
+    """A receipt counts from when it is read, so mending the file afterwards gives nobody back the chance to pay."""
+    holds = Hold.objects.filter(kind="bank", refused=True).exclude(ended_at__lt=since)
+    if not uptime.had_started_by(due_at):  # an old day that is being caught up owes nothing to today's file
+        holds = holds.filter(since__date__lte=clock.in_tokyo(due_at).date())
+    hold = holds.order_by("pk").first()
+    return f"The bank file {hold.name} was refused, so a deposit may not have been credited" if hold else ""
 
 
 def summary(day: TradingDay) -> str:
@@ -78,10 +96,14 @@ def order_liquidations(missed: Sequence[Call], day: TradingDay) -> None:
     Liquidation.objects.bulk_create(liquidations)
 
 
-def coming_sweeps(day: date | None, house: House) -> dict[int, ComingSweep]:
-    """By account id, for the day under way."""
-    if day is None or not house.on(day).calls.sweep_deficits:
+def sweeps_since(moment: datetime, accounts: Collection[int], *, coming: bool) -> dict[int, list[ComingSweep]]:
+    """By account id: what the deficits judged since then, and with `coming` those still open, take if they can."""
+    statuses = [CallStatus.SWEPT, CallStatus.ADVANCED, *[CallStatus.OPEN] * coming]
+    deficits = Call.objects.filter(kind=CallKind.DEFICIT, status__in=statuses, account__in=accounts)
+    calls = list(deficits.filter(Q(due_at__gte=moment) | Q(status=CallStatus.OPEN)))
+    if not calls:
         return {}
-    deficits = list(Call.objects.filter(status=CallStatus.OPEN, kind=CallKind.DEFICIT))
-    transferred = transferred_toward(deficits)
-    return {call.account_id: ComingSweep(call.due_at, call.amount - transferred[call.pk]) for call in deficits}
+    transferred, house, sweeps = transferred_toward(calls), House.load(), defaultdict(list)
+    for call in (call for call in calls if house.on(clock.in_tokyo(call.due_at).date()).calls.sweep_deficits):
+        sweeps[call.account_id].append(ComingSweep(call.due_at, call.amount - transferred[call.pk]))
+    return sweeps

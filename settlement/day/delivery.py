@@ -30,18 +30,25 @@ def warn(day: TradingDay, now: datetime) -> int:
 
 
 def close_out_near(day: TradingDay, now: datetime) -> list[Order]:
-    """At the open. Gives the orders for which the paper venue has no price."""
+    """At the open, and again after a halt. Gives the orders that the paper venue could not fill."""
     rules = day.house.on(day.date)
     if not (contracts := _within(day, rules.delivery.close_out_days)):
         return []
     life.withdraw_all(Order.objects.filter(contract__in=contracts), Ending.DELIVERY, day.liquidation)
     holders = _tell(NoticeKind.DELIVERY_CLOSE, dict.fromkeys(contracts, day.date), now)
     placed_at = day.liquidation if rules.orders.venue == PAPER else now
-    close_out(dict.fromkeys(holders), day_session(day.date), rules.orders.venue, placed_at, Q(contract__in=contracts))
+    close_out(
+        dict.fromkeys(holders),
+        day_session(day.date),
+        rules.orders.venue,
+        placed_at,
+        Q(contract__in=contracts),
+        sent_at=now,
+    )
     working = Order.objects.filter(
         contract__in=contracts, forced=True, liquidation=None, venue=PAPER, status=OrderStatus.WORKING
     )
-    paper.fill_at_the_open(list(working.order_by("id")), MarketView.current())
+    paper.fill_at_the_open(list(working.order_by("id")), MarketView.current(), now)
     return list(working.select_related("account", "contract"))
 
 

@@ -1,4 +1,4 @@
-"""Noticing that a step of the day is late. The web command does it, for dead jobs cannot tell of it."""
+"""Noticing that a step is late, or that an exception waits. The web command does it, for dead jobs could not."""
 
 import logging
 from datetime import datetime, timedelta
@@ -7,14 +7,22 @@ from typing import NamedTuple
 from django.conf import settings
 from django.core.mail import send_mail
 from django.db import transaction
+from django.db.models import Count, Q
 
+from accounts.house import House
 from basics import clock
 from basics.logs import log
+from basics.money import counted
+from ledger import queue
 from ledger.trading_day import TradingDay
+from margin.models import NOT_BEGUN, Call, CallStatus, Liquidation, SetAside
 from market.models import load_calendar
 from settlement.day.days import next_to_close
 from settlement.day.schedule import timetable
 from settlement.models import Alert, Step, StepName, StepState
+
+_LONG, _NEAR = 1, 2  # QueuedFact.alerts
+_SET_ASIDE = "set_aside"  # in place of a step's name
 
 
 class Late(NamedTuple):
@@ -39,9 +47,48 @@ def late_steps(now: datetime) -> list[Late]:
 
 def raise_alerts(now: datetime) -> None:
     """Once for each step. If the e-mail cannot be sent, the next call tries again."""
+    _of_exceptions(now)
+    _of_accounts_set_aside(now)
     for day, name, due_at in late_steps(now):
         with transaction.atomic():
             if Alert.objects.get_or_create(day=day.date, step=name, defaults={"at": now})[1]:
                 log("late", logging.ERROR, day=day.date, step=name, due_at=due_at)
                 text = f"It was due at {clock.stamp(due_at)}. The Today page and kakeme status say what it waits for."
                 send_mail(f"Kakeme: {name.label} of {day.date} is late", text, None, settings.KAKEME_ALERT_TO)
+
+
+def _of_exceptions(now: datetime) -> None:
+    """Once when a fact has waited long, and once more when a deadline of its account, or the next open, is near."""
+    if not queue.waiting().filter(alerts__lt=_NEAR).exists():
+        return
+    wait, calendar = timedelta(minutes=House.rules_on(now.date()).checks.exception_minutes), load_calendar()
+    at_stake = Q(account__in=Call.objects.filter(status=CallStatus.OPEN, due_at__lte=now + wait).values("account"))
+    at_stake |= Q(account__in=Liquidation.objects.filter(status__in=NOT_BEGUN).values("call__account"))
+    if (day := next_to_close(calendar)) and now + wait >= TradingDay.load(day).cut_off:
+        at_stake |= Q(trading_day=day)  # after the close it would be late, and need two people
+    for level, which, says in (
+        (_NEAR, at_stake, "near a deadline"),
+        (_LONG, Q(queued_at__lte=now - wait), f"for over {wait.seconds // 60} minutes"),
+    ):
+        with transaction.atomic():
+            rows = queue.waiting().filter(which, alerts__lt=level).select_for_update(skip_locked=True)
+            if ids := sorted(rows.values_list("pk", flat=True)):
+                queue.waiting().filter(pk__in=ids).update(alerts=level)
+                log("exceptions wait", logging.ERROR, count=len(ids), why=says)
+                text = f"Their ids: {', '.join(map(str, ids[:50]))}. The Exceptions page and kakeme exceptions say why."
+                send_mail(
+                    f"Kakeme: {counted(len(ids), 'exception')} waiting {says}", text, None, settings.KAKEME_ALERT_TO
+                )
+
+
+def _of_accounts_set_aside(now: datetime) -> None:
+    """Once for each day."""
+    days = SetAside.objects.filter(valued_at=None).values_list("day").annotate(Count("pk")).order_by("day")
+    for day, accounts in days:
+        with transaction.atomic():
+            if Alert.objects.get_or_create(day=day, step=_SET_ASIDE, defaults={"at": now})[1]:
+                log("set aside", logging.ERROR, day=day, count=accounts)
+                text = "They have no valuation, and no call. The Today page and kakeme status say what is missing."
+                send_mail(
+                    f"Kakeme: {counted(accounts, 'account')} set aside on {day}", text, None, settings.KAKEME_ALERT_TO
+                )

@@ -24,7 +24,7 @@ from settlement.day import notices
 
 
 def liquidate(day: TradingDay, now: datetime) -> list[Order]:
-    """Starts those that are due, and gives the forced orders for which the paper venue has no price."""
+    """Starts those that are due, and gives the forced orders that the paper venue could not fill."""
     due = Liquidation.objects.filter(status=LiquidationStatus.PENDING, call__due_at__lt=day.opens).exclude(
         released_at__gt=day.liquidation
     )
@@ -49,9 +49,9 @@ def follow_up(day: TradingDay, now: datetime) -> None:
     venue = day.house.on(day.date).orders.venue
     placed_at = day.liquidation if venue == PAPER else now
     if (session := session_for(day.calendar, placed_at)).trading_day == day.date:
-        close_out(by_account, session, venue, placed_at)
+        close_out(by_account, session, venue, placed_at, sent_at=now)
     paper.fill_at_the_open(
-        list(live.filter(venue=PAPER).exclude(liquidation=None).order_by("id")), MarketView.current()
+        list(live.filter(venue=PAPER).exclude(liquidation=None).order_by("id")), MarketView.current(), now
     )
     flat = working.exclude(call__account__in=lots.values("account")).exclude(call__account__in=live.values("account"))
     notices.of_liquidations(flat, day, now)
@@ -73,7 +73,7 @@ def release(liquidation: Liquidation, reason: str, actor: Actor) -> None:
     """One that was waiting for a decision goes ahead, at the next open."""
     with whole_books():
         held = Liquidation.objects.filter(pk=liquidation.pk, status=LiquidationStatus.HELD)
-        if not held.update(status=LiquidationStatus.PENDING, released_at=actor.now):
+        if not held.update(status=LiquidationStatus.PENDING, released_at=actor.now, awaits_facts=False):
             raise Refusal(_("It has been decided already."))
         actor.record_with_reason("release liquidation", f"{liquidation.call.account} {liquidation}", reason)
         notices.of_missed_calls([liquidation.pk], actor.now)

@@ -1,35 +1,40 @@
 """The order of events on a trading day. A run asks what is due and not done, so it may be late or repeated."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import partial
 
 from django.db import transaction
+from django.db.models import Q, TextField, Value
+from django.db.models.functions import Concat
 
 from basics import clock
 from basics.locks import books_held, whole_books
 from basics.logs import Progress
 from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
-from ledger import cash, executions
-from ledger.exchanges import ExchangeStep, exchanges
+from ledger.exchanges import Done, ExchangeStep, exchanges
 from ledger.models import CashMovement, Execution
 from ledger.trading_day import TradingDay
-from margin.calls import mark_those_paid
+from margin.book import last_published
 from margin.models import PublishedDay
-from market.models import load_calendar
+from market.models import Halt, load_calendar
 from orders import life
 from orders.models import Order
 from orders.strategies.strategy_entry import review_standing_orders
+from orders.terms import UNFINISHED, OrderStatus
 from orders.venues import paper
-from settlement.day import close, deadline, delivery, jumps, notices
+from oversight.trail import Actor
+from settlement.corrections.supplied import value_those_set_aside
+from settlement.day import booking, close, deadline, delivery, jumps, notices, set_aside
 from settlement.day.close import Summon
 from settlement.day.days import check_is_next, next_to_close
 from settlement.day.deadline import deadlines_through, judge_calls
 from settlement.day.dormancy import close_dormant
 from settlement.day.liquidation import follow_up, liquidate
-from settlement.day.sq import settle_expiries
+from settlement.day.sq import settle_those_with_values
+from settlement.intake import disputes, exceptions, holds
 from settlement.intake.kinds import kinds
 from settlement.models import JumpKind, Step, StepName, StepState
 
@@ -42,11 +47,27 @@ _INSTANT = timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)
+class _Run:
+    """One pass over a day's steps."""
+
+    now: datetime
+    report: Report
+    held: HeldFiles
+    summon: Summon | None = None
+    sets_aside: bool = False  # the day is published without the accounts that cannot be valued
+    is_scheduled: bool = False
+
+    @property
+    def actor(self) -> Actor:
+        return Actor("schedule", self.now)
+
+
+@dataclass(frozen=True)
 class _Task:
     name: StepName
     due_at: datetime
     perform: Callable[[TradingDay, datetime], Outcome]
-    prepare: Callable[[TradingDay, Summon | None], None] | None = None  # commits as it goes, and nobody sees its work
+    prepare: Callable[[TradingDay, _Run], None] | None = None  # commits as it goes, and nobody sees its work
     only_the_close_waits: bool = False  # so the steps after it go on while it cannot be done
 
 
@@ -55,18 +76,31 @@ def timetable(day: TradingDay) -> list[tuple[StepName, datetime]]:
 
 
 def run_due(now: datetime, report: Report, held: HeldFiles | None = None, summon: Summon | None = None) -> list[Step]:
-    """The scheduled job: catches up with `now`, and gives the steps that are due and could not be done."""
+    """The scheduled job: catches up with `now`, and gives the steps that are due and could not be done.
+
+    `held` adds to the holds that are in the database.
+    """
+    run = _Run(now, report, holds.in_force(now, held), summon, is_scheduled=True)
+    _attend_to_what_waits(run)
     while day := next_to_close(load_calendar()):
-        unfinished = _run_day(day, now, report, held or {}, summon)
+        trading_day = TradingDay.load(day)
+        unfinished = _run_day(
+            day, replace(run, sets_aside=now >= trading_day.cut_off and set_aside.is_due(trading_day, now))
+        )
         if not _is_published(day):
-            for exchange in exchanges().values() if unfinished else ():
-                exchange.despite_delay(TradingDay.load(day), now)
+            if unfinished:
+                _go_on_despite_delay(trading_day, run)
             return unfinished
     return []
 
 
-def close_day(day: date, now: datetime, report: Report) -> PublishedDay:
-    """Does whatever is still due for `day`, and publishes it. A closed day stays as it is."""
+def close_day(day: date, now: datetime, report: Report, *, set_aside: bool = False) -> PublishedDay:
+    """Does whatever is still due for `day`, and publishes it: with `set_aside`, for the accounts that can be valued.
+
+    A closed day stays as it is, but those of its accounts that now can be valued are.
+    """
+    run = _Run(now, report, holds.in_force(now), sets_aside=set_aside)
+    _attend_to_what_waits(run)
     if not _is_published(day):
         trading_day = TradingDay.load(day)
         with whole_books():
@@ -74,7 +108,7 @@ def close_day(day: date, now: datetime, report: Report) -> PublishedDay:
                 check_is_next(day, trading_day.calendar)
         if now < trading_day.cut_off:
             raise Refusal(f"{day} cannot be closed before its cut-off, {clock.stamp(trading_day.cut_off)}.")
-        require_done(day, _run_day(day, now, report, {}, None))
+        require_done(day, _run_day(day, run))
     return PublishedDay.objects.get(day=day)
 
 
@@ -87,7 +121,7 @@ def _tasks(day: TradingDay) -> list[_Task]:
     tasks = [
         _Task(StepName.WARNINGS, day.begins, _warnings),
         _Task(StepName.LIQUIDATION, day.liquidation, _liquidation),
-        _Task(StepName.SQ, day.opens, _sq, _check_sq_values, only_the_close_waits=True),
+        _Task(StepName.SQ, day.opens, _sq, only_the_close_waits=True),
         _Task(StepName.DORMANCY, day.opens, _dormancy),
         _Task(StepName.DEADLINE, day.deadline, _deadline),
         _Task(StepName.CLOSE, day.cut_off, _close, _value_accounts),
@@ -101,9 +135,12 @@ def _tasks(day: TradingDay) -> list[_Task]:
 
 
 def _for_exchange(step: ExchangeStep, day: TradingDay, now: datetime) -> Outcome:
-    _book_through(day, step.due_at)
-    said, lacking = step.perform(day, now)
-    return (StepState.WAITING, "\n".join(lacking)) if lacking else (StepState.DONE, said)
+    _book_through(day, step.due_at, now)
+    return _outcome(step.perform(day, now))
+
+
+def _outcome(done: Done) -> Outcome:
+    return (StepState.WAITING, "\n".join(done.lacking)) if done.lacking else (StepState.DONE, done.said)
 
 
 def _holding_up(name: StepName, held: HeldFiles) -> list[str]:
@@ -111,43 +148,58 @@ def _holding_up(name: StepName, held: HeldFiles) -> list[str]:
     return [reason for kind in needed for reason in held.get(kind.name, ())]
 
 
-def _run_day(day: date, now: datetime, report: Report, held: HeldFiles, summon: Summon | None) -> list[Step]:
+def _attend_to_what_waits(run: _Run) -> None:
+    """The cause of an exception may have gone, and what an account was set aside for may have come."""
+    exceptions.retry(run.actor)
+    if correction := value_those_set_aside(run.actor):
+        run.report(Progress(f"No longer set aside: {correction.summary}", "valued", correction=correction.pk))
+
+
+def _run_day(day: date, run: _Run) -> list[Step]:
     unfinished: list[Step] = []
     for task in _tasks(TradingDay.load(day)):
-        if task.due_at > now:
-            return [*unfinished, *_keep_up(day, task, now, report, held)]
-        if unfinished and task.name == StepName.CLOSE:
+        if task.due_at > run.now:
+            return [*unfinished, *_keep_up(day, task, run)]
+        if unfinished and task.name == StepName.CLOSE and not run.sets_aside:
             break
-        step = _perform(day, task, now, report, held, summon)
+        step = _perform(day, task, run)
         if step.state != StepState.DONE:
             unfinished.append(step)
-            if not task.only_the_close_waits:
+            # A liquidation that has run, and lacks a price for some order, holds up nobody else.
+            has_run = (
+                task.name == StepName.LIQUIDATION
+                and step.state == StepState.WAITING
+                and not _holding_up(task.name, run.held)
+            )
+            if not (task.only_the_close_waits or has_run):
                 break
-    return unfinished
+    return [] if _is_published(day) else unfinished
 
 
-def _perform(day: date, task: _Task, now: datetime, report: Report, held: HeldFiles, summon: Summon | None) -> Step:
+def _perform(day: date, task: _Task, run: _Run) -> Step:
     with books_held():
-        if done := Step.objects.filter(day=day, name=task.name, state=StepState.DONE).first():
-            return done
+        step = Step.objects.filter(day=day, name=task.name).first()
         trading_day = TradingDay.load(day)
+        if (step and step.state == StepState.DONE) or not trading_day.calendar.is_business_day(day):
+            return step or Step(day=day, name=task.name, state=StepState.DONE)  # staff may just have closed the day
         check_is_next(day, trading_day.calendar)
         try:
-            if files := _holding_up(task.name, held):
+            if files := _holding_up(task.name, run.held):
                 raise Waiting(files)
             if task.prepare:
-                task.prepare(trading_day, summon)
+                task.prepare(trading_day, run)
             with transaction.atomic():
-                return _note(day, task, task.perform(trading_day, now), now, report)
+                return _note(day, task, task.perform(trading_day, run.now), run.now, run.report)
         except Waiting as waiting:
             outcome = StepState.WAITING, str(waiting)
         except BadInput as error:
             outcome = StepState.STOPPED, str(error)
-        return _note(day, task, outcome, now, report)
+        return _note(day, task, outcome, run.now, run.report)
 
 
-def _keep_up(day: date, coming: _Task, now: datetime, report: Report, held: HeldFiles) -> list[Step]:
-    """Between steps, books what has happened so far. A fact that cannot be booked shows on the coming step."""
+def _keep_up(day: date, coming: _Task, run: _Run) -> list[Step]:
+    """Between steps, books what has happened so far."""
+    now = run.now
     with whole_books():
         if next_to_close(load_calendar()) != day:
             return []
@@ -155,17 +207,35 @@ def _keep_up(day: date, coming: _Task, now: datetime, report: Report, held: Held
             with transaction.atomic():
                 trading_day = TradingDay.load(day)
                 # An early deadline is not judged, or passed, while a cash file is held up.
-                held_at = deadlines_through(now)[:1] if _holding_up(StepName.DEADLINE, held) else []
+                held_at = deadlines_through(now)[:1] if _holding_up(StepName.DEADLINE, run.held) else []
                 if held_at:
-                    _book_through(trading_day, held_at[0])
+                    _book_through(trading_day, held_at[0], now)
                 else:
-                    _advance_to(trading_day, now)
+                    _advance_to(trading_day, now, now)
                 follow_up(trading_day, now)
+                if trading_day.liquidation < now < trading_day.closes and Halt.objects.filter(trading_day=day).exists():
+                    delivery.close_out_near(trading_day, now)
                 notices.of_near_deadlines(trading_day, now)
         except BadInput as error:
-            return [_note(day, coming, (StepState.STOPPED, str(error)), now, report)]
+            return [_note(day, coming, (StepState.STOPPED, str(error)), now, run.report)]
         Step.objects.filter(day=day, name=coming.name, state=StepState.STOPPED).delete()
     return []
+
+
+def _go_on_despite_delay(day: TradingDay, run: _Run) -> None:
+    """The exchanges' deadlines and the customers' orders do not wait for a step that is held up."""
+    for exchange in exchanges().values():
+        exchange.despite_delay(day, run.now)
+    if not last_published():
+        return
+    with whole_books():
+        # Only the night's facts: those after the next open must wait for that day's liquidation and SQ.
+        if run.now > day.cut_off and Step.objects.filter(day=day.date, name=StepName.DEADLINE, state=StepState.DONE):
+            night = Q(at__lte=min(run.now, day.following.liquidation - _INSTANT))
+            booking.book(CashMovement.objects.filter(night), Execution.objects.filter(night), run.actor)
+        if Order.objects.filter(status__in=UNFINISHED).exists():
+            paper.play_feed(run.now)
+            life.lapse_through(run.now)
 
 
 def _note(day: date, task: _Task, outcome: Outcome, now: datetime, report: Report) -> Step:
@@ -180,18 +250,17 @@ def _note(day: date, task: _Task, outcome: Outcome, now: datetime, report: Repor
     return step
 
 
-def _advance_to(day: TradingDay, moment: datetime) -> None:
+def _advance_to(day: TradingDay, moment: datetime, now: datetime) -> None:
     for due_at in deadlines_through(moment):
-        _book_through(day, due_at)
+        _book_through(day, due_at, now)
         judge_calls(day, due_at)
-    _book_through(day, moment)
+        disputes.review_liquidations(Actor("schedule", now))
+    _book_through(day, moment, now)
 
 
-def _book_through(day: TradingDay, moment: datetime) -> None:
-    if cash.book(CashMovement.objects.filter(at__lte=moment)):
-        mark_those_paid(moment)
-    if executions.book(Execution.objects.filter(at__lte=moment, trading_day__lte=day.date), day.calendar, day.house):
-        life.trim_closes(moment)
+def _book_through(day: TradingDay, moment: datetime, now: datetime) -> None:
+    fills = Execution.objects.filter(at__lte=moment, trading_day__lte=day.date)
+    booking.book(CashMovement.objects.filter(at__lte=moment), fills, Actor("schedule", now), moment)
     for exchange in exchanges().values():
         exchange.keep_up(day, moment)
     paper.play_feed(moment)
@@ -205,26 +274,22 @@ def _warnings(day: TradingDay, now: datetime) -> Outcome:
 
 
 def _liquidation(day: TradingDay, now: datetime) -> Outcome:
-    _book_through(day, day.liquidation - _INSTANT)
+    _book_through(day, day.liquidation - _INSTANT, now)
+    disputes.review_liquidations(Actor("schedule", now))
     if unfilled := [*liquidate(day, now), *delivery.close_out_near(day, now)]:
         return StepState.WAITING, "\n".join(
             f"{order.contract}, to be closed for {order.account}, has no opening price for {day.date} "
             "and no settlement price for the day before"
             for order in unfilled
         )
-    owners = Order.objects.filter(trading_day=day.date, forced=True, placed_at__gte=day.liquidation).values_list(
-        "account", flat=True
-    )
+    orders = Order.objects.filter(trading_day=day.date, forced=True, placed_at__gte=day.liquidation)
+    owners = orders.exclude(status=OrderStatus.LAPSED).values_list("account", flat=True)
     outcome = "closed" if day.liquidation == day.opens else "ordered closed"
     return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} {outcome}"
 
 
-def _check_sq_values(day: TradingDay, summon: Summon | None) -> None:
-    jumps.require_none(day, JumpKind.SQ)
-
-
 def _sq(day: TradingDay, now: datetime) -> Outcome:
-    return StepState.DONE, settle_expiries(day)
+    return _outcome(settle_those_with_values(day))
 
 
 def _dormancy(day: TradingDay, now: datetime) -> Outcome:
@@ -232,22 +297,34 @@ def _dormancy(day: TradingDay, now: datetime) -> Outcome:
 
 
 def _deadline(day: TradingDay, now: datetime) -> Outcome:
-    _advance_to(day, day.deadline)
+    _advance_to(day, day.deadline, now)
     return StepState.DONE, deadline.summary(day)
 
 
-def _value_accounts(day: TradingDay, summon: Summon | None) -> None:
+def _value_accounts(day: TradingDay, run: _Run) -> None:
+    if run.is_scheduled and (awaited := holds.awaited_for_the_close(day)):
+        raise Waiting(awaited)
     with transaction.atomic():
-        _book_through(day, day.cut_off)
+        _advance_to(day, day.cut_off, run.now)  # an account that was set aside may have been called since the deadline
+        settle_those_with_values(day)  # and a late fill may be the first lot in a contract that has expired
         for exchange in exchanges().values():
             exchange.before_the_close(day)
-    jumps.require_none(day, JumpKind.PRICE)
-    close.value_all(day, summon)
+    if run.sets_aside:
+        jumps.withhold_lesser_prices(day)
+    else:
+        jumps.require_none(day, JumpKind.PRICE)
+    close.value_all(day, run.summon, sets_aside=run.sets_aside)
 
 
 def _close(day: TradingDay, now: datetime) -> Outcome:
     # Steps of a later day can only be left from new books whose start has since moved earlier.
     Step.objects.filter(day__gt=day.date).delete()
+    left = Step.objects.filter(day=day.date).exclude(state=StepState.DONE).exclude(name=StepName.CLOSE)
+    left.update(
+        state=StepState.DONE,
+        since=now,
+        detail=Concat(Value("left for accounts set aside: "), "detail", output_field=TextField()),
+    )
     return StepState.DONE, close.summary(close.publish(day, now))
 
 

@@ -4,24 +4,26 @@ The arithmetic is that of ledger/proceeds.py, by which `kakeme audit` books ever
 """
 
 from collections.abc import Container, Mapping
+from dataclasses import replace
+from datetime import date, datetime
 from decimal import Decimal
-
-from django.db.models import Sum
-from psycopg.types.json import Jsonb
 
 from basics.database import fetch
 from basics.money import counted, plain
 from basics.refusals import Waiting
-from ledger import executions, journal
-from ledger.assignments import lots_in, share_out, short_lots
-from ledger.exchanges import exchange_of
-from ledger.executions import NewExecution
-from ledger.models import AssignmentNotice
-from ledger.proceeds import expiry_reason, final_settlement
-from ledger.terms import Direction, Effect, Origin, Reason, Side
+from ledger import journal
+from ledger.endings import ENDING_REASONS
+from ledger.exchanges import Done, exchange_of
+from ledger.models import AssignmentNotice, Execution, Lot
+from ledger.proceeds import expiry_reason
+from ledger.rebooking import Rebooking
+from ledger.terms import Reason, Side
 from ledger.trading_day import TradingDay
+from margin.book import last_published
 from market.models import Contract, SqValue
 from market.products import Product
+from settlement.day import jumps
+from settlement.models import JumpKind, Step, StepName
 
 _HELD = """
     SELECT DISTINCT contract_id FROM ledger_lot
@@ -74,52 +76,77 @@ _PER_CONTRACT = ("id", "value", "multiplier", "intrinsic", "long", "short", "fee
 
 
 def settle_expiries(day: TradingDay) -> str:
+    """Raises Waiting with what any contract lacks, having settled the others."""
+    said, lacking = settle_those_with_values(day)
+    if lacking:
+        raise Waiting(lacking)
+    return said
+
+
+def settle_those_with_values(day: TradingDay) -> Done:
     """One closing execution for each account, contract and side. Expiry follows the calendar, not the price file."""
-    contracts = list(Contract.objects.filter(pk__in=[pk for (pk,) in fetch(_HELD, [day.date])]).order_by("name"))
-    checked = [said for each in contracts if (said := exchange_of(each.terms.product).fix_final_price(each, day))]
-    values = dict(SqValue.objects.filter(day=day.date).values_list("underlying", "value"))
-    named = {contract: final_value_name(contract.terms.product, values) for contract in contracts}
-    if missing := [_lacking(contract, name, day) for contract, name in named.items() if name not in values]:
-        raise Waiting(missing)
-    if not contracts:
-        return "0 positions settled"
-    in_part = _assign_in_part(day, {contract: values[name] for contract, name in named.items()})
-    rows = [_terms(contract, values[named[contract]], day) for contract in contracts]
+    held = Contract.objects.filter(pk__in=[pk for (pk,) in fetch(_HELD, [day.date])]).order_by("name")
+    values, checked, lacking = dict[Contract, Decimal](), list[str](), list[str]()
+    for contract in (each for each in held if each.terms.sq_day(day.calendar) == day.date):
+        try:
+            if not contract.terms.product.delivers_future:
+                values[contract], how = final_value(contract, day)
+                checked += [how] * bool(how)
+        except Waiting as waiting:
+            lacking += waiting.missing
+    if not values:
+        return Done("0 positions settled", list(dict.fromkeys(lacking)))
+    settled = _settle_those_with_notices(day, values)
+    rows = [_terms(contract, value, day) for contract, value in values.items()]
     given = {name: list(column) for name, column in zip(_PER_CONTRACT, zip(*rows, strict=True), strict=True)}
     when = {"at": day.opens, "day": day.date, "value_date": day.following.date, "batch": journal.next_batch()}
-    return "; ".join([f"{counted(fetch(_SETTLE, given | when)[0][0] + in_part, 'position')} settled", *checked])
+    settled += fetch(_SETTLE, given | when)[0][0]
+    return Done("; ".join([f"{counted(settled, 'position')} settled", *checked]), list(dict.fromkeys(lacking)))
 
 
-def _assign_in_part(day: TradingDay, values: Mapping[Contract, Decimal]) -> int:
+def final_value(contract: Contract, sq_day: TradingDay) -> tuple[Decimal, str]:
+    """With a word on how it was fixed, if the exchange sends none. Raises Waiting unless it is there and fit to use."""
+    how = exchange_of(contract.terms.product).fix_final_price(contract, sq_day)
+    name, value = _given_value(contract, sq_day.date)
+    if value is None:
+        raise Waiting([_lacking(contract, name, sq_day)])
+    jumps.require_approved(sq_day, JumpKind.SQ, name)
+    assigned = contract.terms.product.is_option and contract.assignmentnotice_set.filter(quantity__gt=0).exists()
+    if assigned and not contract.terms.intrinsic_value(value):
+        raise Waiting([f"{contract} has an assignment notice, but is not in the money at {plain(value)}"])
+    return value, how
+
+
+def settled_at(contract: Contract, any_day: TradingDay) -> tuple[datetime, Decimal] | None:
+    """When and at what value its lots end at SQ. None until the books have reached its SQ and have a value for it."""
+    day = replace(any_day, date=contract.terms.sq_day(any_day.calendar))
+    reached = day.date <= (last_published() or date.min) or Step.objects.filter(day=day.date, name=StepName.SQ).exists()
+    if not reached or contract.terms.product.delivers_future:
+        return None
+    if Execution.recorded.filter(contract=contract, trading_day=day.date, reason__in=ENDING_REASONS).exists():
+        value = _given_value(contract, day.date)[1]  # it passed its checks when it was first used
+        return None if value is None else (day.opens, value)
+    try:
+        return day.opens, final_value(contract, day)[0]
+    except Waiting:
+        return None
+
+
+def _given_value(contract: Contract, day: date) -> tuple[str, Decimal | None]:
+    values = dict(SqValue.objects.filter(day=day).values_list("underlying", "value"))
+    return (name := final_value_name(contract.terms.product, values)), values.get(name)
+
+
+def _settle_those_with_notices(day: TradingDay, values: Mapping[Contract, Decimal]) -> int:
     """Where the exchange has sent a notice, that much is assigned and the rest lapses. Gives the positions ended."""
-    new, positions = [], 0
-    for notice in AssignmentNotice.objects.filter(contract__in=values, shared_at=None).select_related("contract"):
-        terms, value = notice.contract.terms, values[notice.contract]
-        if notice.quantity and not terms.intrinsic_value(value):
-            raise Waiting([f"{notice.contract} has an assignment notice, but is not in the money at {plain(value)}"])
-        shares = share_out(notice, day.house.on(day.date).assignment, day.opens)
-        for account, held in short_lots(notice).values_list("account").annotate(Sum("remaining")).order_by("account"):
-            positions, lots = positions + 1, shares.get(account, [])
-            new += [
-                NewExecution(
-                    Origin.KAKEME.value,
-                    f"N{notice.pk}-{account}-{reason}",
-                    account,
-                    notice.contract_id,
-                    day.opens,
-                    day.date,
-                    Side.BUY.value,
-                    Effect.CLOSE.value,
-                    quantity,
-                    value,
-                    reason.value,
-                    lots=Jsonb(lots) if reason == Reason.ASSIGNMENT else None,
-                )
-                for reason, quantity in final_settlement(terms, Direction.SHORT, held, value, lots_in(lots))
-            ]
-    if new:
-        executions.record_and_book(new, day.calendar, day.house)
-    return positions
+    noticed = Contract.objects.filter(pk__in=AssignmentNotice.objects.filter(contract__in=values).values("contract"))
+    positions = Lot.objects.filter(contract__in=noticed, remaining__gt=0).values("account", "contract", "direction")
+    before = positions.distinct().count()
+    rebooking = Rebooking.in_turn(day.date, day.opens, day.calendar, day.house)
+    rebooking.settled = lambda contract: (day.opens, values[contract])
+    for contract in noticed.order_by("name"):
+        rebooking.work_out_again(contract, ())
+    return before - positions.distinct().count()
 
 
 def final_value_name(product: Product, given: Container[str]) -> str:

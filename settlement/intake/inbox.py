@@ -1,71 +1,92 @@
 """The inbox folder. An accepted file moves to `done`; a refused one stays, and holds up the steps that need it."""
 
 import fcntl
+import logging
 import time
-from collections import defaultdict
 from pathlib import Path
 
+from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Q
 
-from basics.files import InputFile
+from basics.files import InputFile, readable_name
+from basics.imports import Imported
 from basics.logs import Progress
 from basics.refusals import Problems, Refusal
 from oversight.trail import Actor
 from settlement.day.schedule import HeldFiles, Report
+from settlement.intake import holds
+from settlement.intake.holds import Obstacle
 from settlement.intake.imports import import_file
 from settlement.intake.kinds import kind_named_by, kinds
 from settlement.models import ReceivedFile
 
 SETTLING_SECONDS = 2  # a file changed more recently than this may still be being written
 _UNFINISHED_SUFFIXES = (".part", ".tmp", ".filepart", ".crdownload")
+_RENAME = "its name is not UTF-8; rename it"
+_LONGEST_NAME = 240  # bytes, leaving room for the digest within a file system's 255
 
 
 def collect(inbox: Path, actor: Actor, report: Report) -> HeldFiles:
-    """Imports what has come, in order of dependence, and says what is still there."""
+    """Imports what has come, in order of dependence, and records what is still there as holds."""
     (inbox / "done").mkdir(parents=True, exist_ok=True)
-    held: dict[str, list[str]] = defaultdict(list)
+    obstacles: dict[str, Obstacle] = {}
     with (inbox / ".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        arrived = [(kind_named_by(path.name), path) for path in sorted(inbox.iterdir()) if _is_offered(path)]
-        for kind in (*kinds(), None):
-            for path in (path for its_kind, path in arrived if its_kind == kind):
-                try:
-                    obstacle = _take(kind, path, actor, report)
-                except FileNotFoundError:
-                    continue  # someone took it back
-                except OSError as error:
-                    obstacle = f"{path.name} in the inbox cannot be handled: {error.strerror}"
-                if obstacle and kind:
-                    held[kind].append(obstacle)
-    return held
+        arrived = [(kind_named_by(path.name) or "", path) for path in sorted(inbox.iterdir()) if _is_offered(path)]
+        for kind, path in sorted(arrived, key=lambda each: [*kinds(), ""].index(each[0])):
+            file = InputFile(readable_name(path.name), path)
+            try:
+                obstacle = _take(kind, file, path, actor, report)
+            except FileNotFoundError:
+                continue  # someone took it back
+            except OSError as error:
+                obstacle = Obstacle(kind, f"{file.name} in the inbox cannot be handled: {error.strerror}")
+            if obstacle:
+                obstacles[file.name] = obstacle
+        with transaction.atomic():
+            holds.note(inbox.absolute(), obstacles, actor.now)
+    return holds.in_force(actor.now)
 
 
 def _is_offered(path: Path) -> bool:
     return path.is_file() and not path.name.startswith((".", "~")) and path.suffix not in _UNFINISHED_SUFFIXES
 
 
-def _take(kind: str | None, path: Path, actor: Actor, report: Report) -> str | None:
-    """Gives the reason if the file has to stay."""
+def _take(kind: str, file: InputFile, path: Path, actor: Actor, report: Report) -> Obstacle | None:
     if abs(time.time() - path.stat().st_mtime) < SETTLING_SECONDS:
-        return f"{path.name} is still arriving in the inbox"
-    file = InputFile(path.name, path)
-    digest = file.digest
-    refused = f"{path.name} in the inbox was refused; mend it or take it out"
+        return Obstacle(kind, f"{file.name} is still arriving in the inbox", refused=False)
+    digest, refused = file.digest, f"{file.name} in the inbox was refused; mend it or take it out"
     # Another file may supply what it lacked, so it is tried again after each one that is accepted.
-    latest = ReceivedFile.objects.filter(Q(accepted=True) | Q(name=path.name, digest=digest)).order_by("id").last()
-    if latest and not latest.accepted:
-        return f"{refused}:\n{latest.detail}"
+    latest = ReceivedFile.objects.filter(Q(accepted=True) | Q(name=file.name, digest=digest)).order_by("id").last()
+    was_renamed = latest and path.name == file.name and latest.detail.endswith(_RENAME)
+    if latest and not latest.accepted and not was_renamed:
+        return Obstacle(kind, f"{refused}:\n{latest.detail}")
     try:
-        if kind is None:
-            raise Problems(path.name).fatal(None, None, "its name does not say what kind of file it is")
-        imported = import_file(kind, file, actor)
-        report(Progress(f"{path.name}: {imported}", "file imported", kind=kind, digest=digest[:12], new=imported.new))
+        imported = _import(kind, file, path, actor)
+        report(Progress(f"{file.name}: {imported}", "file imported", kind=kind, digest=digest[:12], new=imported.new))
     except Refusal as error:
-        ReceivedFile.objects.filter(name=path.name, digest=digest, accepted=False).delete()
+        detail = str(error).replace("\0", "").encode(errors="replace").decode()
+        ReceivedFile.objects.filter(name=file.name, digest=digest, accepted=False).delete()
         ReceivedFile.objects.create(
-            at=actor.now, name=path.name, kind=kind or "", digest=digest, accepted=False, detail=str(error)
+            at=actor.now, name=file.name, kind=kind, digest=digest, accepted=False, detail=detail
         )
-        report(Progress(f"{refused}:\n{error}", "file refused", kind=kind, digest=digest[:12]))
-        return f"{refused}:\n{error}"
-    path.replace(path.parent / "done" / f"{digest[:12]}-{path.name}")
+        report(Progress(f"{refused}:\n{detail}", "file refused", kind=kind or None, digest=digest[:12]))
+        return Obstacle(kind, f"{refused}:\n{detail}")
+    kept_name = file.name.encode()[-_LONGEST_NAME:].decode(errors="ignore")
+    path.replace(path.parent / "done" / f"{digest[:12]}-{kept_name}")
     return None
+
+
+def _import(kind: str, file: InputFile, path: Path, actor: Actor) -> Imported:
+    """Whatever goes wrong with a file is that file's refusal, so that the day goes on without it."""
+    if path.name != file.name:
+        raise Problems(file.name).fatal(None, None, _RENAME)
+    if not kind:
+        raise Problems(file.name).fatal(None, None, "its name does not say what kind of file it is")
+    try:
+        return import_file(kind, file, actor, queue=True)
+    except (Refusal, OSError, OperationalError, InterfaceError):
+        raise  # of the database, it is no fault of the file's
+    except Exception as error:
+        logging.getLogger("kakeme").exception("import failed")
+        raise Problems(file.name).fatal(None, None, f"reading it failed ({type(error).__name__})") from error

@@ -1,59 +1,72 @@
 """The kinds of file that can be imported, one to a row. An exchange brings the rows of its own files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
-from django.db.models import Max
+from django.db.models import F, Max
 from django.utils.translation import gettext_lazy as _
 
 from accounts.account_file import import_accounts
 from accounts.house import House
 from accounts.house_file import import_house
 from bank.receipts import import_bank
-from basics.files import plain_name
+from basics.files import InputFile, plain_name
 from basics.imports import Imported
-from ledger.assignments import import_assignments
-from ledger.cash_file import import_cash
+from basics.refusals import Problems
+from basics.tables import Table
+from ledger.assignments import read_assignments
+from ledger.cash_file import read_cash
 from ledger.exchanges import exchanges
-from ledger.execution_file import import_executions
+from ledger.execution_file import read_executions
+from ledger.facts import Reported
 from ledger.file_kind import Arrival, KindOfFile
 from ledger.models import Execution
 from margin.concerns import current_concerns
 from margin.risk_file import import_risk, is_risk_file
+from market.calendar import Calendar
 from market.daily_values import import_opening_prices, import_sq_values
 from market.index_history import import_index
 from market.price_file import import_prices, is_price_file
 from market.quote_file import import_quotes
 from orders.strategies.quote_file import import_strategy_quotes
 from settlement.day import jumps
-from settlement.day.days import day_under_way
-from settlement.day.deadline import coming_sweeps
-from settlement.day.liquidation import coming_liquidations
+from settlement.intake.door import Door
+from settlement.intake.fact_files import forget_unshared_notices, take_in
+from settlement.intake.holds import GATEWAY
 from settlement.models import Step, StepName, StepState
 
 
 def _house(came: Arrival) -> Imported:
     charged = Execution.objects.exclude(batch=None).aggregate(last=Max("trading_day"))["last"]
-    return import_house(came.file, came.now, closed_through=came.closed_through, fees_charged_through=charged)
+    imported = import_house(came.file, came.now, closed_through=came.closed_through, fees_charged_through=charged)
+    house, known = House.load(), [GATEWAY, *kinds()]
+    if unknown := [
+        need for day, _text in house.changes for need in house.on(day).checks.close_needs if need not in known
+    ]:
+        cause = f"checks.close_needs: {unknown[0]!r} is not one of: {', '.join(known)}"
+        raise Problems(came.file.name).fatal(None, None, cause)
+    return imported
 
 
-def _cash(came: Arrival) -> Imported:
-    open_from = came.calendar.next_business_day(came.closed_through) if came.closed_through else date.min
-    sweeps = coming_sweeps(day_under_way(came.calendar), House.load())
-    return import_cash(came.file, came.calendar, open_from=open_from, sweeps=sweeps, through=came.through)
-
-
-def _executions(came: Arrival) -> Imported:
-    open_from, flat = day_under_way(came.calendar) or date.min, coming_liquidations(came.calendar)
-    return import_executions(came.file, came.calendar, open_from=open_from, liquidations=flat, through=came.through)
+def _facts(read: Callable[[InputFile, Calendar, date], tuple[Table, list[Reported]]], came: Arrival) -> Imported:
+    table, facts = read(came.file, came.calendar, came.through)
+    if came.replace:
+        forget_unshared_notices(facts)
+    return take_in(table, facts, Door(came.now, came.calendar), queueing=came.queue)
 
 
 def _unused_by(name: StepName, came: Arrival) -> date | None:
     """The day after which the file may replace values, for that step has not used them."""
     if not came.replace:
         return None
-    return Step.objects.filter(name=name, state=StepState.DONE).aggregate(last=Max("day"))["last"] or date.min
+    days = [Step.objects.filter(name=name, state=StepState.DONE).aggregate(last=Max("day"))["last"]]
+    if name == StepName.SQ:  # while it waits for one value, it has used the others
+        ended = Execution.objects.filter(
+            trading_day__gt=days[0] or date.min, contract__last_trading_day__lt=F("trading_day")
+        )
+        days.append(ended.aggregate(last=Max("trading_day"))["last"])
+    return max(filter(None, days), default=date.min)
 
 
 _KINDS = (
@@ -139,7 +152,7 @@ _KINDS = (
         "cash",
         _("Cash movements"),
         110,
-        _cash,
+        partial(_facts, read_cash),
         holds_up=[StepName.LIQUIDATION, StepName.DEADLINE],
         in_case="cash.csv",
         case_needs_it=True,
@@ -148,7 +161,7 @@ _KINDS = (
         "executions",
         _("Executions"),
         120,
-        _executions,
+        partial(_facts, read_executions),
         holds_up=[StepName.LIQUIDATION, StepName.EXPIRY],
         in_case="executions.csv",
         case_needs_it=True,
@@ -157,7 +170,7 @@ _KINDS = (
         "assignments",
         _("Assignment notice"),
         130,
-        lambda came: import_assignments(came.file, came.calendar, replace=came.replace, through=came.through),
+        partial(_facts, read_assignments),
         replaceable=True,
         holds_up=[StepName.EXPIRY],
         in_case="assignments.csv",

@@ -14,6 +14,7 @@ from ledger.journal import BOOKS_OF, credited
 from ledger.lots import Holdings
 from ledger.models import Execution, Lot, LotClosing
 from ledger.terms import Book, MovementKind
+from settlement.review.expiries import disagreeing_expiries
 
 _ACCOUNTS_AT_A_TIME = 20_000
 _MOVEMENT_BOOKS = ", ".join(f"('{kind}', '{BOOKS_OF[kind][0]}', '{BOOKS_OF[kind][1]}')" for kind in MovementKind)
@@ -37,14 +38,14 @@ _CHECKS = (
     SELECT coalesce(m.account_id, j.account_id),
            format('cash movement %%s is of %%s yen, but the journal has %%s',
                   m.reference, coalesce(m.amount, 0), coalesce(j.amount, 0))
-    FROM (
-        SELECT * FROM ledger_cashmovement JOIN (VALUES {_MOVEMENT_BOOKS}) books (kind, debit, credit) USING (kind)
-        WHERE batch IS NOT NULL
-    ) m FULL JOIN (
-        SELECT movement_id, account_id, debit, credit, sum(amount) AS amount FROM ledger_entry
-        WHERE kind IN ({", ".join(f"'{kind}'" for kind in MovementKind)}) GROUP BY 1, 2, 3, 4
-    ) j ON (j.movement_id, j.account_id, j.debit, j.credit) = (m.id, m.account_id, m.debit, m.credit)
-    WHERE m.amount IS DISTINCT FROM j.amount
+    FROM (SELECT * FROM ledger_cashmovement WHERE batch IS NOT NULL AND voided_by_id IS NULL) m FULL JOIN (
+        SELECT movement_id, account_id, kind, trading_day, sum(amount * CASE
+            WHEN (entry.debit, entry.credit) = (books.debit, books.credit) THEN 1
+            WHEN (entry.debit, entry.credit) = (books.credit, books.debit) THEN -1 ELSE 0 END) AS amount
+        FROM ledger_entry entry JOIN (VALUES {_MOVEMENT_BOOKS}) books (kind, debit, credit) USING (kind)
+        GROUP BY 1, 2, 3, 4
+    ) j ON (j.movement_id, j.account_id, j.kind, j.trading_day) = (m.id, m.account_id, m.kind, m.trading_day)
+    WHERE coalesce(m.amount, 0) <> coalesce(j.amount, 0)
     """,
     f"""
     SELECT account_id, format('its sweeps and advances differ from the journal by %%s and %%s yen',
@@ -71,6 +72,7 @@ _CHECKS = (
                               (j.general, j.cash, j.pending, j.advance))
     FROM journal j JOIN margin_publishedday USING (day) LEFT JOIN margin_valuation v USING (account_id, day)
     WHERE account_id IS NOT NULL
+      AND (account_id, day) NOT IN (SELECT account_id, day FROM margin_setaside WHERE valued_at IS NULL)
       AND (v.general_cash, v.cash, v.pending, v.advance) IS DISTINCT FROM (j.general, j.cash, j.pending, j.advance)
     """,
     f"""
@@ -79,9 +81,29 @@ _CHECKS = (
     FROM ledger_entry GROUP BY account_id HAVING sum({_GENERAL}) < 0 OR sum({_ADVANCE}) > 0
     """,
     """
-    SELECT account_id, format('it still holds %%s, which has expired', name)
-    FROM ledger_lot JOIN market_contract contract ON contract.id = contract_id
-    WHERE remaining > 0 AND last_trading_day < (SELECT max(day) FROM margin_publishedday)
+    SELECT account_id, format('%%s of %%s is not booked, though that day is closed', reference, trading_day)
+    FROM (
+        SELECT account_id, reference, trading_day FROM ledger_execution WHERE batch IS NULL
+        UNION ALL SELECT account_id, reference, trading_day FROM ledger_cashmovement WHERE batch IS NULL
+    ) facts WHERE trading_day <= (SELECT max(day) FROM margin_publishedday)
+    """,
+    """
+    SELECT account_id, format('the gateway''s fill %%s of order %%s is neither booked nor queued', fill_id, order_id)
+    FROM settlement_reportedfill fill
+    WHERE NOT EXISTS (SELECT FROM ledger_queuedfact WHERE (route, reference) = ('gateway', fill.reference)
+                          AND status IN ('waiting', 'dismissed'))
+      AND NOT EXISTS (SELECT FROM ledger_execution WHERE (origin, reference) = ('venue', fill.reference)
+                          AND batch IS NOT NULL)
+      AND NOT (in_file AND EXISTS (SELECT FROM ledger_execution WHERE (origin, reference) = ('file', fill.fill_id)))
+    """,
+    """
+    SELECT account_id, format('the gateway says that order %%s filled %%s, but has reported fills of %%s',
+                              id, greatest(filled, final_quantity), reported)
+    FROM orders_order ours, LATERAL (
+        SELECT coalesce(sum(quantity), 0) AS reported FROM settlement_reportedfill WHERE order_id = ours.id
+    ) fills
+    WHERE venue = 'gateway' AND reported < greatest(filled, final_quantity)
+      AND EXISTS (SELECT FROM orders_instruction WHERE order_id = ours.id)
     """,
 )
 
@@ -98,7 +120,8 @@ def audit() -> list[str]:
                 found += _rebook(some[0], some[-1], house)
             except BadInput as error:
                 return [f"the executions cannot be booked again: {problem}" for problem in error.problems]
-    return sorted(f"{numbers[account]}: {finding}" for account, finding in found)
+        expiries = list(disagreeing_expiries())
+    return sorted([*(f"{numbers[account]}: {finding}" for account, finding in found), *expiries])
 
 
 def _rebook(first: int, last: int, house: House) -> Iterator[tuple[int, str]]:

@@ -12,6 +12,7 @@ from django.db import transaction
 from accounts.models import Account
 from basics.files import InputFile
 from basics.refusals import BadInput, Problem, Refusal, RuleRefusal
+from ledger import queue
 from ledger.trading_day import TradingDay
 from margin.models import PublishedDay
 from market.models import load_calendar
@@ -72,6 +73,10 @@ def replay(
                 run_due(now, report)
         close_day(day, cut_off, report)
     outcomes += [_submit(submission, report) for submission in waiting]
+    if waiting_facts := queue.waiting().order_by("at", "pk"):  # a case is a good day, on which everything fits
+        raise BadInput(
+            Problem(each.file, each.line, None, f"{each.reference}: {each.detail}") for each in waiting_facts
+        )
     Notice.objects.update(send_after=None)  # these things are past; nobody is to be e-mailed about them
     days = list(PublishedDay.objects.filter(day__range=(first, last)).order_by("day"))
     return Replayed(days, outcomes if (case / _ORDERS).exists() else None)

@@ -28,7 +28,7 @@ class DailyReport:
 _FIGURES = "general_cash, cash, pending, futures_pnl, advance, margin_received, risk, net_option_value, requirement"
 _CALLS = """
     SELECT day, number, kind, {}, to_char(due_at AT TIME ZONE 'Asia/Tokyo', 'YYYY-MM-DD HH24:MI:SS'), call.status
-    FROM margin_call call JOIN accounts_account account ON account.id = account_id WHERE day = %s
+    FROM margin_call call JOIN accounts_account account ON account.id = account_id WHERE day = %s AND {}
 """
 _CLOSURES = """
     SELECT trading_day, number, contract.name, CASE side WHEN 'sell' THEN 'long' ELSE 'short' END,
@@ -39,6 +39,14 @@ _CLOSURES = """
     WHERE trading_day = %s AND reason <> 'trade' AND effect = 'close' AND {}
     ORDER BY coalesce(original_id, execution.id)
 """
+# Whether an execution's correction came after its day was published.
+_SINCE_PUBLISHED = """EXISTS (
+    SELECT FROM ledger_correction correction JOIN margin_publishedday published ON published.day = trading_day
+    WHERE correction.id = {} AND (correction.at > published_at OR EXISTS (
+        SELECT FROM margin_restatement WHERE correction_id = correction.id AND day = trading_day
+    ))
+)"""
+_MADE_SINCE, _VOIDED_SINCE = map(_SINCE_PUBLISHED.format, ("made_by_id", "voided_by_id"))
 REPORTS = (
     DailyReport(
         "valuations.csv",
@@ -54,20 +62,22 @@ REPORTS = (
             SELECT version, day, account_id, {_FIGURES} FROM margin_supersededvaluation
             UNION ALL SELECT NULL, day, account_id, {_FIGURES} FROM margin_valuation
         ) versions JOIN accounts_account account ON account.id = account_id
-        WHERE day = %s ORDER BY account_id, version
+        WHERE day = %s AND (account_id, day) NOT IN (SELECT account_id, day FROM margin_setaside WHERE as_published)
+        ORDER BY account_id, version
         """,
     ),
     DailyReport(
         "calls.csv",
         "date,account,kind,amount,due_at,status",
         3,
-        _CALLS.format("amount"),
+        _CALLS.format("amount", "call.status <> 'withdrawn'"),
         _CALLS.format(
             """coalesce((
                 SELECT raised FROM margin_calldifference first
                 WHERE (first.day, first.account_id, first.kind) = (call.day, call.account_id, call.kind)
                 ORDER BY id LIMIT 1
-            ), amount)"""
+            ), amount)""",
+            "raised_at IS NULL",
         ),
     ),
     DailyReport(
@@ -75,7 +85,7 @@ REPORTS = (
         "date,account,instrument,side,reason,quantity,price,amount,fee",
         4,
         _CLOSURES.format("voided_by_id IS NULL"),
-        _CLOSURES.format("made_by_id IS NULL"),
+        _CLOSURES.format(f"NOT {_MADE_SINCE} AND (voided_by_id IS NULL OR {_VOIDED_SINCE})"),
     ),
 )
 

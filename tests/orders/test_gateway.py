@@ -15,6 +15,7 @@ from margin.models import Liquidation
 from orders.entry import placing
 from orders.models import Order
 from orders.venues import gateway
+from settlement.intake import gateway_fills
 from settlement.review.audit import audit
 from tests.support.firm import LARGE, MON, PRICES, PUT, STAFF, TUE, WED, moment, staff, ticket
 
@@ -78,8 +79,8 @@ def test_reports_in_any_order_and_repeated_end_the_same_way(broker):
     parent, _ = broker.place(AT, ticket("buy open 5", 60000), ticket("sell close 5", 60500), type="step")
     reports = [
         lambda: gateway.acknowledge(parent.pk, 1, NOW),
-        lambda: gateway.report_fill(parent.pk, "1", moment(f"{TUE} 10:01"), 1, Decimal(60000), NOW),
-        lambda: gateway.report_fill(parent.pk, "2", moment(f"{TUE} 10:02"), 2, Decimal(59990), NOW),
+        lambda: gateway_fills.report_fill(parent.pk, "1", moment(f"{TUE} 10:01"), 1, Decimal(60000), NOW),
+        lambda: gateway_fills.report_fill(parent.pk, "2", moment(f"{TUE} 10:02"), 2, Decimal(59990), NOW),
         lambda: gateway.report_end(parent.pk, 3, "self-match", NOW),
     ]
     for shuffled in permutations(reports):
@@ -105,13 +106,14 @@ def test_margin_is_held_until_the_exchange_confirms_a_reduction_or_a_cancellatio
     assert (held(), outbox()) == (0, [])
 
 
-def test_a_fill_reported_after_its_day_has_closed_enters_the_next(broker):
+def test_a_fill_reported_after_its_day_has_closed_is_booked_on_that_day(broker):
     order = broker.place(AT, ticket("buy open 1", 60000))
     broker.close(TUE, PRICES)
-    gateway.report_fill(order.pk, "1", moment(f"{TUE} 15:45"), 1, Decimal(60000), moment(f"{TUE} 16:30"))
+    gateway_fills.report_fill(order.pk, "1", moment(f"{TUE} 15:45"), 1, Decimal(60000), moment(f"{TUE} 16:30"))
     with pytest.raises(RuleRefusal, match="other terms"):
-        gateway.report_fill(order.pk, "1", moment(f"{TUE} 15:45"), 1, Decimal(60010), moment(f"{TUE} 16:30"))
-    assert str(Execution.objects.get(order_id=order.pk).trading_day) == WED
+        gateway_fills.report_fill(order.pk, "1", moment(f"{TUE} 15:45"), 1, Decimal(60010), moment(f"{TUE} 16:30"))
+    assert str(Execution.objects.get(order_id=order.pk).trading_day) == TUE
+    assert broker.figures(TUE, "requirement", "pending") == (3_000_000, -275)
     assert audit() == []
 
 
@@ -123,12 +125,12 @@ def test_a_liquidation_counts_what_is_already_working_and_never_crosses_zero(bro
         broker.run_due(f"{WED} {at}")
         assert outbox(moment(f"{WED} {at}")) == [("cancel", "sell", 2), ("new", "sell", 1)]
     opens = moment(f"{WED} 08:45")
-    gateway.report_fill(own.pk, "1", opens, 1, Decimal(59000), opens)
+    gateway_fills.report_fill(own.pk, "1", opens, 1, Decimal(59000), opens)
     gateway.report_end(own.pk, 1, "", opens)
     broker.run_due(f"{WED} 08:46")
     forced = list(Order.objects.exclude(liquidation=None).order_by("id"))
     assert [(order.condition, order.quantity) for order in forced] == [("market_on_open", 1), ("market", 1)]
     for order in forced:
-        gateway.report_fill(order.pk, "1", moment(f"{WED} 08:47"), 1, Decimal(59000), moment(f"{WED} 08:47"))
+        gateway_fills.report_fill(order.pk, "1", moment(f"{WED} 08:47"), 1, Decimal(59000), moment(f"{WED} 08:47"))
     broker.run_due(f"{WED} 08:48")
     assert (Lot.objects.get().remaining, Liquidation.objects.get().status) == (0, "complete")

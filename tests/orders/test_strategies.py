@@ -17,6 +17,7 @@ from orders.strategies.outlook import outlook_of
 from orders.terms import StrategyTicket
 from orders.venues import gateway
 from orders.venues.breakers import declare_halt
+from settlement.intake import gateway_fills
 from settlement.review.audit import audit
 from tests.strategies.legs import PRICES, legs, name_of
 from tests.support.firm import MON, TUE, WED, moment, staff, ticket
@@ -255,14 +256,14 @@ def test_a_gateway_gets_one_instruction_and_must_report_legs_that_add_up(desk):
     (instruction,) = gateway.instructions(now, of_strategies=True)
     assert not gateway.instructions(now)
     with pytest.raises(RuleRefusal, match="come to -290"):
-        gateway.report_strategy_fill(
+        gateway_fills.report_strategy_fill(
             instruction.order_id, "x", now, 3, Decimal(-300), [Decimal(1900), Decimal(805)], now
         )
     placing.cancel(order.orders[1], staff(LATER))
     gateway.report_end(instruction.order_id, 3, "", now)
     assert state(order) == ("cancelling", 0)
     for _ in range(2):
-        gateway.report_strategy_fill(
+        gateway_fills.report_strategy_fill(
             instruction.order_id, "x", now, 3, Decimal(-300), [Decimal(1910), Decimal(805)], now
         )
     assert (state(order), fills()) == (("cancelled", 3), [("C59", -3, 1910), ("C61", 6, 805)])

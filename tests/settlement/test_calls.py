@@ -153,16 +153,16 @@ def test_a_close_of_what_the_liquidation_will_have_closed_is_refused_on_import(f
         firm.trade("A", f"{WED} 10:00:00", LARGE, "sell", "close", 1, 60000)
 
 
-def test_if_it_was_imported_earlier_it_stops_the_close_until_it_is_discarded(firm):
+def test_if_it_was_imported_earlier_it_waits_in_the_queue_and_the_day_closes(firm):
     short_of_margin(firm)
     firm.trade("A", f"{WED} 10:00:00", LARGE, "sell", "close", 1, 60000)
     firm.close(TUE, STEADY)
-    with pytest.raises(Refusal, match=r"executions\.csv, line 2, column quantity: E4: it closes 1"):
-        firm.close(WED, STEADY)
+    assert firm.close(WED, STEADY).accounts == 3
+    assert firm.waiting() == [("E4", "more_than_held")]
     with pytest.raises(Refusal, match="in the journal already"):
         discard("executions", "E3", "booked", STAFF)
     discard("executions", "E4", "sent in error", STAFF)
-    assert firm.close(WED).accounts == 3
+    assert (firm.waiting(), audit()) == ([], [])
 
 
 @pytest.mark.parametrize(

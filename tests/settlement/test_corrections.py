@@ -11,7 +11,7 @@ from basics.refusals import Refusal
 from ledger.models import Correction, Entry, Execution
 from margin.models import Call, CallDifference, Liquidation
 from oversight.models import Approval
-from settlement.corrections import changes
+from settlement.corrections import changes, market_values
 from settlement.review import reports
 from settlement.review.audit import audit
 from tests.support.firm import JUNE, LARGE, LAST_TRADING_DAY, MON, PRICES, SQ_DAY, TUE, WED, staff
@@ -52,11 +52,11 @@ def amend(**terms):
 MISTAKES = {
     "price": (
         {"price": 59_300},
-        lambda: changes.correct_price(date(2026, 6, 9), JUNE, Decimal(59_800), "Late", LATE),
+        lambda: market_values.correct_price(date(2026, 6, 9), JUNE, Decimal(59_800), "Late", LATE),
     ),
     "sq": (
         {"sq": "59999.99"},
-        lambda: changes.correct_sq_value(date(2026, 6, 12), "日経225", Decimal("60123.45"), "Late", LATE),
+        lambda: market_values.correct_sq_value(date(2026, 6, 12), "日経225", Decimal("60123.45"), "Late", LATE),
     ),
     "trade price": ({"first": ("A", 2, 60_500)}, amend(price=Decimal(60_000))),
     "quantity": ({"first": ("A", 5, 60_000)}, amend(quantity=2)),
@@ -116,12 +116,14 @@ def called(firm):
     ],
 )
 def test_nobody_is_held_to_more_of_an_open_call_than_was_right(called, right, restated, call):
-    changes.correct_price(date(2026, 6, 1), LARGE, Decimal(right), "Wrong file", staff(f"{TUE} 10:00"))
+    market_values.correct_price(date(2026, 6, 1), LARGE, Decimal(right), "Wrong file", staff(f"{TUE} 10:00"))
     assert Call.objects.values_list("amount", "status").get() == call
     assert CallDifference.objects.values_list("raised", "restated").get() == (1_000_000, restated)
 
 
-def test_a_liquidation_for_a_call_that_should_not_have_been_waits_and_the_correction_needs_two(called, market_time):
+def test_a_liquidation_for_a_call_that_should_not_have_been_is_withdrawn_and_the_correction_needs_two(
+    called, market_time
+):
     called.run_due(f"{TUE} 15:30")
     market_time(f"{TUE} 15:30")
     asker, colleague = (signed_in(employee("operations", name)) for name in ("asker", "colleague"))
@@ -131,4 +133,4 @@ def test_a_liquidation_for_a_call_that_should_not_have_been_waits_and_the_correc
     assert (called.valuation(MON)["futures_pnl"], CallDifference.objects.get().outcome_differs) == (0, True)
     for day in (TUE, WED):
         called.close(day, PRICES)
-    assert (Liquidation.objects.get().status, called.report("closures")) == ("held", [])
+    assert (Liquidation.objects.get().status, called.report("closures")) == ("withdrawn", [])

@@ -9,12 +9,15 @@ from accounts.models import Account, Restriction
 from accounts.restrictions import impose
 from basics import clock
 from basics.refusals import RuleRefusal
+from ledger import queue
+from ledger.models import Lot
 from orders.entry import placing
 from orders.funds.at_latest_prices import Funds
 from orders.funds.standing import Standing
 from orders.terms import Ticket
 from oversight.trail import Actor
 from settlement.day import schedule
+from settlement.intake import exceptions
 from settlement.intake.imports import import_file
 from settlement.review import reports
 from tests.support.files import price_file, span_file, text_file
@@ -88,6 +91,23 @@ class Firm:
         row = f"E{next(self.ids)},{account},{at},{instrument},{side},{effect},{quantity},{price}"
         self.load("executions", EXECUTIONS_HEADER, row)
 
+    def deliver(self, now, kind, *rows):
+        """As the inbox would take a file of those rows at that time."""
+        header = {"cash": CASH_HEADER, "executions": EXECUTIONS_HEADER, "assignments": "date,instrument,quantity"}[kind]
+        return import_file(kind, text_file(f"{kind}.csv", "\n".join([header, *rows, ""])), staff(now), queue=True)
+
+    def waiting(self):
+        return list(queue.waiting().order_by("at", "pk").values_list("reference", "cause"))
+
+    def book(self, now, *references, to=None):
+        """With no reference, all that are late."""
+        ids = exceptions.named(references) if references else None
+        return exceptions.book(ids, "A test", staff(now), to and exceptions.Owner(to))
+
+    def lots(self, account="A"):
+        held = Lot.objects.filter(account__number=account, remaining__gt=0).order_by("opened_at", "pk")
+        return list(held.values_list("contract__name", "direction", "remaining"))
+
     def sq(self, day, value, underlying="日経225"):
         self.load("sq", "date,underlying,value", f"{day},{underlying},{value}")
 
@@ -95,10 +115,10 @@ class Firm:
         self.take("prices", price_file(day, prices, index))
         self.take("risk", span_file(day, prices))
 
-    def close(self, day, prices=None):
+    def close(self, day, prices=None, **options):
         if prices:
             self.market(day, prices)
-        return schedule.close_day(date.fromisoformat(day), moment(f"{day} 16:00"), self.log.append)
+        return schedule.close_day(date.fromisoformat(day), moment(f"{day} 16:00"), self.log.append, **options)
 
     def run_due(self, at):
         return schedule.run_due(moment(at), self.log.append)

@@ -12,7 +12,7 @@ from tests.support.firm import moment
 def queue_a_deposit(firm, account, at):
     return QueuedFact.objects.create(
         kind="cash",
-        route="file",
+        route="bank",
         reference=f"W{next(firm.ids)}",
         account_number=account,
         account_id=firm.id_of(account),
@@ -21,7 +21,7 @@ def queue_a_deposit(firm, account, at):
         movement="deposit",
         amount=12_345,
         cause="look_alike",
-        detail="The bank reported the same amount",
+        detail="A cash file has the same amount",
         queued_at=moment(at),
     )
 
@@ -34,7 +34,7 @@ def set_aside(firm, account, day, **estimates):
         cursor.execute("SET session_replication_role = replica")  # a published valuation cannot be deleted
         Valuation.objects.filter(**where).delete()
         cursor.execute("RESET session_replication_role")
-    SetAside.objects.create(**where, contracts=[], because="A sample contract has no price", **estimates)
+    SetAside.objects.create(**where, contracts={}, because="A sample contract has no price", **estimates)
 
     def value():
         valuation.save(force_insert=True)

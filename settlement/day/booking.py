@@ -1,0 +1,205 @@
+"""Booking recorded facts. One that comes behind what it should have preceded takes its own place, by a correction."""
+
+from collections.abc import Callable, Sequence
+from datetime import date, datetime
+from typing import NamedTuple, TypeVar
+
+from django.db import transaction
+from django.db.models import Exists, Min, OuterRef, Q, QuerySet
+
+from accounts.house import House
+from basics.money import counted
+from basics.refusals import Refusal
+from ledger import cash, executions, queue
+from ledger.exchanges import exchange_of
+from ledger.facts import Reported
+from ledger.models import AssignmentNotice, CashMovement, Correction, CorrectionKind, Execution
+from ledger.sufficiency import check_closes, check_payments
+from ledger.terms import Effect, FactKind, Origin, Route
+from ledger.trading_day import TradingDay
+from margin.book import last_published
+from margin.calls import mark_those_paid
+from margin.models import Call, CallStatus, LiquidationStatus
+from market.calendar import Calendar
+from market.models import Contract, load_calendar
+from market.products import catalogue
+from orders import life
+from orders.models import Order
+from oversight.trail import Actor
+from settlement.corrections.correcting import correcting
+from settlement.day.deadline import sweeps_since
+from settlement.day.sq import settled_at
+
+_Fact = TypeVar("_Fact", CashMovement, Execution)
+_UNBOOKED = Q(batch=None)
+_MOST_NAMED = 5
+LATE = "It was reported late"
+
+
+class Behind(NamedTuple):
+    """Recorded facts that the books have gone past."""
+
+    movements: QuerySet[CashMovement]
+    fills: QuerySet[Execution]
+    notices: Sequence[tuple[AssignmentNotice, date]]  # each with the trading day on which it takes effect
+
+    @property
+    def day(self) -> date | None:
+        """The first that they reach. None if there are none."""
+        days = [rows.aggregate(first=Min("trading_day"))["first"] for rows in (self.movements, self.fills)]
+        return min(filter(None, [*days, *(day for _, day in self.notices)]), default=None)
+
+
+def book(
+    movements: QuerySet[CashMovement], fills: QuerySet[Execution], actor: Actor, moment: datetime | None = None
+) -> None:
+    """Those of them that are not booked yet. One that no longer fits goes to the queue, and stops no other.
+
+    `moment` is how far the books have come, if they are catching up with the clock.
+    """
+    movements, fills = movements.filter(_UNBOOKED), fills.filter(_UNBOOKED)
+    if movements.exists():
+        _queue_overdrafts(movements, actor)
+        book_behind(behind(movements, fills.none()), actor)
+        cash.post(movements)
+        mark_those_paid(moment or actor.now)
+    if fills.exists():
+        book_fills(fills, actor)
+        life.trim_closes(moment or actor.now)
+
+
+def book_fills(fills: QuerySet[Execution], actor: Actor) -> None:
+    """Looking for closes that no longer fit costs as much as booking, so it is done only when booking fails."""
+    try:
+        _book_fills(fills, actor)
+    except Refusal:
+        _queue_overcloses(fills.filter(_UNBOOKED), actor)
+        _book_fills(fills, actor)
+
+
+@transaction.atomic
+def _book_fills(fills: QuerySet[Execution], actor: Actor) -> None:
+    book_behind(behind(CashMovement.objects.none(), fills), actor)
+    executions.book(fills, load_calendar(), House.load())
+
+
+def behind(movements: QuerySet[CashMovement], fills: QuerySet[Execution], *, notices: bool = False) -> Behind:
+    """Of those that are not booked: on a closed day, or before a deadline, a close or an ending that is booked."""
+    closed = Q(trading_day__lte=last_published() or date.min)
+    judged = Call.objects.filter(account=OuterRef("account"), due_at__gte=OuterRef("at"))
+    judged = judged.exclude(status__in=[CallStatus.OPEN, CallStatus.MET, CallStatus.WITHDRAWN])
+    later_close = Execution.objects.filter(
+        account=OuterRef("account"),
+        contract=OuterRef("contract"),
+        trading_day__gte=OuterRef("trading_day"),
+        at__gt=OuterRef("at"),
+        effect=Effect.CLOSE,
+    ).exclude(_UNBOOKED)
+    called_off = Order.objects.filter(liquidation__status=LiquidationStatus.WITHDRAWN).values("pk")
+    fills = fills.filter(_UNBOOKED)
+    late = fills.filter(closed | Exists(later_close) | _before_an_ending(fills) | Q(order_id__in=called_off))
+    return Behind(
+        _with_those_before(movements.filter(_UNBOOKED).filter(closed | Exists(judged)), "account"),
+        _with_those_before(late, "account", "contract"),
+        _notices_behind() if notices else [],
+    )
+
+
+def _with_those_before(late: QuerySet[_Fact], *same: str) -> QuerySet[_Fact]:
+    """A late fact may rest on earlier ones that have not had their turn either."""
+    rows: QuerySet[_Fact] = late.model.objects.all()
+    if not (ids := list(late.values_list("pk", flat=True))):
+        return rows.none()
+    later = rows.filter(pk__in=ids, at__gte=OuterRef("at"), **{name: OuterRef(name) for name in same})
+    return rows.filter(pk__in=list(rows.filter(_UNBOOKED, Exists(later)).values_list("pk", flat=True)))
+
+
+def _before_an_ending(fills: QuerySet[Execution]) -> Q:
+    """An option that is exercised early may be assigned by what the other accounts held."""
+    early = [key for key, product in catalogue().items() if product.delivers_future]
+    before = Q(pk=None)
+    for contract in Contract.objects.filter(pk__in=fills.filter(contract__product__in=early).values("contract")):
+        for event in exchange_of(contract.terms.product).endings(contract, load_calendar(), House.load()):
+            before |= Q(contract=contract, trading_day__lte=event.at.date())
+    return before
+
+
+def _notices_behind() -> list[tuple[AssignmentNotice, date]]:
+    found = []
+    for notice in AssignmentNotice.objects.filter(shared_at=None).select_related("contract").order_by("day", "pk"):
+        day = TradingDay.load(notice.day)
+        takes_effect = effect_day(notice.contract, notice.day, day.calendar)
+        if notice.contract.terms.product.delivers_future:
+            is_behind = takes_effect <= (last_published() or date.min)
+        else:
+            is_behind = settled_at(notice.contract, day) is not None
+        found += [(notice, takes_effect)] * is_behind
+    return found
+
+
+def effect_day(option: Contract, day: date, calendar: Calendar) -> date:
+    """The trading day whose books take in a notice of that day. An early assignment comes after the day's cut-off."""
+    if not option.terms.product.delivers_future:
+        return option.terms.sq_day(calendar)
+    return calendar.on_or_after(day) if day >= option.last_trading_day else calendar.next_business_day(day)
+
+
+def book_behind(
+    late: Behind,
+    actor: Actor,
+    reason: str = LATE,
+    *,
+    kind: str = CorrectionKind.LATE,
+    surplus_to: Callable[[int], int] | None = None,
+) -> Correction | None:
+    """In one correction, so that a call is judged on all of them together."""
+    if (day := late.day) is None:
+        return None
+    names = [
+        *(
+            name
+            for rows in (late.movements, late.fills)
+            for name in rows.order_by("at", "pk").values_list("reference", flat=True)
+        ),
+        *(f"the notice of {notice.day} for {notice.contract}" for notice, _ in late.notices),
+    ]
+    summary = f"{counted(len(names), 'fact')} from {day}: {', '.join(names[:_MOST_NAMED])}"
+    with correcting(kind, day, summary + ", ..." * (len(names) > _MOST_NAMED), reason, actor) as rebooking:
+        rebooking.surplus_to = surplus_to
+        for notice, _ in late.notices:
+            AssignmentNotice.objects.filter(pk=notice.pk).update(shared_at=actor.now)
+        rebooking.book_late_cash(late.movements)
+        rebooking.book_late(late.fills)
+        for contract in dict.fromkeys(notice.contract for notice, _ in late.notices):
+            rebooking.work_out_notices(contract)
+    return rebooking.correction
+
+
+def _queue_overdrafts(movements: QuerySet[CashMovement], actor: Actor) -> None:
+    facts = _reported(movements, FactKind.CASH, "amount", movement="kind")
+    accounts, since = {fact.account_id or 0 for fact in facts}, min(fact.at for fact in facts)
+    check_payments(facts, sweeps_since(since, accounts, coming=False), besides=_UNBOOKED)
+    _move_to_the_queue(facts, movements, actor)
+
+
+def _queue_overcloses(fills: QuerySet[Execution], actor: Actor) -> None:
+    terms = ("contract_id", "side", "effect", "quantity", "price")
+    facts = _reported(fills, FactKind.EXECUTION, *terms, instrument="contract__name")
+    check_closes(facts, {}, besides=_UNBOOKED)
+    _move_to_the_queue(facts, fills, actor)
+
+
+def _reported(rows: QuerySet[_Fact], kind: FactKind, *columns: str, **renamed: str) -> list[Reported]:
+    shared: list[str] = ["reference", "at", "trading_day", "file", "line", "account_id"]
+    names = {name: name for name in (*shared, *columns)} | renamed | {"account_number": "account__number"}
+    return [
+        Reported(kind.value, Route.FILE.value, **dict(zip(names, values, strict=True)))
+        for values in rows.order_by("at", "pk").values_list(*names.values())
+    ]
+
+
+def _move_to_the_queue(facts: Sequence[Reported], rows: QuerySet[_Fact], actor: Actor) -> None:
+    """Only a file's facts are recorded ahead of their booking, so only they can have ceased to fit."""
+    if unfit := [fact for fact in facts if fact.cause]:
+        queue.put(unfit, actor.now)
+        rows.filter(origin=Origin.FILE, reference__in=[fact.reference for fact in unfit]).delete()

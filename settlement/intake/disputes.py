@@ -1,0 +1,72 @@
+"""Holding a liquidation while a fact waits that would change it, and for no longer."""
+
+from django.db import transaction
+from django.db.models import Q, Sum
+
+from basics.refusals import Refusal
+from ledger import queue
+from ledger.models import QueuedFact
+from ledger.terms import Cause, FactKind, MovementKind
+from margin.book import last_published
+from margin.calls import transferred_toward
+from margin.models import Call, Liquidation, LiquidationStatus
+from oversight.trail import Actor
+from settlement.day import notices
+
+
+def any_held() -> bool:
+    return Liquidation.objects.filter(status=LiquidationStatus.HELD, awaits_facts=True).exists()
+
+
+def review_liquidations(actor: Actor) -> None:
+    """Of those not begun. Staff's word to go ahead stands against the facts that were waiting when they gave it."""
+    held = Q(status=LiquidationStatus.HELD, awaits_facts=True)
+    in_doubt = Q(status=LiquidationStatus.PENDING, call__account__in=queue.waiting().values("account"))
+    for liquidation in Liquidation.objects.filter(held | in_doubt).select_related("call__account").order_by("pk"):
+        facts = list(queue.waiting().filter(account=liquidation.call.account_id).order_by("at", "pk"))
+        is_held, released = liquidation.status == LiquidationStatus.HELD, liquidation.released_at
+        if not is_held and released and all(fact.queued_at <= released for fact in facts):
+            continue
+        rows, name = Liquidation.objects.filter(pk=liquidation.pk), f"{liquidation.call.account} {liquidation}"
+        if why := _what_they_would_change(liquidation.call, facts, actor):
+            rows.update(status=LiquidationStatus.HELD, awaits_facts=True, held_because=why)
+            if not is_held:
+                actor.record("hold liquidation", name, why)
+            continue
+        if is_held:
+            rows.update(status=LiquidationStatus.PENDING, awaits_facts=False, released_at=actor.now)
+            actor.record("release liquidation", name, "No waiting fact would change it")
+        notices.of_missed_calls([liquidation.pk], actor.now)
+
+
+def _what_they_would_change(call: Call, facts: list[QueuedFact], actor: Actor) -> str:
+    closed = last_published() or call.day
+    for fill in (fact for fact in facts if fact.kind == FactKind.EXECUTION):
+        if fill.contract is None or fill.contract.last_trading_day > closed:
+            return f"Exception {fill.pk} would change the lots to close"
+    transfers = queue.waiting().filter(account=call.account_id, movement=MovementKind.TRANSFER_IN, at__lte=call.due_at)
+    unpaid = call.amount - transferred_toward([call])[call.pk]
+    if facts and (transfers.aggregate(yen=Sum("amount", default=0))["yen"] >= unpaid or _would_end(call, facts, actor)):
+        return f"Exception {', '.join(str(fact.pk) for fact in facts[:5])} would meet the call, or withdraw it"
+    return ""
+
+
+def _would_end(call: Call, facts: list[QueuedFact], actor: Actor) -> bool:
+    """By booking them and undoing it. Only a fact from before the deadline can bear on the call."""
+    from settlement.intake.exceptions import book_chosen  # which reviews liquidations when it has booked for real
+
+    bookable = [
+        fact
+        for fact in facts
+        if fact.at <= call.due_at and fact.cause in (Cause.LATE, Cause.LOOK_ALIKE, Cause.OTHER_TERMS)
+    ]
+    if not bookable:
+        return False
+    with transaction.atomic():
+        try:
+            book_chosen(bookable, "A rehearsal", actor)
+            ends = Liquidation.objects.filter(call=call, status=LiquidationStatus.WITHDRAWN).exists()
+        except Refusal:
+            ends = False
+        transaction.set_rollback(True)
+    return ends

@@ -1,0 +1,171 @@
+"""The one door for facts, whatever their route. Each is recorded, is known already, or gets a cause to wait."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple, cast
+
+from django.db.models import Max, Sum
+
+from bank.models import Receipt, ReceiptStatus
+from basics.database import copy_in
+from ledger import executions
+from ledger.assignments import short_on
+from ledger.cash import ComingSweep
+from ledger.executions import NewExecution
+from ledger.facts import Reported
+from ledger.models import AssignmentNotice, CashMovement, Lot, QueuedFact
+from ledger.sufficiency import check_closes, check_payments, to_general
+from ledger.terms import Cause, Effect, FactKind, Origin, QueueStatus, Reason, Route
+from margin.book import last_published
+from market.calendar import Calendar
+from market.models import Contract, load_calendar
+from orders.models import Order
+from orders.venues.fills import VenueFill, execution_of
+from settlement.day.booking import effect_day
+from settlement.day.deadline import sweeps_since
+from settlement.day.liquidation import coming_liquidations
+from settlement.intake import identity, twins
+from settlement.models import ReportedFill
+
+_CLOCKS_DIFFER_BY = timedelta(hours=1)
+_ORIGINS = {Route.FILE.value: Origin.FILE.value, Route.BANK.value: Origin.KAKEME.value}
+_CASH_COLUMNS = ("reference", "file", "line", "account_id", "at", "trading_day")
+
+
+class Sorted(NamedTuple):
+    new: list[Reported]  # to be recorded
+    known: list[Reported]
+    waiting: list[Reported]
+
+
+@dataclass
+class Door:
+    """The caller holds the books or, for the gateway's fills, their account."""
+
+    now: datetime
+    calendar: Calendar = field(default_factory=load_calendar)
+    closed_through: date = field(default_factory=lambda: last_published() or date.min)
+    # Rows of the queue, by id, on which a person has decided:
+    may_be_late: Collection[int] = ()
+    vouched_for: Collection[int] = ()  # neither a twin nor more than was ordered
+    may_exceed: Collection[int] = ()  # what the position cannot take opens another
+    # In place of what the books say is to come:
+    liquidations: Mapping[int, datetime] | None = None
+    sweeps: Mapping[int, Collection[ComingSweep]] | None = None
+
+    def sort(self, facts: Sequence[Reported]) -> Sorted:
+        identity.find_places(facts, self.calendar)
+        fresh = identity.without_repeats(facts)
+        same = twins.counted_already(
+            [fact for fact in fresh if not fact.cause and fact.queued_id not in self.vouched_for]
+        )
+        fresh = [fact for fact in fresh if fact not in same]
+        for fill in (fact for fact in fresh if fact.route == Route.GATEWAY and not fact.cause):
+            self._check_against_its_order(fill)
+        sound = [fact for fact in fresh if not fact.cause]
+        late = {fact for fact in sound if self._waits_for_a_person(fact)}
+        self._check_there_is_enough([fact for fact in sound if fact not in late])
+        # A late fact that would fit as the books stand needs only a person. Any other needs more than that.
+        self._check_there_is_enough([fact for fact in sound if fact in late and _takes(fact)])
+        for fact in late:
+            closed = f"it belongs to trading day {fact.trading_day}, and the books are closed before {self._open_from}"
+            fact.detail += f"; and {closed}" * bool(fact.cause)
+            fact.must_wait(Cause.LATE, closed, "date" if fact.kind == FactKind.ASSIGNMENT else "at")
+        kept = set(fresh) if len(fresh) < len(facts) else None
+        known = [fact for fact in facts if fact not in kept] if kept is not None else []
+        return Sorted([fact for fact in fresh if not fact.cause], known, [fact for fact in fresh if fact.cause])
+
+    @property
+    def _open_from(self) -> date:
+        return self.calendar.next_business_day(self.closed_through)
+
+    def _check_against_its_order(self, fill: Reported) -> None:
+        if (
+            fill.at > self.now + _CLOCKS_DIFFER_BY
+            and fill.trading_day > Order.objects.get(pk=fill.order_id or 0).trading_day
+        ):
+            fill.must_wait(Cause.NOT_YET, "its time has not come")
+        elif fill.queued_id not in self.vouched_for and (room := room_in_its_order(fill)) < (fill.quantity or 0):
+            fill.must_wait(Cause.OVERFILLED, f"it fills {fill.quantity:,}, but its order had {room:,} left to fill")
+
+    def _waits_for_a_person(self, fact: Reported) -> bool:
+        """The gateway's fill of the firm's own order does not, and nor does a notice that an expiry is waiting for."""
+        if fact.trading_day > self.closed_through or fact.route == Route.GATEWAY or fact.queued_id in self.may_be_late:
+            return False
+        if fact.kind != FactKind.ASSIGNMENT:
+            return True
+        option = Contract.objects.get(pk=fact.contract_id or 0)
+        unended = fact.trading_day >= option.last_trading_day and Lot.objects.filter(contract=option, remaining__gt=0)
+        return effect_day(option, fact.trading_day, self.calendar) <= self.closed_through and not unended
+
+    def _check_there_is_enough(self, facts: Sequence[Reported]) -> None:
+        fills = [fact for fact in facts if fact.kind == FactKind.EXECUTION and fact.queued_id not in self.may_exceed]
+        if any(map(_takes, fills)):
+            # The gateway's fill is booked at once, and a liquidation that follows closes only what is left.
+            coming = self.liquidations if self.liquidations is not None else {}
+            if self.liquidations is None and any(fill.route == Route.FILE for fill in fills):
+                coming = coming_liquidations(self.calendar)
+            check_closes(fills, coming)
+        movements = [fact for fact in facts if fact.kind == FactKind.CASH]
+        if payments := list(filter(_takes, movements)):
+            since, accounts = min(each.at for each in payments), {each.account_id or 0 for each in payments}
+            check_payments(
+                movements, sweeps_since(since, accounts, coming=True) if self.sweeps is None else self.sweeps
+            )
+        for notice in (fact for fact in facts if fact.kind == FactKind.ASSIGNMENT):
+            short = short_on(notice.trading_day, Contract.objects.get(pk=notice.contract_id or 0), notice.business)
+            if (notice.quantity or 0) > short:
+                detail = f"it assigns {notice.quantity:,}, but the books have {short:,} short"
+                notice.must_wait(Cause.MORE_THAN_HELD, detail, "quantity")
+
+
+def _takes(fact: Reported) -> bool:
+    return to_general(fact.movement, 1) < 0 if fact.kind == FactKind.CASH else fact.effect != Effect.OPEN
+
+
+def room_in_its_order(fill: Reported) -> int:
+    """The most that its order was ever for, less the fills reported before it."""
+    order, own = Order.objects.get(pk=fill.order_id or 0), ReportedFill.objects.get(reference=fill.reference)
+    most = order.instructions.aggregate(most=Max("quantity"))["most"] or order.quantity  # a later leg has none
+    dismissed = QueuedFact.objects.filter(route=Route.GATEWAY, order_id=order.pk, status=QueueStatus.DISMISSED)
+    earlier = ReportedFill.objects.filter(order_id=order.pk, pk__lt=own.pk)
+    filled = earlier.exclude(reference__in=dismissed.values("reference")).aggregate(lots=Sum("quantity", default=0))
+    return max(int(most - filled["lots"]), 0)
+
+
+def record(facts: Sequence[Reported]) -> None:
+    """Facts that the door has let in. They are booked when their turn comes."""
+    if fills := [_execution(fact) for fact in facts if fact.kind == FactKind.EXECUTION]:
+        executions.record(fills)
+    if movements := [fact for fact in facts if fact.kind == FactKind.CASH]:
+        copy_in(
+            CashMovement,
+            ["origin", "kind", "amount", *_CASH_COLUMNS],
+            ((_ORIGINS[m.route], m.movement, m.amount, *(getattr(m, c) for c in _CASH_COLUMNS)) for m in movements),
+        )
+    for each in (each for each in movements if each.receipt_id):
+        Receipt.objects.filter(pk=each.receipt_id or 0).update(status=ReceiptStatus.BOOKED, account=each.account_id)
+    AssignmentNotice.objects.bulk_create(
+        AssignmentNotice(
+            day=n.trading_day, contract_id=n.contract_id or 0, business=n.business, quantity=n.quantity or 0
+        )
+        for n in facts
+        if n.kind == FactKind.ASSIGNMENT
+    )
+
+
+def _execution(fact: Reported) -> NewExecution:
+    fill = cast("Any", fact)  # one that has been let in has all its terms
+    if fact.route == Route.GATEWAY:
+        order = Order.objects.get(pk=fill.order_id)
+        new = execution_of(VenueFill(fill.reference, order, fill.at, fill.quantity, fill.price), fill.trading_day)
+        return (
+            new
+            if fill.account_id == order.account_id
+            else new._replace(account_id=fill.account_id, effect=fill.effect, lots=None)
+        )
+    terms = (fill.account_id, fill.contract_id, fill.at, fill.trading_day, fill.side, fill.effect, fill.quantity)
+    return NewExecution(
+        Origin.FILE.value, fill.reference, *terms, fill.price, Reason.TRADE.value, False, fill.file, fill.line
+    )
