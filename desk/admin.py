@@ -7,29 +7,33 @@ from django.contrib import admin
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
+from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, ApiToken, Application, CourseChange, HouseChange, Restriction
 from bank.models import BankBalance, PaymentFile, Receipt
+from basics.money import figure
 from desk import staff  # noqa: F401 (it registers the users)
 from desk.customer import Accounts, Applications
 from desk.lists import ReadOnlyAdmin
-from ledger.models import AssignmentNotice, CashMovement, Correction, Entry, Execution, Lot, Withdrawal
+from ledger.models import AssignmentNotice, CashMovement, Correction, Entry, Execution, Lot, QueuedFact, Withdrawal
 from margin.book import last_published
 from margin.models import (
     Call,
     CallDifference,
     Liquidation,
+    NeedlessLiquidation,
     PublishedDay,
     Restatement,
     Revaluation,
+    SetAside,
     SupersededValuation,
     Valuation,
 )
-from market.models import CalendarOverride, Halt, SettlementPrice, SqValue
+from market.models import CalendarOverride, Halt, SettlementPrice, SqPostponement, SqValue
 from orders.models import ExerciseInstruction, Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
-from settlement.models import Break, Jump, ReceivedFile, Step
+from settlement.models import Break, Hold, Jump, ReceivedFile, Step
 from statements.delivery import CONTENT_TYPES
 from statements.models import Document
 from tfx.models import Declaration, GiveUp
@@ -69,6 +73,39 @@ class Executions(ReadOnlyAdmin):
         return Execution.recorded.all()
 
 
+@admin.register(CashMovement)
+class CashMovements(ReadOnlyAdmin):
+    columns, list_filter = ("at", "account", "reference", "kind", "amount", "voided_by"), ("kind",)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[CashMovement]:
+        return CashMovement.recorded.all()
+
+
+@admin.register(QueuedFact)
+class Exceptions(ReadOnlyAdmin):
+    columns = (
+        *("id", "at", "account_number", "route", "reference", "instrument", "side", "effect", "quantity", "price"),
+        *("movement", "amount", "cause", "detail", "status"),
+    )
+    list_filter = ("status", "cause", "route")
+
+    def get_list_display(self, request: HttpRequest) -> Any:
+        """A row is a fill, a payment or a notice, so its terms share one column. The download has them all."""
+
+        @admin.display(description=_("Fact"))
+        def fact(row: QueuedFact) -> str:
+            terms = (row.get_side_display(), row.get_effect_display(), row.get_movement_display(), row.instrument)
+            figures = " @ ".join(figure(each) for each in (row.quantity, row.price, row.amount) if each is not None)
+            source = f"{row.get_route_display()} {row.reference}"
+            return format_html("{} {}<br><small>{}</small>", " ".join(filter(None, terms)), figures, source)
+
+        @admin.display(description=_("Cause"))
+        def why(row: QueuedFact) -> str:
+            return format_html('{}<br><small class="desk-detail">{}</small>', row.get_cause_display(), row.detail)
+
+        return ["id", "at", "account_number", fact, why, "status", super().get_list_display(request)[-1]]
+
+
 @admin.register(Document)
 class Documents(ReadOnlyAdmin):
     columns = ("issued_at", "account", "kind", "first_day", "last_day", "version")
@@ -103,7 +140,6 @@ _list(Order, "placed_at account contract side effect quantity filled condition p
 _list(StrategyOrder, "placed_at account venue name side quantity price validity", "venue")
 _list(RefusedOrder, "at account code sentence")
 _list(Lot, "opened_at account contract direction price remaining")
-_list(CashMovement, "at account reference kind amount", "kind")
 _list(Entry, "at account kind debit credit amount value_date", "kind")
 
 _list(Step, "day name state since detail", "state")
@@ -139,3 +175,7 @@ _list(Correction, "at kind day summary made_by reason", "kind")
 _list(Restatement, "day version correction accounts")
 _list(CallDifference, "correction day account kind raised restated transferred outcome_differs", "outcome_differs")
 _list(SupersededValuation, "day version correction account cash pending futures_pnl margin_received requirement")
+_list(NeedlessLiquidation, "account liquidation priced_on fees cost correction")
+_list(SetAside, "day account because estimated_margin_received estimated_requirement valued_at", exclude=["contracts"])
+_list(Hold, "since name kind reason ended_at")
+_list(SqPostponement, "day until reason")

@@ -14,31 +14,33 @@ from accounts.models import Application, CourseChange
 from bank.models import WAITING, Receipt
 from basics import clock
 from desk.actions.registry import ACTIONS
+from ledger import queue
 from ledger.models import Withdrawal, WithdrawalStatus
 from ledger.trading_day import TradingDay
-from margin.models import Call, CallStatus, Liquidation, PublishedDay, Valuation
+from margin.models import Call, CallStatus, Liquidation, PublishedDay, SetAside, Valuation
 from market.models import load_calendar
 from oversight.models import Approval
 from oversight.roles import has_role
 from settlement.day.days import next_to_close
 from settlement.day.lateness import late_steps
 from settlement.day.schedule import timetable
-from settlement.models import Break, Jump, ReceivedFile, Step
+from settlement.models import Break, Hold, Jump, ReceivedFile, Step
 from tfx.models import GiveUp, GiveUpStatus
 from tfx.premiums import premiums
 
 _ROWS = 8
 _MENU = (
-    "settlement.step settlement.receivedfile margin.publishedday margin.valuation margin.revaluation "
-    "margin.call margin.liquidation",
+    "settlement.step ledger.queuedfact settlement.receivedfile settlement.hold margin.publishedday margin.valuation "
+    "margin.setaside margin.revaluation margin.call margin.liquidation",
     "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction "
     "statements.document",
     "orders.order orders.strategyorder orders.refusedorder "
     "ledger.execution ledger.lot ledger.cashmovement ledger.entry",
     "bank.receipt bank.paymentfile bank.bankbalance settlement.break",
-    "ledger.correction margin.restatement margin.calldifference margin.supersededvaluation",
+    "ledger.correction margin.restatement margin.calldifference margin.needlessliquidation margin.supersededvaluation",
     "orders.exerciseinstruction ledger.assignmentnotice tfx.declaration tfx.giveup",
-    "market.settlementprice market.sqvalue settlement.jump market.halt  market.calendaroverride accounts.housechange",
+    "market.settlementprice market.sqvalue market.sqpostponement settlement.jump market.halt "
+    "market.calendaroverride accounts.housechange",
     "oversight.approval oversight.auditevent oversight.notice accounts.apitoken auth.user",
 )
 
@@ -58,6 +60,11 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
             {"label": a.label, "url": a.url()} for a in (ACTIONS["upload"], ACTIONS["run"]) if a.allows(request.user)
         ],
         "queues": _queues(),
+        "holds": Hold.objects.filter(ended_at=None, refused=True).order_by("pk")[:_ROWS],
+        "set_aside": SetAside.objects.filter(valued_at=None)
+        .values("day", "because")
+        .annotate(count=Count("pk"))
+        .order_by("day", "because")[:_ROWS],
         "days": days,
         "source": days[0].get_source_display() if days else "",
         "files": ReceivedFile.objects.order_by("-pk")[:_ROWS],
@@ -90,6 +97,8 @@ def _steps() -> dict[str, Any]:
 
 def _queues() -> list[tuple[str, int, str]]:
     waiting = (
+        (_("Exceptions"), queue.waiting(), "status__exact=waiting"),
+        (_("Accounts set aside"), SetAside.objects.filter(valued_at=None), "valued_at__isnull=True"),
         (_("Approvals"), Approval.objects.filter(approved=None), "approved__isnull=True"),
         (_("Applications"), Application.objects.filter(decided_at=None), "decided_at__isnull=True"),
         (_("Course changes"), CourseChange.objects.filter(decided_at=None), "decided_at__isnull=True"),

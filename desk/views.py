@@ -26,17 +26,19 @@ def act(request: HttpRequest, slug: str, pk: int | None = None) -> HttpResponse:
     back = reverse(f"admin:{options.app_label}_{options.model_name}_changelist")
     posted = request.method == "POST"
     form = action.form(request.POST, request.FILES) if posted else action.form(initial=request.GET.dict())
+    can_preview = action.shows_effect or form.is_multipart()
     context: dict[str, object] = {
         "title": action.label,
         "subject": subject,
         "form": form,
         "back": back,
-        "can_preview": form.is_multipart(),
+        "can_preview": can_preview,
+        "shows_effect": action.shows_effect,
     }
     if form.is_valid():
         actor = Actor(request.user.get_username(), clock.now())
         try:
-            if "preview" in request.POST and form.is_multipart():
+            if "preview" in request.POST and can_preview:
                 context["previewed"] = action.rehearse(subject, form, actor)
             elif action.gives_secret:  # on this page only; a message would pass through a cookie
                 context["secret"] = action.carry_out(subject, form, actor)
@@ -68,3 +70,7 @@ def stress(request: HttpRequest) -> HttpResponse:
             "chosen": chosen,
         }
     return render(request, "desk/stress.html", admin.site.each_context(request) | context)
+
+
+def not_found(request: HttpRequest) -> HttpResponse:
+    raise Http404

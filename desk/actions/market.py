@@ -6,6 +6,7 @@ from django.db import transaction
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import HouseChange
+from basics import fields
 from basics.files import InputFile
 from desk.actions.base import (
     OPERATIONS,
@@ -13,15 +14,15 @@ from desk.actions.base import (
     Action,
     always,
 )
-from desk.actions.forms import DayForm, HaltForm, HouseForm, PriceForm
+from desk.actions.forms import DayForm, HaltForm, HouseForm, PriceForm, ReasonForm
 from market.calendar import DayKind
-from market.models import CalendarOverride, Halt, SettlementPrice
+from market.models import CalendarOverride, Halt, SettlementPrice, SqPostponement
 from orders.venues.breakers import declare_halt
 from oversight.roles import Role
 from oversight.trail import Actor
 from settlement.corrections import overrides
 from settlement.day import jumps
-from settlement.day.calendar_change import set_day_kind
+from settlement.day.calendar_change import put_off_sq, set_day_kind
 from settlement.intake.imports import import_file
 from settlement.models import Jump
 
@@ -33,7 +34,22 @@ def _change_house(subject: None, data: dict[str, Any], actor: Actor) -> str:
     return str(import_file("house", InputFile("console", text.encode()), actor))
 
 
+class PutOffForm(ReasonForm):
+    day = fields.day_field(_("SQ day"))
+    until = fields.day_field(_("New SQ day"), help_text=_("The day on which the stock market reopens."))
+
+
 ACTIONS = [
+    Action(
+        "put-off-sq",
+        _("Put off an SQ"),
+        OPERATIONS_OR_RISK,
+        SqPostponement,
+        lambda _subject, data, actor: put_off_sq(**data, actor=actor),
+        PutOffForm,
+        on_row=False,
+        needs_approval=always,
+    ),
     Action(
         "halt",
         _("Enter a halt"),

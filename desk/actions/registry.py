@@ -13,6 +13,7 @@ from desk.actions import (
     corrections,
     customers,
     debts,
+    exceptions,
     files,
     liquidations,
     listing,
@@ -31,6 +32,7 @@ from oversight.roles import Role
 from oversight.trail import Actor
 
 _SUBJECTS = (
+    exceptions,
     applications,
     restrictions,
     liquidations,
