@@ -156,7 +156,8 @@ def _largest_order(proposal: Proposal, leg: Leg) -> Decimal | int | None:
 def affordable(proposal: Proposal) -> None:
     funds, standing = proposal.funds, proposal.standing
     for leg in proposal.legs:
-        if price_band(proposal, leg) is None:
+        # The exchange checks the price of a close for which the house cannot even estimate the limits.
+        if price_band(proposal, leg) is None and (leg.in_strategy or not proposal.only_reduces_risk):
             raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=leg.contract)
     if proposal.only_reduces_risk:
         return

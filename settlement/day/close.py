@@ -86,6 +86,7 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
     notices.of_calls(day, now)
     aside = {account: dict(lacks) for result in results for account, lacks in result.get("set_aside", ())}
     set_aside.set_aside(day, aside, as_published=True)
+    results.append(set_aside.estimated_totals(day.date))
     CloseRun.objects.all().delete()
     kinds = Counter(kind for _, kind, _, _ in calls)
     return PublishedDay.objects.create(
@@ -105,5 +106,6 @@ def summary(published: PublishedDay) -> str:
     return (
         f"{valued} valued, {f'{aside:,} set aside, ' * bool(aside)}{counted(published.margin_calls, 'margin call')}, "
         f"{counted(published.deficits, 'deficit')}, {yen(published.shortfall)} at risk"
+        + ", with the house's estimate for those set aside" * bool(published.set_aside)
         + (" (margin is the house's estimate)" if RiskSource(published.source).is_estimate else "")
     )

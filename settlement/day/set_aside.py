@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 
-from django.db.models import Max
+from django.db.models import F, Max, Sum
+from django.db.models.functions import Greatest
 
 from basics.refusals import Waiting
 from ledger.exchanges import exchange_of
@@ -107,6 +108,15 @@ def _estimates(day: TradingDay, account_ids: Sequence[int]) -> dict[int, tuple[i
         if some := sorted(set(some) - {lot.account_id for lot in lots if lot.contract_id in beyond}):
             found |= {row.account_id: (row.margin_received, row.requirement) for row in value_again(marks, some)[0]}
     return found
+
+
+def estimated_totals(day: date) -> dict[str, int]:
+    """What those set aside add to the firm's figures for the day. None of them counts as valued."""
+    short = Greatest(F("estimated_requirement") - F("estimated_margin_received"), 0)
+    totals = SetAside.objects.filter(day=day, valued_at=None).aggregate(
+        requirement=Sum("estimated_requirement", default=0), shortfall=Sum(short, default=0)
+    )
+    return {"accounts": 0, **totals}
 
 
 def still_set_aside(day: date) -> Collection[int]:

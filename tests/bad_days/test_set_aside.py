@@ -13,7 +13,7 @@ from orders.venues import gateway as outbox
 from orders.venues.breakers import declare_halt
 from oversight import uptime
 from settlement.corrections import market_values, overrides
-from settlement.day import jumps
+from settlement.day import close, jumps
 from settlement.day.calendar_change import put_off_sq, set_day_kind
 from settlement.intake.imports import import_file
 from settlement.models import Jump
@@ -74,6 +74,14 @@ def test_the_day_is_published_for_the_rest_and_the_account_is_valued_and_called_
     for path in (short_put.folder / "first").iterdir():
         assert (short_put.folder / "kept" / path.name).read_text() == path.read_text()
     assert_books_agree()
+
+
+def test_the_firms_totals_count_it_on_the_estimate(short_put):
+    """The put keeps Monday's price and risk, so C, who has taken out 101,980 yen since, is 100,000 short."""
+    short_put.cash("C", f"{TUE} 10:00:00", "transfer_out", 101_980)
+    published = short_put.close(TUE, NO_PUT, set_aside=True)
+    assert (published.accounts, published.requirement, published.shortfall) == (2, 3_000_000 + 2_500_000, 100_000)
+    assert "100,000 yen at risk, with the house's estimate for those set aside" in close.summary(published)
 
 
 def test_it_is_valued_for_each_day_that_it_missed_and_called_only_for_the_latest(short_put):

@@ -15,7 +15,7 @@ from orders.models import Order
 from oversight.models import Notice
 from settlement.risk.intraday import revalue
 from tests.support.files import price_file, span_file
-from tests.support.firm import CALL, DECEMBER, LARGE, MON, PRICES, TUE, WED, moment, ticket
+from tests.support.firm import CALL, DECEMBER, LARGE, MINI, MON, PRICES, TUE, WED, moment, ticket
 from tests.support.web import Api, customer, employee, signed_in, text_of
 
 NEW = "CAL_225_260910_80000"  # estimated as the only call, at 1,000 and with half a future's risk
@@ -120,13 +120,19 @@ def test_without_even_an_estimate_a_close_that_bares_nothing_still_reduces_risk(
     fills(firm, name, side)
     firm.run_due(AT)
     close = ticket("buy close 1" if (closed, side) == (name, "sell") else "sell close 1", instrument=closed)
-    proposal = placing.propose(firm.id_of("D"), "k", [close], moment(AT), "normal")
     if is_harmless:
-        assert proposal.only_reduces_risk
+        assert firm.outcome(AT, close, account="D") == "accepted"
     else:
         with pytest.raises(RuleRefusal, match="has no settlement price"):
             placing.preview(firm.id_of("D"), [close], moment(AT))
     assert firm.outcome(AT, ticket("buy open 1", 60000, DECEMBER), account="D") == "no_risk_data"
+
+
+def test_a_loss_cut_leaves_the_lots_that_a_waiting_fill_says_are_closed(firm):
+    firm.trade("D", f"{TUE} 09:01:00", MINI, "buy", "open", 1, 60000)
+    firm.deliver(f"{TUE} 09:05", "executions", f"X,D,{TUE} 09:02:00,{MINI},sell,close,2,60000")
+    falls_to(firm, 56000)
+    assert (firm.waiting(), forced()) == ([("X", "more_than_held")], [LARGE])
 
 
 def test_without_even_an_estimate_the_loss_cut_goes_by_the_rest(firm):
