@@ -250,6 +250,15 @@ def test_good_till_cancelled_outlives_the_session_while_the_account_can_support_
     assert {str(each.trading_day) for each in Execution.objects.all()} == {WED}
 
 
+def test_a_standing_order_that_fills_at_night_while_the_close_waits_is_booked_on_the_next_day(desk):
+    place(desk, "+F1 -F2", -150, venue="liffe", validity="till_cancelled")
+    quote(desk, "+F1 -F2", "ask", -150, at=f"{TUE} 17:10")
+    desk.close(TUE, MARKET)
+    desk.close(WED, MARKET)
+    assert ({str(each.trading_day) for each in Execution.objects.all()}, audit()) == ({WED}, [])
+    assert desk.figures(TUE, "pending", "requirement") == (0, 0)
+
+
 def test_a_gateway_gets_one_instruction_and_must_report_legs_that_add_up(desk):
     desk.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
     order, now = place(desk, "-C59 +2C61", -300, times=4), moment(LATER)

@@ -11,7 +11,7 @@ from drf_spectacular.generators import SchemaGenerator
 from kakeme.cli import kakeme
 from tests.support.cases import rows
 from tests.support.files import price_file, span_file
-from tests.support.firm import LARGE, MINI
+from tests.support.firm import EXECUTIONS_HEADER, LARGE, MINI
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -37,6 +37,22 @@ def test_a_released_database_upgrades_whole_and_goes_on(installation, release, t
         assert "2026-06-15,D,margin,300275,2026-06-16 15:20:00,missed" in rows(tmp_path / "out", "calls")
         installation.run("audit")
         assert "Issued 0" not in installation.run("documents").stdout
+
+
+@pytest.mark.long
+def test_released_books_know_their_gateways_fills_and_take_corrections(ready, tmp_path):
+    """In them, A bought a future as the gateway's fill X-77, and D's 100 TONA futures of 99.275 ended at 99.375."""
+    run, bought = ready.run, f"A,2026-06-18 10:05:00,{LARGE},buy,open,1,60000"
+    run("restore", RELEASES[0] / "gateway-and-tfx.backup")
+    (again := tmp_path / "executions.csv").write_text(f"{EXECUTIONS_HEADER}\nX-77,{bought}\n")
+    assert "0 new, 1 unchanged" in run("import", "executions", again).stdout
+    again.write_text(f"{EXECUTIONS_HEADER}\nL1,D,2026-06-17 10:00:00,FUT_TONA_260617,sell,close,40,99.275\n")
+    run("import", "executions", again, "--queue")
+    run("exceptions", "book", "--all", "--reason", "Found late")
+    run("export", "--out", tmp_path / "out")
+    closed = [row.split(",")[4:8] for row in rows(tmp_path / "out", "closures")]
+    assert closed == [["sq", "60", "99.375", str(60 * 25_000)]]
+    run("audit")
 
 
 def test_a_backup_restores_into_an_empty_home_and_nowhere_else(ready, tmp_path):
