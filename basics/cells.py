@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from basics import clock, japanese
-from basics.money import PRICE_DIGITS, PRICE_PLACES
+from basics.money import PRICE_DIGITS, PRICE_PLACES, plain
 
 _NUMBER = re.compile(r"([-+]?)[¥\\]?((?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]+)?)円?")
 _DATE = re.compile(r"(\d{4})[-/.年](\d{1,2})[-/.月](\d{1,2})日?|(\d{4})(\d\d)(\d\d)", re.ASCII)
@@ -137,3 +137,10 @@ def instant(cell: str) -> datetime:
 
 def _with_colons(found: re.Match[str]) -> str:
     return ":".join(part.zfill(2) for part in found.groups("0"))
+
+
+def as_written(value: object) -> object:
+    """A value that was read from a cell, as a message should show it."""
+    if isinstance(value, datetime):
+        return clock.stamp(value)
+    return plain(value) if isinstance(value, Decimal) else value

@@ -62,6 +62,7 @@ class CorrectionKind(models.TextChoices):
     RISK = "risk", _("Risk values replaced")
     NOTICE = "notice", _("Assignment notice replaced")
     EXERCISE = "exercise", _("Exercise replaced")
+    EXPIRY = "expiry", _("Expiry worked out again")
     CALENDAR = "calendar", _("Moved to the next business day")
     SUPPLIED = "supplied", _("Missing value supplied")
 

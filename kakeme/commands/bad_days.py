@@ -1,4 +1,4 @@
-"""The commands for a bad day: the exceptions queue, a day that does not open, an SQ put off, and wrong risk values."""
+"""The commands for a bad day: the exceptions queue, a day that does not open, an SQ put off, and corrections."""
 
 from datetime import date
 from itertools import islice
@@ -8,6 +8,7 @@ import click
 
 from basics.files import InputFile
 from basics.money import counted
+from basics.refusals import Refusal
 from basics.sheets import csv_lines
 from kakeme.commands.shared import Day, operator
 from kakeme.startup import started
@@ -101,4 +102,19 @@ def correct_risk(file: Path, reason: str) -> None:
         click.echo(outcome(correct_risk_values(InputFile.read(file), reason, operator())))
 
 
-COMMANDS = (exceptions, not_opening, put_off_sq, correct_risk)
+@click.command("settle-again")
+@click.argument("contract")
+@_reason
+def settle_again(contract: str, reason: str) -> None:
+    """Work out how CONTRACT ended again, from its notices and final price as they stand."""
+    with started():
+        from market.models import Contract
+        from settlement.corrections import market_values
+        from settlement.corrections.outcome import outcome
+
+        if (listed := Contract.objects.filter(name=contract).first()) is None:
+            raise Refusal(f"{contract} is not a listed contract.")
+        click.echo(outcome(market_values.settle_again(listed, reason, operator())))
+
+
+COMMANDS = (exceptions, not_opening, put_off_sq, correct_risk, settle_again)

@@ -54,6 +54,7 @@ class Migration(migrations.Migration):
                     ("risk", "Risk values replaced"),
                     ("notice", "Assignment notice replaced"),
                     ("exercise", "Exercise replaced"),
+                    ("expiry", "Expiry worked out again"),
                     ("calendar", "Moved to the next business day"),
                     ("supplied", "Missing value supplied"),
                 ]

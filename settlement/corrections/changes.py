@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 
 from accounts.models import Account
 from basics import clock
+from basics.cells import as_written
 from basics.money import plain
 from basics.refusals import Refusal
 from ledger.facts import STAFF_PREFIX
@@ -140,4 +141,4 @@ def _trade(execution: Execution) -> str:
 
 
 def _said(terms: Mapping[str, Any] | None) -> str:
-    return ", ".join(f"{name} {value}" for name, value in terms.items()) if terms else "cancelled"
+    return ", ".join(f"{name} {as_written(value)}" for name, value in terms.items()) if terms else "cancelled"

@@ -4,18 +4,21 @@ from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from decimal import Decimal
 
+from django.db import transaction
 from django.utils.translation import gettext as _
 
 from basics.files import InputFile
 from basics.locks import whole_books
 from basics.money import plain
 from basics.refusals import Refusal
+from ledger.endings import ENDING_REASONS
 from ledger.exchanges import exchange_of
 from ledger.history import lots_on
 from ledger.models import Correction, CorrectionKind, Execution
 from ledger.rebooking import Rebooking
 from ledger.terms import Reason
 from ledger.trading_day import TradingDay
+from margin.book import last_published
 from margin.models import PublishedDay
 from margin.risk_file import import_risk
 from market.models import Contract, OpeningPrice, Quote, QuoteKind, SettlementPrice, SqValue, load_calendar
@@ -94,6 +97,22 @@ def correct_sq_value(day: date, underlying: str, value: Decimal, reason: str, ac
     return rebooking.correction
 
 
+def settle_again(contract: Contract, reason: str, actor: Actor) -> Correction:
+    """From the notices and final prices as they stand. Upgraded books may have an expiry that disagrees."""
+    with whole_books():
+        endings = Execution.objects.filter(contract=contract, reason__in=ENDING_REASONS)
+        last = contract.last_trading_day
+        if (closed := last_published()) is None or closed < last:
+            raise Refusal(_("Trading day %(day)s has not been closed yet.") % {"day": last})
+        first = min([last, *endings.values_list("trading_day", flat=True).distinct()])
+        with correcting(CorrectionKind.EXPIRY, first, contract.name, reason, actor) as rebooking:
+            following = exchange_of(contract.terms.product).follow_price(contract, TradingDay.load(last))
+            _end_again(following or [contract], rebooking)
+            if not rebooking.accounts:
+                raise Refusal(_("Nothing would change."))
+    return rebooking.correction
+
+
 def _end_again(contracts: Iterable[Contract], rebooking: Rebooking) -> None:
     for contract in contracts:
         trades = Execution.objects.filter(contract=contract)
@@ -104,14 +123,25 @@ def _end_again(contracts: Iterable[Contract], rebooking: Rebooking) -> None:
 def correct_risk_values(file: InputFile, reason: str, actor: Actor) -> Correction:
     """A closed day's SPAN or VaR file gives way to this one, and everyone who held anything is valued again."""
     with whole_books():
+        if _is_on_record(file):
+            raise Refusal(_("Nothing would change."))
         imported = import_risk(file, load_calendar(), closed_through=None, replace=True)
         if imported.day is None or not PublishedDay.objects.filter(day=imported.day).exists():
             raise Refusal(_("Its day has not been closed. Import it, replacing the earlier file."))
-        if not imported.new:
-            raise Refusal(_("Nothing would change."))
         ReceivedFile.objects.create(
             at=actor.now, name=file.name, kind="risk", digest=file.digest, accepted=True, detail=str(imported)
         )
         with correcting(CorrectionKind.RISK, imported.day, f"{file.name}: {imported}", reason, actor) as rebooking:
             rebooking.accounts |= {lot.account_id for lot in lots_on(imported.day)}
     return rebooking.correction
+
+
+def _is_on_record(file: InputFile) -> bool:
+    """A plain import is refused for any value that differs, and counts those that it would add."""
+    with transaction.atomic():
+        try:
+            return not import_risk(file, load_calendar(), closed_through=None).new
+        except Refusal:
+            return False
+        finally:
+            transaction.set_rollback(True)

@@ -68,7 +68,7 @@ def _of_exceptions(now: datetime) -> None:
         at_stake |= Q(trading_day=day)  # after the close it would be late, and need two people
     for level, which, says in (
         (_NEAR, at_stake, "near a deadline"),
-        (_LONG, Q(queued_at__lte=now - wait), f"for over {wait.seconds // 60} minutes"),
+        (_LONG, Q(queued_at__lte=now - wait), f"for over {wait // timedelta(minutes=1)} minutes"),
     ):
         with transaction.atomic():
             rows = queue.waiting().filter(which, alerts__lt=level).select_for_update(skip_locked=True)

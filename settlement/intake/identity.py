@@ -2,14 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime
-from decimal import Decimal
 from operator import attrgetter
 from typing import Any
 
-from basics import clock
+from basics.cells import as_written
 from basics.database import fetch
-from basics.money import plain
 from basics.refusals import Refusal
 from ledger.facts import Reported
 from ledger.models import AssignmentNotice, QueuedFact
@@ -111,7 +108,9 @@ def _repeats(facts: Sequence[Reported], kind: str, columns: dict[str, str]) -> s
                 each for each in zip(columns.values(), before, own, strict=True) if each[1] != each[2]
             )
             name = fact.instrument if kind == FactKind.ASSIGNMENT else fact.reference
-            fact.must_wait(Cause.OTHER_TERMS, f"{name} {where} with {column} {_shown(was)}, not {_shown(now)}", column)
+            fact.must_wait(
+                Cause.OTHER_TERMS, f"{name} {where} with {column} {as_written(was)}, not {as_written(now)}", column
+            )
         if fact.cause:
             queued[fact.reference].add(own)
     return repeats
@@ -127,9 +126,3 @@ def _recorded(facts: Sequence[Reported], kind: str) -> dict[str, tuple[Any, ...]
     query = f"""{_RECORDED[kind]} JOIN accounts_account account ON account.id = account_id
         WHERE fact.origin = %s AND fact.reference = ANY(%s)"""
     return {row[0]: row[1:] for row in fetch(query, [Origin.FILE.value, [fact.reference for fact in facts]])}
-
-
-def _shown(value: object) -> object:
-    if isinstance(value, datetime):
-        return clock.stamp(value)
-    return plain(value) if isinstance(value, Decimal) else value

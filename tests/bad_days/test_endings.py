@@ -174,7 +174,6 @@ def test_shorts_without_their_expiry_notice_are_set_aside_until_it_comes(tfx):
     assert tfx.figures(LAST, "futures_pnl") == (-75_000,)
 
 
-@pytest.mark.damages_the_books
 @pytest.mark.parametrize(
     ("damage", "finding"),
     [
@@ -183,14 +182,19 @@ def test_shorts_without_their_expiry_notice_are_set_aside_until_it_comes(tfx):
         (lambda: AssignmentNotice.objects.all().delete(), "ended by lapse"),
     ],
 )
-def test_the_audit_notices_an_expiry_that_disagrees_with_its_notice_or_its_sq_value(short_calls, damage, finding):
+def test_the_audit_notices_an_expiry_that_disagrees_with_its_inputs_and_settling_again_mends_it(
+    short_calls, damage, finding
+):
     notice(short_calls, 3)
     short_calls.close(JUNE_SQ, {LARGE: 60000})
+    option = AssignmentNotice.objects.get().contract
+    with pytest.raises(Refusal, match="Nothing would change"):
+        market_values.settle_again(option, "A check", staff(f"{JUNE_SQ} 18:00"))
     damage()
     assert finding in "\n".join(audit())
+    market_values.settle_again(option, "The audit found it", staff(f"{JUNE_SQ} 18:00"))
 
 
-@pytest.mark.damages_the_books
 def test_the_audit_notices_a_final_settlement_and_an_exercise_that_the_last_price_does_not_bear_out(tfx):
     tfx.trade("A", f"{TUE} 09:00:00", CALL, "buy", "open", 1, "0.15")
     to_the_end(tfx, "99.375")
@@ -199,6 +203,8 @@ def test_the_audit_notices_a_final_settlement_and_an_exercise_that_the_last_pric
         f"1 of {CALL} ended by exercise, which its future's final price does not bear out",
         "its final price is 99.375, but its last day's is 99.1",
     ]
+    market_values.settle_again(Contract.objects.get(name=FUTURE), "The audit found it", staff(f"{SQ_DAY} 18:00"))
+    assert endings(tfx) == [("A", "lapse", 1, 0)]
 
 
 @pytest.mark.damages_the_books

@@ -155,6 +155,8 @@ def test_a_closed_days_risk_values_are_replaced_and_the_call_follows(short_put):
     market_values.correct_risk_values(span_file(TUE, PRICES), "The house sent it again", staff(f"{TUE} 20:00"))
     assert (short_put.figures(TUE, "risk", account="B"), calls()[0][4]) == ((3_000_000,), "withdrawn")
     assert short_put.funds(f"{TUE} 20:01", "B").buying_power().requirement == 3_000_000
+    with pytest.raises(Refusal, match="Nothing would change"):
+        market_values.correct_risk_values(span_file(TUE, PRICES), "And again", staff(f"{TUE} 20:02"))
 
 
 @pytest.fixture

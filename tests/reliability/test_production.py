@@ -1,4 +1,4 @@
-"""The set-up of docs/operations.md: external servers, two workers, two beats, and a proxy that ends TLS."""
+"""The set-up of docs/servers.md: external servers, two workers, two beats, and a proxy that ends TLS."""
 
 import json
 import logging
