@@ -27,15 +27,14 @@ from oversight.models import Notice
 from oversight.notices import notices_for
 from portal.api import serializers as shapes
 from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
-from portal.api.limits import SummarySerializer
 from statements import delivery
 
 
 class Summary(CustomerRoute):
-    @extend_schema(responses={200: SummarySerializer, **ERRORS})
+    @extend_schema(responses={200: shapes.AccountSerializer, **ERRORS})
     def get(self, request: Request) -> Response:
         """Every part of the margin, as of now."""
-        return Response(SummarySerializer(Figures(self.account.pk, clock.now())).data)
+        return Response(shapes.AccountSerializer(Figures(self.account.pk, clock.now())).data)
 
 
 class Positions(CustomerRoute):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from drf_spectacular.utils import extend_schema_field
 from rest_framework.serializers import (
     BooleanField,
     CharField,
@@ -24,6 +25,8 @@ from ledger.terms import Direction, Effect, MovementKind, Side
 from margin.models import Call, Valuation
 from market.models import SettlementPrice
 from orders.entry.market_checks import MOST_IN_A_BASKET
+from orders.funds.figures import Figures
+from orders.funds.limits import LimitKind, limits_on
 from orders.models import ExerciseInstruction, Intent, Order
 from orders.terms import TICKET_TYPES, Condition, OrderType, Ticket
 from oversight.models import Notice
@@ -154,6 +157,12 @@ class OpenCallSerializer(Serializer[Any]):
     unpaid = IntegerField()
 
 
+class LimitSerializer(Serializer[Any]):
+    kind = CharField(help_text=f"One of {', '.join(LimitKind.values)}. More may be added.")
+    why = CharField()
+    meanwhile = CharField(help_text="What the customer can and cannot do.")
+
+
 class AccountSerializer(Serializer[Any]):
     status = ChoiceField(AccountStatus.choices, source="standing.status")
     course = ChoiceField(Course.choices)
@@ -166,6 +175,11 @@ class AccountSerializer(Serializer[Any]):
     open_calls = OpenCallSerializer(many=True)
     margin = MarginSerializer(allow_null=True)
     unavailable = CharField(allow_blank=True, help_text="Why `margin` is null.")
+    limits = SerializerMethodField(help_text="Under any of them the account cannot open positions or transfer out.")
+
+    @extend_schema_field(LimitSerializer(many=True))
+    def get_limits(self, figures: Figures) -> Any:
+        return LimitSerializer(limits_on(figures.standing), many=True).data
 
 
 class PositionSerializer(Serializer[Any]):
