@@ -7,14 +7,13 @@ from django.contrib import admin
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
-from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account, ApiToken, Application, CourseChange, HouseChange, Restriction
 from bank.models import BankBalance, PaymentFile, Receipt
-from basics.money import figure
 from desk import staff  # noqa: F401 (it registers the users)
 from desk.customer import Accounts, Applications
+from desk.exceptions import Exceptions
 from desk.lists import ReadOnlyAdmin
 from ledger.models import AssignmentNotice, CashMovement, Correction, Entry, Execution, Lot, QueuedFact, Withdrawal
 from margin.book import last_published
@@ -42,6 +41,7 @@ admin.site.index_template = "desk/today.html"
 admin.site.index_title = _("Today")
 admin.site.register(Account, Accounts)
 admin.site.register(Application, Applications)
+admin.site.register(QueuedFact, Exceptions)
 
 
 @admin.register(Valuation)
@@ -79,31 +79,6 @@ class CashMovements(ReadOnlyAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[CashMovement]:
         return CashMovement.recorded.all()
-
-
-@admin.register(QueuedFact)
-class Exceptions(ReadOnlyAdmin):
-    columns = (
-        *("id", "at", "account_number", "route", "reference", "instrument", "side", "effect", "quantity", "price"),
-        *("movement", "amount", "cause", "detail", "status"),
-    )
-    list_filter = ("status", "cause", "route")
-
-    def get_list_display(self, request: HttpRequest) -> Any:
-        """A row is a fill, a payment or a notice, so its terms share one column. The download has them all."""
-
-        @admin.display(description=_("Fact"))
-        def fact(row: QueuedFact) -> str:
-            terms = (row.get_side_display(), row.get_effect_display(), row.get_movement_display(), row.instrument)
-            figures = " @ ".join(figure(each) for each in (row.quantity, row.price, row.amount) if each is not None)
-            source = f"{row.get_route_display()} {row.reference}"
-            return format_html("{} {}<br><small>{}</small>", " ".join(filter(None, terms)), figures, source)
-
-        @admin.display(description=_("Cause"))
-        def why(row: QueuedFact) -> str:
-            return format_html('{}<br><small class="desk-detail">{}</small>', row.get_cause_display(), row.detail)
-
-        return ["id", "at", "account_number", fact, why, "status", super().get_list_display(request)[-1]]
 
 
 @admin.register(Document)
@@ -175,7 +150,31 @@ _list(Correction, "at kind day summary made_by reason", "kind")
 _list(Restatement, "day version correction accounts")
 _list(CallDifference, "correction day account kind raised restated transferred outcome_differs", "outcome_differs")
 _list(SupersededValuation, "day version correction account cash pending futures_pnl margin_received requirement")
-_list(NeedlessLiquidation, "account liquidation priced_on fees cost correction")
-_list(SetAside, "day account because estimated_margin_received estimated_requirement valued_at", exclude=["contracts"])
-_list(Hold, "since name kind reason ended_at")
+_list(
+    NeedlessLiquidation,
+    "account account__name liquidation__call__due_at liquidation__call__amount priced_on fees cost correction",
+    note=_(
+        "These were carried out for a call that a later correction met or withdrew. They stand. "
+        "The cost is the fees, and what the positions would have gained. Below zero, it is a gain."
+    ),
+)
+_list(
+    SetAside,
+    "day account account__name because estimated_margin_received estimated_requirement valued_at",
+    exclude=["contracts"],
+    note=_(
+        "These accounts hold a contract without a price, risk values or an SQ value, and can only reduce risk. "
+        "Upload the file or enter the value, and they are valued."
+    ),
+    remedies=("upload", "correct-price", "supply-sq", "correct-risk"),
+)
+_list(
+    Hold,
+    "since name kind reason ended_at",
+    note=_(
+        "These files could not be taken from the inbox, and hold up the steps that need them. "
+        "Put each right or take it out of the inbox, then run what is due."
+    ),
+    remedies=("run",),
+)
 _list(SqPostponement, "day until reason")

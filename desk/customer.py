@@ -16,9 +16,10 @@ from accounts.models import Account, Application
 from accounts.restrictions import in_force_at
 from basics import clock
 from desk.actions.registry import ACTIONS, offered
+from desk.exceptions import shown, with_approvals
 from desk.lists import ReadOnlyAdmin
+from ledger import queue
 from ledger.models import entries_of
-from ledger.terms import QueueStatus
 from orders.funds.figures import Figures
 from orders.funds.limits import LimitKind, limits_on
 from orders.models import orders_shown
@@ -46,6 +47,7 @@ class Accounts(ReadOnlyAdmin):
         ]
         restrictions = in_force_at(now)
         figures, orders = Figures(account.pk, now), list(orders_shown(account).order_by("-pk")[:_ROWS])
+        waiting = with_approvals(queue.waiting().filter(account=account)).order_by("at", "pk")
         cancel = ACTIONS["cancel-order"]
         context = {
             "title": f"{account} {account.name}",
@@ -55,7 +57,7 @@ class Accounts(ReadOnlyAdmin):
             "freezes": freezes.in_force().filter(account=account).order_by("pk"),
             "limits": [limit for limit in limits_on(figures.standing) if limit.kind != LimitKind.FROZEN],
             "set_aside": account.setaside_set.filter(valued_at=None).order_by("day"),
-            "waiting": account.queuedfact_set.filter(status=QueueStatus.WAITING).order_by("at", "pk"),
+            "waiting": [shown(fact, request.user) for fact in waiting[:_ROWS]],
             "restrictions": restrictions.filter(account=account) | restrictions.filter(account=None),
             "orders": orders,
             "cancellable": [order.pk for order in orders if cancel.applies(order)] * cancel.allows(request.user),

@@ -15,6 +15,13 @@ APPS = {
     "settlement": _("The close"),
     "tfx": _("TFX"),
 }
+# Fields whose own names mean something else elsewhere.
+RENAMED = {
+    "margin.SetAside.valued_at": _("Valued on"),
+    "market.SqPostponement.day": _("SQ day"),
+    "market.SqPostponement.until": _("New SQ day"),
+    "settlement.Hold.name": _("File"),
+}
 NAMES = (
     gettext_noop("Accepted"),
     gettext_noop("Account"),
@@ -335,7 +342,6 @@ NAMES = (
     gettext_noop("Valuations"),
     gettext_noop("Value"),
     gettext_noop("Value date"),
-    gettext_noop("Valued at"),
     gettext_noop("Venue"),
     gettext_noop("Version"),
     gettext_noop("Voided by"),

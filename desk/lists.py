@@ -1,12 +1,12 @@
 """The base of the staff lists. Books change through imports, jobs and actions, never by editing a row."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from django.contrib import admin
 from django.contrib.admin.options import IncorrectLookupParameters
-from django.contrib.admin.utils import get_fields_from_path
+from django.contrib.admin.utils import display_for_field, get_fields_from_path
 from django.core.exceptions import BadRequest, PermissionDenied
 from django.core.paginator import Paginator
 from django.db import models
@@ -16,15 +16,17 @@ from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html, format_html_join
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy
+from django_stubs_ext import StrOrPromise
 from unfold.admin import ModelAdmin
 
 from accounts.models import Account
 from accounts.search import folded
 from basics import clock
 from basics.money import figure
-from desk.actions.registry import offered
+from desk.actions.registry import links, offered
 from desk.downloads import csv_download
-from desk.glossary import APPS
+from desk.glossary import APPS, RENAMED
+from ledger.models import Correction
 from oversight.roles import has_role
 from oversight.trail import Actor
 
@@ -45,6 +47,8 @@ class ReadOnlyAdmin(ModelAdmin):
 
     columns: tuple[str, ...] = ()
     account_path = "account"  # blank if its rows belong to no customer
+    note: StrOrPromise = ""  # what the rows are, and what to do about them
+    remedies: tuple[str, ...] = ()  # actions of other lists that deal with these rows
     list_per_page = 50
     list_max_show_all = 0
     show_full_result_count = False
@@ -52,7 +56,7 @@ class ReadOnlyAdmin(ModelAdmin):
     paginator = CappedPaginator
     actions = None
     ordering = ("-pk",)
-    list_before_template: Any = "desk/offered.html"
+    list_before_template: Any = "desk/list_head.html"
     change_form_before_template: Any = "desk/offered.html"
 
     def __init__(self, model: type[Model], site: admin.AdminSite) -> None:
@@ -62,6 +66,8 @@ class ReadOnlyAdmin(ModelAdmin):
             (field, "verbose_name") for field in model._meta.fields
         ]:
             setattr(named, attribute, gettext_lazy(capfirst(str(getattr(named, attribute)))))
+        for field in model._meta.fields:
+            field.verbose_name = RENAMED.get(str(field), field.verbose_name)
         model._meta.app_config.verbose_name = APPS[model._meta.app_label]
 
     def downloads(self, row: Any) -> list[dict[str, str]]:
@@ -95,8 +101,8 @@ class ReadOnlyAdmin(ModelAdmin):
     def get_list_display(self, request: HttpRequest) -> Any:
         @admin.display(description="")
         def can_do(row: Model) -> str:
-            links = [*offered(request.user, self.model, row), *self.downloads(row)]
-            return format_html_join(" ", '<a class="desk-button" href="{url}">{label}</a>', links)
+            steps = [*offered(request.user, self.model, row), *self.downloads(row)]
+            return format_html_join(" ", '<a class="desk-button" href="{url}">{label}</a>', steps)
 
         shown = [self._column(name) for name in self.columns]
         return shown if self.model is Account else [*shown, can_do]
@@ -109,8 +115,8 @@ class ReadOnlyAdmin(ModelAdmin):
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
         download = f"{request.path}csv/?{request.GET.urlencode()}"
-        links = [*offered(request.user, self.model), {"label": gettext_lazy("Download CSV"), "url": download}]
-        context: Any = {"offered": links}
+        steps = [*offered(request.user, self.model), *links(request.user, *self.remedies)]
+        context: Any = {"offered": [*steps, {"label": gettext_lazy("Download CSV"), "url": download}]}
         return super().changelist_view(request, context)
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *arguments: Any, **options: Any) -> Any:
@@ -139,8 +145,12 @@ class ReadOnlyAdmin(ModelAdmin):
         field = self._fields(name)[-1]
         if field.related_model is Account:
             show: Callable[[Any], str] = _account_link
+        elif field.related_model is Correction:
+            show = _correction_link
         elif isinstance(field, models.IntegerField | models.DecimalField) and not field.choices:
             show = _figure
+        elif "__" in name:  # Django would head it with the path, in English
+            show = partial(display_for_field, field=field, empty_value_display="")
         else:
             return name
 
@@ -162,6 +172,11 @@ def _account_link(account: Account) -> str:
     return format_html(
         '<a class="desk-link" href="{}">{}</a>', reverse("admin:accounts_account_change", args=[account.pk]), account
     )
+
+
+def _correction_link(correction: Correction) -> str:
+    url = reverse("admin:ledger_correction_change", args=[correction.pk])
+    return format_html('<a class="desk-link" href="{}">{} {}</a>', url, gettext_lazy("Correction"), correction.pk)
 
 
 def _figure(value: Any) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib import admin
-from django.db.models import Count, F, Sum
+from django.db.models import Count, Sum
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.translation import gettext as _
@@ -13,11 +13,13 @@ from django.utils.translation import gettext as _
 from accounts.models import Application, CourseChange
 from bank.models import WAITING, Receipt
 from basics import clock
-from desk.actions.registry import ACTIONS
+from desk.actions.registry import links
+from desk.exceptions import shown, with_approvals
+from desk.exposures import largest_advances, largest_exposures
 from ledger import queue
 from ledger.models import Withdrawal, WithdrawalStatus
 from ledger.trading_day import TradingDay
-from margin.models import Call, CallStatus, Liquidation, PublishedDay, SetAside, Valuation
+from margin.models import Call, CallStatus, Liquidation, PublishedDay, SetAside
 from market.models import load_calendar
 from oversight.models import Approval
 from oversight.roles import has_role
@@ -49,17 +51,19 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     if not has_role(request.user):
         return context
     days = list(PublishedDay.objects.order_by("-day")[:_ROWS])
-    valuations = Valuation.objects.filter(day=days[0].day if days else date.min).select_related("account")
+    closed, steps = days[0].day if days else date.min, _steps()
+    can_do = links(request.user, "upload", "run")
+    if steps.get("close_is_due"):
+        can_do += [each | {"url": f"{each['url']}?day={steps['day']}"} for each in links(request.user, "close-day")]
     unpaid = Call.objects.filter(status=CallStatus.OPEN)
     liquidations = Liquidation.objects.filter(ended_at=None)
     return context | {
         "may_see_books": True,
         "now": clock.now(),
         "demo": settings.KAKEME_DEMO,
-        "offered": [
-            {"label": a.label, "url": a.url()} for a in (ACTIONS["upload"], ACTIONS["run"]) if a.allows(request.user)
-        ],
+        "offered": can_do,
         "queues": _queues(),
+        "waiting": [shown(fact, request.user) for fact in with_approvals(queue.waiting()).order_by("at", "pk")[:_ROWS]],
         "holds": Hold.objects.filter(ended_at=None, refused=True).order_by("pk")[:_ROWS],
         "set_aside": SetAside.objects.filter(valued_at=None)
         .values("day", "because")
@@ -73,11 +77,9 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         .order_by("due_at", "-kind"),
         "calls": unpaid.select_related("account").order_by("due_at", "-amount")[:_ROWS],
         "liquidations": liquidations.select_related("call__account").order_by("-call__amount")[:_ROWS],
-        "advances": valuations.filter(advance__gt=0).order_by("-advance")[:_ROWS],
-        "exposures": valuations.filter(risk__gt=0)
-        .annotate(spare=F("margin_received") - F("requirement"))
-        .order_by("-risk")[:_ROWS],
-        **_steps(),
+        "advances": largest_advances(closed, _ROWS),
+        "exposures": largest_exposures(closed, _ROWS),
+        **steps,
     }
 
 
@@ -92,7 +94,12 @@ def _steps() -> dict[str, Any]:
         for name, due_at in timetable(trading_day)
     ]
     owed = premiums(trading_day.previous, trading_day.calendar, trading_day.house)
-    return {"day": day, "steps": steps, "premiums": owed if owed.net else None}
+    return {
+        "day": day,
+        "steps": steps,
+        "premiums": owed if owed.net else None,
+        "close_is_due": clock.now() >= trading_day.cut_off,
+    }
 
 
 def _queues() -> list[tuple[str, int, str]]:

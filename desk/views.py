@@ -1,5 +1,8 @@
 """The page of a staff action, and the stress test."""
 
+import hashlib
+
+from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
@@ -10,7 +13,11 @@ from django.utils.translation import gettext as _
 from basics import clock
 from basics.refusals import Refusal
 from desk.actions.registry import ACTIONS
+from desk.wording import NEXT_STEPS, described
+from ledger.models import QueuedFact
+from ledger.terms import Cause
 from margin.stress import GRID, MOVES, VOLATILITIES, stress_test
+from oversight.models import Approval
 from oversight.roles import has_role
 from oversight.trail import Actor
 
@@ -25,29 +32,48 @@ def act(request: HttpRequest, slug: str, pk: int | None = None) -> HttpResponse:
     options = action.model._meta
     back = reverse(f"admin:{options.app_label}_{options.model_name}_changelist")
     posted = request.method == "POST"
-    form = action.form(request.POST, request.FILES) if posted else action.form(initial=request.GET.dict())
-    can_preview = action.shows_effect or form.is_multipart()
+    typed = request.POST.copy()
+    if "preview" in typed and "HX-Request" in request.headers:  # one may look before one has a reason
+        typed["reason"] = typed.get("reason") or "-"
+    form = action.form(typed, request.FILES) if posted else action.form(initial=request.GET.dict())
+    # The books may have moved since the request, so whoever approves it can have it worked out again.
+    asked_for = ACTIONS.get(subject.action) if isinstance(subject, Approval) and slug == "approve" else None
+    shows_effect = (asked_for or action).shows_effect
+    can_preview = shows_effect or form.is_multipart()
     context: dict[str, object] = {
         "title": action.label,
         "subject": subject,
+        "described": described(subject),
+        "next_step": NEXT_STEPS[Cause(subject.cause)] if isinstance(subject, QueuedFact) else "",
         "form": form,
         "back": back,
         "can_preview": can_preview,
-        "shows_effect": action.shows_effect,
+        "shows_effect": shows_effect,
+        "effect_first": action.shows_effect,
+        "can_reject": slug == "approve",
     }
     if form.is_valid():
         actor = Actor(request.user.get_username(), clock.now())
+        context["terms"] = terms = _digest(form)
+        changed_since_shown = request.POST.get("shown", terms) != terms
         try:
-            if "preview" in request.POST and can_preview:
+            if can_preview and ("preview" in request.POST or changed_since_shown):
                 context["previewed"] = action.rehearse(subject, form, actor)
             elif action.gives_secret:  # on this page only; a message would pass through a cookie
                 context["secret"] = action.carry_out(subject, form, actor)
             else:
-                messages.success(request, action.carry_out(subject, form, actor))
-                return redirect("admin:index" if slug in ("run", "upload") else back)
+                said = action.carry_out(subject, form, actor)
+                messages.success(request, _("Done.") if asked_for else said)  # the approver has read its effect
+                return redirect("admin:index" if slug in ("run", "upload", "close-day") else back)
         except Refusal as refusal:
             context["problems"] = str(refusal).splitlines()
     return render(request, "desk/action.html", admin.site.each_context(request) | context)
+
+
+def _digest(form: forms.Form) -> str:
+    """Of what decides an action's effect."""
+    terms = [(name, str(value)) for name, value in form.cleaned_data.items() if name != "reason"]
+    return hashlib.sha256(repr(terms).encode()).hexdigest()
 
 
 def stress(request: HttpRequest) -> HttpResponse:

@@ -1,8 +1,9 @@
 """What a staff action is, and how it is carried out."""
 
 import hashlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from django import forms
@@ -14,9 +15,11 @@ from django.utils.datastructures import MultiValueDict
 from django.utils.translation import gettext as _
 from django_stubs_ext import StrOrPromise
 
+from basics import clock
 from basics.money import figure
 from basics.refusals import Refusal
 from desk.actions.forms import ReasonForm
+from desk.wording import described
 from oversight import approvals
 from oversight.models import Approval
 from oversight.roles import Role, has_role
@@ -57,7 +60,7 @@ class Action:
     applies: Callable[[Any], bool] = _to_any
     needs_approval: Callable[[Any, Mapping[str, Any]], bool] = _never
     gives_secret: bool = False
-    shows_effect: bool = False  # its page offers to show what it would do, before anyone is asked
+    shows_effect: bool = False  # its page shows what it would do, before anyone is asked
 
     def allows(self, user: Any) -> bool:
         return has_role(user, self.roles)
@@ -77,23 +80,33 @@ class Action:
             said = self.perform(subject, form.cleaned_data, actor)
             return said if isinstance(said, str) else _("Done.")
         effect = self.rehearse(subject, form, actor)
-        lines = [f"{self.label} {getattr(subject, 'account', '') or ''} {subject or ''}".strip()]
-        lines += [f"{form[name].label}: {figure(value)}" for name, value in form.cleaned_data.items() if value]
+        lines = [f"{self.label} {described(subject)}".strip(), *_filled_in(form)]
         lines += [effect] if isinstance(effect, str) else []
         typed = {name: str(form.data[name]) for name in form.fields if name in form.data}
         typed |= {name: str(_stage(upload).pk) for name, upload in form.files.items() if name in form.fields}
         approvals.request(self.slug, subject and subject.pk, typed, "\n".join(lines), actor)
         return _("It is waiting for a second person's approval.")
 
-    def perform_approved(self, approval: Approval, actor: Actor) -> None:
+    def perform_approved(self, approval: Approval, actor: Actor) -> object:
         uploads = [name for name, field in self.form.base_fields.items() if isinstance(field, forms.FileField)]
         staged = {name: StagedFile.objects.get(pk=approval.data[name]) for name in uploads}
         files = {name: [SimpleUploadedFile(file.name, bytes(file.content))] for name, file in staged.items()}
         form = self.form(approval.data, MultiValueDict[str, Any](files))
         if not form.is_valid():
             raise Refusal(form.errors.as_text())
-        subject = self.model._default_manager.get(pk=approval.subject_id) if self.on_row else None
-        self.perform(subject, form.cleaned_data, Actor(f"{approval.requested_by} + {actor.name}", actor.now))
+        # Not the default manager, which hides a row that has been corrected since.
+        subject = self.model._base_manager.filter(pk=approval.subject_id or 0).first() if self.on_row else None
+        if self.on_row and subject is None:
+            raise Refusal(_("What it was about is no longer there."))
+        return self.perform(subject, form.cleaned_data, Actor(f"{approval.requested_by} + {actor.name}", actor.now))
+
+
+def _filled_in(form: forms.Form) -> Iterator[str]:
+    for name, value in form.cleaned_data.items():
+        if value not in (None, "") and value is not False:
+            labels = dict(getattr(form.fields[name], "choices", ()))
+            said = clock.stamp(value) if isinstance(value, datetime) else figure(value)
+            yield f"{form[name].label}: {labels.get(said, said)}"
 
 
 def _stage(upload: Any) -> StagedFile:

@@ -15,16 +15,16 @@ from basics.files import InputFile
 from basics.refusals import Refusal
 from desk.actions.base import OPERATIONS, OPERATIONS_OR_RISK, Action, always
 from desk.actions.forms import AS_IT_IS, AccountField, EntryForm, PriceForm, ReasonForm, filled_in
+from desk.effects import effect_of
 from ledger.cash_file import MOST_YEN
 from ledger.execution_file import MOST_LOTS
-from ledger.models import AssignmentNotice, CashMovement, Correction, Entry, Execution
+from ledger.models import AssignmentNotice, CashMovement, Correction, CorrectionKind, Entry, Execution
 from ledger.terms import IMPORTED_MOVEMENTS, Effect, MovementKind, Side
 from market.models import Contract, SqValue
 from market.products import underlyings
 from orders.models import ExerciseInstruction
 from oversight.trail import Actor
 from settlement.corrections import changes, deliveries, market_values, overrides
-from settlement.corrections.outcome import outcome
 from settlement.intake import exceptions
 
 _UNCHANGED = [("", "—")]
@@ -131,7 +131,9 @@ def _correction(
     def perform(subject: Any, data: dict[str, Any], actor: Actor) -> str:
         correction = correct(subject, data, actor)
         exceptions.retry(actor)  # it may have taken away the cause of a fact that waits
-        return outcome(correction)
+        # Only the correction knows the value that it replaced, unless that is the row on the page.
+        replaced = [] if subject or correction.kind == CorrectionKind.ADD else [correction.summary]
+        return "\n".join([*replaced, *effect_of(correction)])
 
     roles = options.pop("roles", OPERATIONS)
     return Action(slug, label, roles, model, perform, form, needs_approval=always, shows_effect=True, **options)

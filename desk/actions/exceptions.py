@@ -1,5 +1,6 @@
 """Deciding on the facts that wait in the exceptions queue."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -9,11 +10,12 @@ from django.utils.translation import gettext_lazy as _
 from basics.refusals import Refusal
 from desk.actions.base import OPERATIONS, Action, always
 from desk.actions.forms import ReasonForm
+from desk.effects import effect_of, first_few
+from desk.wording import described
 from ledger import queue
 from ledger.models import QueuedFact
 from ledger.terms import Cause, FactKind, QueueStatus
 from oversight.trail import Actor
-from settlement.corrections.outcome import outcome
 from settlement.intake import exceptions
 from settlement.intake.exceptions import Booked, Owner
 
@@ -34,9 +36,7 @@ def _last_queued() -> int:
 
 class AllLateForm(ReasonForm):
     # So that an approval books only what was there when it was asked for.
-    queued_through = forms.IntegerField(
-        widget=forms.HiddenInput, label=_("Up to exception"), initial=_last_queued, required=False
-    )
+    queued_through = forms.IntegerField(widget=forms.HiddenInput, label=_("Up to exception"), initial=_last_queued)
 
 
 class OwnerOfAFillForm(ReasonForm):
@@ -47,19 +47,31 @@ class OwnerOfAFillForm(ReasonForm):
     )
 
 
-def _said(booked: Booked) -> str:
-    count = gettext("Facts booked: %(count)s.") % {"count": f"{booked.facts:,}"}
-    return "\n".join([count, *map(outcome, booked.corrections)])
+def _said(book: Callable[[], Booked]) -> str:
+    """Books, and says which facts went in and what that changed."""
+    waited = list(queue.waiting().values_list("pk", flat=True))
+    booked = book()
+    facts = QueuedFact.objects.filter(pk__in=waited, status=QueueStatus.BOOKED).select_related("account")
+    return "\n".join(
+        [
+            gettext("Facts booked: %(count)s.") % {"count": f"{booked.facts:,}"},
+            *first_few(map(described, facts.order_by("at", "pk"))),
+            *(line for correction in booked.corrections for line in effect_of(correction)),
+        ]
+    )
 
 
 def _book(row: QueuedFact, data: dict[str, Any], actor: Actor) -> str:
-    return _said(exceptions.book([row.pk], data["reason"], actor, Owner(data["owner"]) if "owner" in data else None))
+    if not _waits(row):
+        raise Refusal(gettext("It has been decided already."))
+    owner = Owner(data["owner"]) if "owner" in data else None
+    return _said(lambda: exceptions.book([row.pk], data["reason"], actor, owner))
 
 
 def _book_all_late(subject: None, data: dict[str, Any], actor: Actor) -> str:
-    if not queue.waiting().filter(cause=Cause.LATE).exists():
+    if not queue.waiting().filter(cause=Cause.LATE, pk__lte=data["queued_through"]).exists():
         raise Refusal(gettext("No late fact is waiting."))
-    return _said(exceptions.book(None, data["reason"], actor, queued_through=data["queued_through"]))
+    return _said(lambda: exceptions.book(None, data["reason"], actor, queued_through=data["queued_through"]))
 
 
 def _waits(row: QueuedFact) -> bool:

@@ -58,9 +58,10 @@ def _asked_for(approval: Approval, actor: Actor) -> Action:
     return action
 
 
-def _approve(approval: Approval, data: dict[str, Any], actor: Actor) -> None:
-    action = _asked_for(approval, actor)
-    approvals.decide(approval, data["reason"], actor, lambda: action.perform_approved(approval, actor))
+def _approve(approval: Approval, data: dict[str, Any], actor: Actor) -> object:
+    action, said = _asked_for(approval, actor), []
+    approvals.decide(approval, data["reason"], actor, lambda: said.append(action.perform_approved(approval, actor)))
+    return said[0] if action.shows_effect else None
 
 
 def _reject(approval: Approval, data: dict[str, Any], actor: Actor) -> None:
@@ -80,6 +81,11 @@ ACTIONS = {
         Action("reject", _("Reject"), _DECIDERS, Approval, _reject, applies=_undecided),
     )
 }
+
+
+def links(user: Any, *slugs: str) -> list[dict[str, Any]]:
+    """To those of the named actions that this user may take."""
+    return [{"label": ACTIONS[slug].label, "url": ACTIONS[slug].url()} for slug in slugs if ACTIONS[slug].allows(user)]
 
 
 def offered(user: Any, model: type[Model], row: Model | None = None) -> list[dict[str, Any]]:

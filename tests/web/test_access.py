@@ -12,14 +12,15 @@ from django.urls import URLResolver, get_resolver
 from accounts import applications
 from accounts.models import Account, ApiToken, Application, CourseChange, Restriction
 from desk.actions.registry import ACTIONS
-from ledger.models import Execution, Withdrawal
+from ledger.models import AssignmentNotice, Execution, Withdrawal
+from market.models import Contract
 from orders.funds import transfers
 from oversight import approvals
 from oversight.roles import Role
 from settlement.models import Break, Jump
 from statements.issuing import issue_due
 from tests.accounts.test_opening import ANSWERS
-from tests.support.firm import LARGE, MON, SQ_DAY, STAFF, TUE, moment, ticket
+from tests.support.firm import LARGE, MON, PUT, SQ_DAY, STAFF, TUE, moment, ticket
 from tests.support.web import Api, customer, employee, signed_in, text_of
 from tests.support.zengin import notice, transfer
 from tfx.models import GiveUp
@@ -34,10 +35,13 @@ MAY = {
     "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up "
     "accept-give-up refuse-give-up place-order cancel-order close-out freeze unfreeze "
     "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal make-payments "
-    "reconcile assign-break resolve-break details balance-report late-interest approve-jump",
+    "reconcile assign-break resolve-break details balance-report late-interest approve-jump "
+    "list-contract put-off-sq close-day book-exception give-fill dismiss-exception book-late add-execution "
+    "add-cash cancel-cash amend-cash correct-risk supply-sq correct-notice correct-exercise",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
     "place-order cancel-order cancel-orders close-out freeze unfreeze "
-    "release release-all correct-price correct-sq write-off approve-jump",
+    "release release-all correct-price correct-sq write-off approve-jump "
+    "list-contract put-off-sq correct-risk supply-sq",
     "compliance": "approve-application decline-application call-for-interview record-interview approve-course "
     "decline-course restrict lift approve reject set-tax-number view-tax-number freeze unfreeze",
     "read-only": "",
@@ -62,6 +66,8 @@ def books(firm, market_time):
     Break.objects.create(day=MON, kind="bank", ours=1, theirs=2, found_at=moment(AT))
     trade = Execution.objects.values("account_id", "contract_id", "side", "effect", "quantity", "price", "at").last()
     GiveUp.objects.create(**trade, reference="g", take_up=True, counterparty="Sample firm", due_at=moment(AT))
+    AssignmentNotice.objects.create(day=SQ_DAY, contract=Contract.objects.get(name=PUT), quantity=0)
+    firm.deliver(AT, "executions", f"L1,C,{MON} 10:00:00,{LARGE},buy,open,1,60000")
     issue_due(moment(AT))
     Api(customer("A"))
     ApiToken.objects.update(name="private-token")

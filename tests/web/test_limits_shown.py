@@ -34,5 +34,5 @@ def test_staff_see_the_freeze_the_estimate_and_the_waiting_facts(troubled):
     account = Account.objects.get(number="A")
     freezing.freeze(account, "court_order", "Case <b>1</b>", staff(f"{TUE} 18:00"))
     page = text_of(signed_in(employee("read-only")).get(f"/admin/accounts/account/{account.pk}/change/"))
-    shown = ("Frozen: Court order", "Case &lt;b&gt;1", "98,765,432", "deposit 12,345", "The close is late")
+    shown = ("Frozen: Court order", "Case &lt;b&gt;1", "98,765,432", "Deposit 12,345", "The close is late")
     assert [each for each in shown if each not in page] == []
