@@ -169,10 +169,10 @@ def resolve(receipt: Receipt, owner: Account | Book | None, reason: str, actor: 
         else:
             receipt.trading_day = trading_day(load_calendar(), now)
         receipt.status = ReceiptStatus.BOOKED if owner else ReceiptStatus.DISMISSED
+        leave_the_queue(receipt, QueueStatus.BOOKED if owner else QueueStatus.DISMISSED, actor, reason)
         if isinstance(owner, Account):
-            book(receipt, owner.pk, now)
+            (credit_once if receipt.amount > 0 else book)(receipt, owner.pk, now)
         elif owner:
             post_suspense(receipt.amount, now, (Book.BANK, owner))
         receipt.save()
-        leave_the_queue(receipt, QueueStatus.BOOKED if owner else QueueStatus.DISMISSED, actor, reason)
         actor.record_with_reason("resolve suspense", f"receipt {receipt.pk}: {owner or 'dismissed'}", reason)
