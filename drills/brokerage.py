@@ -1,196 +1,155 @@
-"""The simulation: customers, files and staff, one day after another. Every draw comes from the seed."""
+"""The simulation: one day after another, with the auditor looking in. Every draw comes from the seed."""
 
 import random
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from decimal import Decimal
 from functools import partial
-from itertools import count, islice
+from itertools import islice
+from pathlib import Path
 
-from accounts import restrictions
-from accounts.models import Account, Restriction
-from basics import clock
+from accounts.models import Account
 from basics.files import InputFile
 from drills import auditor
-from drills.auditor import Transfer, Witness
-from drills.market import CASH, EXECUTIONS, market_days, price_file, sq_file, table
+from drills.bank import Bank, remitter_code
+from drills.clerk import Clerk
+from drills.exchange import Exchange
+from drills.market import market_days, table, with_tfx
 from drills.mishaps import Job, Queue
-from kakeme.demo.brokerage import HOUSE
-from kakeme.demo.market import MarketDay
-from ledger.models import Correction, Execution, Lot
-from margin.models import NOT_BEGUN, Call, CallStatus, Liquidation, LiquidationStatus, PublishedDay
-from market.models import SettlementPrice, load_calendar
-from orders.entry import placing
-from orders.funds import transfers
-from orders.terms import Ticket
+from drills.publishers import TROUBLES, Publishers
+from drills.record import Record, at
+from drills.traders import Traders
+from drills.world import World
+from kakeme.demo import tona
+from ledger.models import Correction, Execution, QueuedFact
+from margin.models import Call, CallStatus, Liquidation, PublishedDay, SetAside
+from market.calendar import DayKind
+from market.models import load_calendar
+from oversight import uptime
+from oversight.models import Service
 from oversight.trail import Actor
-from settlement.corrections import changes, market_values
-from settlement.day import liquidation
+from settlement.day.calendar_change import set_day_kind
 from settlement.day.schedule import run_due
 from settlement.intake.imports import import_file
 from settlement.review.audit import audit
 
-_SECOND = timedelta(seconds=1)
+_HOUSE = """\
+base = "current"
+margin.method = "span"
+orders.venue = "{venue}"
+orders.products = ["FUT_225M", "OPT_225", "FUT_TONA", "OPT_TONA"]
+"""
+_QUIET_DAY = date(2026, 6, 5)  # accounts are funded, and the books get their first close
+_ROUNDS_TO_CLEAR_THE_QUEUE = 4
+_TFX_ENDINGS = ("exercise", "assignment", "lapse")
 
 
 class Brokerage:
-    """Half of the customers order here, on the paper venue. The trades of the others come in files."""
-
-    def __init__(self, seed: int, accounts: int) -> None:
-        self.rng, self.queue, self.witness = random.Random(seed), Queue(random.Random(seed)), Witness()
-        self.calendar, self.ids = load_calendar(), count(1)
-        self.markets = market_days(random.Random(seed), self.calendar)
-        self.market: MarketDay
-        opening = Actor("simulation", clock.at(date(2026, 6, 1), time(7)))
-        import_file("house", InputFile("house.toml", HOUSE.encode()), opening)
-        rows = ([f"S{n}", f"Sample {n}", "standard"] for n in range(accounts))
-        import_file("accounts", table("accounts.csv", [["account", "name", "course"], *rows]), opening)
+    def __init__(self, seed: int, accounts: int, venue: str = "gateway") -> None:
+        self.seed, self.venue, self.calendar = seed, venue, load_calendar()
+        self.queue = Queue(random.Random(f"jobs {seed}"))
+        self.record = Record(list(self.calendar.business_days(_QUIET_DAY, _QUIET_DAY + timedelta(days=800))))
+        opening = Actor("simulation", at(date(2026, 6, 1), time(7)))
+        import_file("house", InputFile("house.toml", (_HOUSE.format(venue=venue) + tona.HOUSE).encode()), opening)
+        rows = ([f"S{n}", f"Sample {n}", "standard", remitter_code(f"S{n}")] for n in range(accounts))
+        import_file("accounts", table("accounts.csv", [["account", "name", "course", "remitter_code"], *rows]), opening)
+        uptime.note(Service.JOBS, opening.now)  # so these are no old days being caught up
         self.numbers = dict(Account.objects.order_by("pk").values_list("pk", "number"))
 
     def run(self, days: int) -> Iterator[tuple[date, list[str]]]:
-        """Each day, with what the auditor found."""
-        for self.market in islice(self.markets, days):  # noqa: B020
-            day = self.market.date
-            self._plan_market()
-            for place, account in enumerate(self.numbers):
-                self._plan_customer(account, orders_here=place % 2 == 0)
-            self.queue.drain()
-            self._plan_close()
-            self.queue.drain()
-            stuck = [f"{step} is not done: {step.detail}" for step in run_due(self._at(23), lambda line: None)]
-            called_on = self.calendar.previous_business_day(self.calendar.previous_business_day(day))
-            yield day, [*auditor.findings(day, called_on, self.witness), *stuck]
-            self._staff_evening()
-        yield day, audit()
+        """Each look of the auditor's, with its day and what it found."""
+        osaka = market_days(random.Random(self.seed), self.calendar, _QUIET_DAY)
+        quiet, *markets = islice(with_tfx(osaka, random.Random(self.seed), self.calendar), days + 1)
+        rng, ends = random.Random(f"people {self.seed}"), at(markets[-1].date, time(22))
+        self.world = world = World(rng, self.queue, self.record, self.numbers, quiet, ends)
+        self.exchange, self.clerk, self.publishers = Exchange(world), Clerk(world), Publishers(world, self.calendar)
+        with tempfile.TemporaryDirectory() as inbox:
+            self.traders = Traders(world, self.exchange, Bank(world, Path(inbox)), self.venue)
+            self.queue.call(world.at(7), self.traders.open_accounts)
+            self.publishers.plan_day(trouble="none")
+            yield quiet.date, self._look(23)
+            for market in markets:
+                self.queue.drain(world.at(6.5, market.date))
+                world.market = market
+                stays_shut = market != markets[-1] and self._may_stay_shut()
+                for found in self._shut_day() if stays_shut else self._day():
+                    yield market.date, found
+            for _ in range(_ROUNDS_TO_CLEAR_THE_QUEUE):
+                self.clerk.work_the_queue(diligence=1)
+            yield world.today, [*self._look(23.9), *auditor.last_findings(self.record), *audit()]
 
     def tally(self) -> dict[str, int]:
+        endings = Execution.objects.filter(effect="close").exclude(reason__in=["trade", "forced"])
         rows = {
             "closes": PublishedDay.objects.all(),
             "executions": Execution.objects.all(),
-            "settlements at SQ": Execution.objects.exclude(reason__in=["trade", "forced"]),
+            "settlements at SQ": endings.filter(contract__product__contains="225"),
+            "final settlements on TFX": endings.filter(contract__product="FUT_TONA"),
+            **{f"{each}s on TFX": endings.filter(contract__product="OPT_TONA", reason=each) for each in _TFX_ENDINGS},
             "calls": Call.objects.all(),
             "calls met": Call.objects.filter(status=CallStatus.MET),
+            "calls withdrawn": Call.objects.filter(status=CallStatus.WITHDRAWN),
             "corrections": Correction.objects.all(),
+            "exceptions": QueuedFact.objects.all(),
+            "accounts set aside": SetAside.objects.all(),
             **{
                 f"liquidations {each}": Liquidation.objects.filter(status=each)
                 for each in ("complete", "waived", "withdrawn")
             },
         }
-        return {name: found.count() for name, found in rows.items()} | self.queue.counts
+        counted = {name: found.count() for name, found in rows.items()}
+        return counted | dict(sorted(self.record.happened.items())) | self.queue.counts
 
-    def _at(self, hour: float) -> datetime:
-        return clock.at(self.market.date, time()) + timedelta(seconds=int(hour * 3600))
+    def _day(self) -> Iterator[list[str]]:
+        world, rng = self.world, self.world.rng
+        self.publishers.plan_day(world.deal(*TROUBLES))
+        self.queue.call(world.at(8.95), self.traders.plan_day)
+        if rng.random() < 0.8:  # otherwise the jobs are down all day
+            for hour in (8.6, 15 + 1 / 3, rng.uniform(7, 15.9), rng.uniform(9, 15.9)):
+                self._tick(world.at(hour), by=world.at(15.95))
+            yield self._look(8.85) + self.traders.try_to_close()
+            self._let_the_clerk_work(rng.uniform(9, 15))
+            yield self._look(15.4)
+        else:
+            world.note("days without the jobs")
+        self._tick(world.at(16), by=world.at(22))
+        yield self._look(17.05) + self.traders.try_to_close()
+        self._let_the_clerk_work(rng.uniform(17.5, 22))
+        yield self._look(23)
+        self.clerk.end_the_day()
 
-    def _import(
-        self, kind: str, file: InputFile, at: datetime, by: float, done: Callable[[], object] = lambda: None
-    ) -> None:
-        self.queue.add(at, Job(partial(import_file, kind, file, Actor("simulation", at)), self._at(by), done))
+    def _may_stay_shut(self) -> bool:
+        """Not a day on which something ends, or the one before it: the contracts would have other names."""
+        world = self.world
+        ends = {each.last_trading_day for each in (*world.market.osaka.contracts, *world.market.rates)}
+        is_settling = self.publishers.awaiting_sq or any(day >= world.today for day, _ in self.record.finals.values())
+        return world.today not in ends and not is_settling and world.deal("shut", *["open"] * 7) == "shut"
 
-    def _tick(self, at: datetime, by: float) -> None:
-        """One that is put off still thinks that it is `at`, as a worker that stalled after reading the clock would."""
-        self.queue.add(at, Job(partial(run_due, at, lambda line: None), self._at(by)))
-
-    def _plan_market(self) -> None:
-        self._import("sq", sq_file(self.market), self._at(8), by=15.9)
-        if self.rng.random() < 0.8:  # otherwise the jobs are down all day
-            for hour in (8.75, 15 + 1 / 3, *(self.rng.uniform(7, 15.9) for _ in range(3))):
-                self._tick(self._at(hour), by=15.95)
-
-    def _plan_close(self) -> None:
-        self._import("prices", price_file(self.market, self.calendar), self._at(16.5), by=19)
-        for hour in (16, 17, 19.5):
-            self._tick(self._at(hour), by=22)
-
-    def _plan_customer(self, account: int, *, orders_here: bool) -> None:
-        rng, calls = self.rng, Call.objects.filter(account=account, status=CallStatus.OPEN).order_by("-amount")
-        if call := calls.first():
-            self._plan_answer(call, account)
-        elif rng.random() < 0.08 or not self.witness.banked[account]:
-            self._pay_by_file(account, self._at(rng.uniform(7, 8.5)), rng.randrange(200_000, 450_000))
-        elif rng.random() < 0.3:
-            self._transfer(account, self._at(rng.uniform(9, 15)), -rng.randrange(1, 200_000))
-        if rng.random() < 0.6:
-            self._plan_trade(account, self._at(rng.uniform(9, 15)), orders_here=orders_here)
-
-    def _plan_answer(self, call: Call, account: int) -> None:
-        """In time, at the last second, a second late, a yen short, or not at all."""
-        rng = self.rng
-        at = rng.choice(
-            [self._at(rng.uniform(9, 15)), self._at(rng.uniform(9, 15)), call.due_at, call.due_at + _SECOND]
+    def _shut_day(self) -> Iterator[list[str]]:
+        """Staff hear of it before the forced orders leave, after that, or only after the deadline."""
+        world, day = self.world, self.world.today
+        self.record.days.remove(day)
+        told = world.deal(7, 8.7, 15.5) if self.venue == "gateway" else world.deal(7, 8.7)
+        for hour in (8.6, 15.4):
+            self._tick(world.at(hour), by=world.at(hour))
+        world.ask(
+            world.at(told),
+            lambda: set_day_kind(day, DayKind.CLOSED, "The exchange did not open", Actor("staff", world.now)),
+            partial(world.note, "days that did not open"),
         )
-        amount = rng.choice([call.amount, call.amount, call.amount + 100_000, call.amount - 1, 0])
-        if amount and rng.random() < 0.6:
-            self._pay_by_file(account, at, amount)
-        elif amount:
-            self._pay_by_file(account, self._at(7), amount, transfer=False)
-            self._transfer(account, at, amount)
+        yield self._look(23)
 
-    def _transfer(self, account: int, at: datetime, amount: int) -> None:
-        kind = "transfer_in" if amount > 0 else "transfer_out"
-        work = partial(transfers.transfer, account, f"T{next(self.ids)}", kind, abs(amount), at)
-        self.queue.add(at, Job(work, at, lambda: self.witness.transfers.append(Transfer(account, at, amount))))
+    def _let_the_clerk_work(self, hour: float) -> None:
+        self.queue.drain(self.world.at(hour))
+        self.clerk.work_the_queue(diligence=self.world.deal(0.0, 0.5, 1.0))
 
-    def _pay_by_file(self, account: int, at: datetime, amount: int, *, transfer: bool = True) -> None:
-        def done() -> None:
-            self.witness.banked[account] += amount
-            self.witness.transfers += [Transfer(account, at, amount)] * transfer
+    def _tick(self, moment: datetime, by: datetime) -> None:
+        """One that is put off still thinks that it is `moment`, like a worker that stalled after reading the clock."""
+        self.queue.add(moment, Job(partial(run_due, moment, lambda line: None), by, self.exchange.collect))
 
-        kinds = ["deposit", "transfer_in"] if transfer else ["deposit"]
-        rows = ([f"C{next(self.ids)}", self.numbers[account], at, kind, amount] for kind in kinds)
-        self._import("cash", table("cash.csv", [CASH, *rows]), at, by=15.99 if transfer else 8, done=done)
-
-    def _plan_trade(self, account: int, at: datetime, *, orders_here: bool) -> None:
-        rng, key = self.rng, f"E{next(self.ids)}"
-        lots = Lot.objects.filter(account=account, remaining__gt=0, contract__last_trading_day__gte=self.market.date)
-        if (lot := lots.order_by("opened_at").first()) and rng.random() < 0.4:
-            terms, what = lot.contract.terms, ("sell" if lot.direction == "long" else "buy", "close", lot.remaining)
-        else:
-            terms = rng.choice(self.market.contracts + [each for each in self.market.contracts if not each.strike] * 3)
-            what = rng.choice(["buy", "sell"]), "open", 1 if terms.strike else rng.randint(1, 4)
-        price = self.market.at_open.price(terms)
-        if orders_here:
-            self.queue.add(
-                at, Job(partial(placing.place, account, key, [Ticket(terms.name, *what, price=Decimal(price))], at), at)
-            )
-            quote = [key, at + _SECOND, terms.name, "trade", price, rng.randint(1, 6)]
-            self._import(
-                "quotes",
-                table("quotes.csv", [["id", "at", "instrument", "kind", "price", "quantity"], quote]),
-                at,
-                by=15.5,
-            )
-        else:
-            file = table("executions.csv", [EXECUTIONS, [key, self.numbers[account], at, terms.name, *what, price]])
-            self._import("executions", file, at, by=15.99, done=lambda: self.witness.executions.add(key))
-
-    def _staff_evening(self) -> None:
-        rng, staff = self.rng, Actor("staff", self._at(23.5))
-
-        def do(act: Callable[..., object], *arguments: object, done: Callable[[], object] = lambda: None) -> None:
-            self.queue.add(staff.now, Job(partial(act, *arguments, "Simulated", staff), staff.now, done))
-            self.queue.drain()
-
-        recent = self.market.date - timedelta(4)
-        trades = list(Execution.objects.filter(reason="trade", trading_day__gte=recent).order_by("pk"))
-        if trades and rng.random() < 0.4:
-            wrong = rng.choice(trades)
-            if rng.random() < 0.5:
-                do(changes.cancel_execution, wrong)
-            else:
-                do(changes.amend_execution, wrong, {"price": wrong.price + 5 * rng.randint(1, 40)})
-        if rng.random() < 0.3:
-            row = rng.choice(list(SettlementPrice.objects.filter(day__gte=recent).order_by("day", "contract__name")))
-            do(
-                market_values.correct_price,
-                row.day,
-                row.contract.name,
-                round(row.price * rng.randint(98, 102) / 100, 0),
-            )
-        for each in Liquidation.objects.filter(status__in=NOT_BEGUN).order_by("call__account"):
-            if rng.random() < 0.15:
-                do(liquidation.waive, each, done=partial(self.witness.waived.add, each.pk))
-            elif each.status == LiquidationStatus.HELD:
-                do(liquidation.release, each)
-        for restriction in Restriction.objects.filter(lifted_at=None).order_by("account", "since"):
-            if rng.random() < 0.8:
-                do(restrictions.lift, restriction)
+    def _look(self, hour: float) -> list[str]:
+        self.queue.drain(now := self.world.at(hour))
+        undone = run_due(now, lambda line: None)
+        found = auditor.findings(self.record, now)
+        self.exchange.collect()
+        return [*found, *(f"{step} is not done: {step.detail}" for step in undone if found)]

@@ -13,8 +13,10 @@ from typing import Any
 from django.db import Error, connection
 
 from basics.refusals import Refusal
+from drills.record import TOKYO
 
 _FAILS, _REPEATS, _IS_DELAYED = 0.35, 0.3, 0.4
+_BEFORE_ANYTHING = datetime(2000, 1, 1, tzinfo=TOKYO)
 
 
 @dataclass
@@ -29,30 +31,43 @@ class Job:
 class Queue:
     rng: random.Random
     counts: Counter[str] = field(default_factory=Counter)
-    _waiting: list[tuple[datetime, int, Job]] = field(default_factory=list)
+    now: datetime = _BEFORE_ANYTHING
+    _waiting: list[tuple[datetime, int, Job | Callable[[], object]]] = field(default_factory=list)
     _order: "count[int]" = field(default_factory=count)
 
+    def __post_init__(self) -> None:
+        # Dice of their own, so that one statement more in the product does not make it another run altogether.
+        self._failures = random.Random(self.rng.random())
+
     def add(self, at: datetime, job: Job) -> None:
-        if self.rng.random() < _IS_DELAYED:
+        if job.by > at and self.rng.random() < _IS_DELAYED:
             at, self.counts["jobs delayed"] = at + (job.by - at) * self.rng.random(), self.counts["jobs delayed"] + 1
         heapq.heappush(self._waiting, (at, next(self._order), job))
 
-    def drain(self) -> None:
-        """A job that failed is tried again, as a scheduler or a customer would."""
-        while self._waiting:
-            at, _, job = heapq.heappop(self._waiting)
-            failing_at = int(2 ** self.rng.uniform(0, 8)) if self.rng.random() < _FAILS else 0
-            repeats = self.rng.random() < _REPEATS
+    def call(self, at: datetime, act: Callable[[], object]) -> None:
+        """For what goes on outside the firm. It happens once, and on time."""
+        heapq.heappush(self._waiting, (at, next(self._order), act))
+
+    def drain(self, until: datetime) -> None:
+        """A job that failed is tried again, as a scheduler or a customer would, and none is left half done."""
+        while self._waiting and self._waiting[0][0] <= until:
+            at, place, job = heapq.heappop(self._waiting)
+            self.now = max(self.now, at.astimezone(TOKYO))
+            if not isinstance(job, Job):
+                job()
+                continue
+            failing_at = int(2 ** self._failures.uniform(0, 8)) if self._failures.random() < _FAILS else 0
             self.counts["jobs"] += 1
             if not self._attempt(job, failing_at):
                 self.counts["transactions failed"] += 1
-                self.add(min(at + timedelta(seconds=5), job.by), job)
-            elif repeats:
+                heapq.heappush(self._waiting, (min(at + timedelta(seconds=5), job.by, until), place, job))
+            elif self.rng.random() < _REPEATS:
                 self.counts["jobs repeated"] += 1
                 self.add(at, job)
+        self.now = max(self.now, until)
 
     def _attempt(self, job: Job, failing_at: int) -> bool:
-        statements = count(1)
+        statements, is_new = count(1), False
 
         def drop(execute: Callable[..., Any], *statement: Any) -> Any:
             if next(statements) == failing_at:
@@ -62,12 +77,12 @@ class Queue:
         try:
             with connection.execute_wrapper(drop), suppress(Refusal):
                 job.work()
-                if not job.was_done:
-                    job.was_done = True
-                    job.done()
+                is_new, job.was_done = not job.was_done, True
         except Error:
             if not 0 < failing_at < next(statements):
                 raise
             connection.close()
             return False
+        if is_new:
+            job.done()
         return True

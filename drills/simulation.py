@@ -1,4 +1,4 @@
-"""Months of business through the real code, with mishaps, audited every day."""
+"""Months of business through the real code, with mishaps, audited several times a day."""
 
 from contextlib import nullcontext
 
@@ -12,17 +12,17 @@ from kakeme.startup import started
 @click.option("--seed", default=1, show_default=True, help="The same seed gives the same run.")
 @click.option("--days", default=120, show_default=True, type=click.IntRange(1, 500), help="Trading days.")
 @click.option("--accounts", default=30, show_default=True, type=click.IntRange(1))
+@click.option("--venue", default="gateway", show_default=True, type=click.Choice(["gateway", "paper"]))
 @click.option("--plant", type=click.Choice(FAULTS), help="Put a fault into the product first.")
-def main(seed: int, days: int, accounts: int, plant: str | None) -> None:
+def main(seed: int, days: int, accounts: int, venue: str, plant: str | None) -> None:
     with started(scratch=True), planted(plant) if plant else nullcontext():
         from drills.brokerage import Brokerage
 
-        brokerage = Brokerage(seed, accounts)
+        brokerage = Brokerage(seed, accounts, venue)
         for day, findings in brokerage.run(days):
             if findings:
-                raise click.ClickException(
-                    "\n".join([f"On {day}, with --seed {seed} --accounts {accounts}:", *findings])
-                )
+                options = f"--seed {seed} --days {days} --accounts {accounts} --venue {venue}"
+                raise click.ClickException("\n".join([f"On {day}, with {options}:", *findings]))
         click.echo("The auditor found nothing. " + ", ".join(f"{n:,} {what}" for what, n in brokerage.tally().items()))
 
 
