@@ -18,6 +18,7 @@ from ledger.exchanges import Done, ExchangeStep, exchanges
 from ledger.models import CashMovement, Execution
 from ledger.trading_day import TradingDay
 from margin.book import last_published
+from margin.calls import mark_those_paid
 from margin.models import PublishedDay
 from market.models import Halt, load_calendar
 from orders import life
@@ -325,7 +326,10 @@ def _close(day: TradingDay, now: datetime) -> Outcome:
         since=now,
         detail=Concat(Value("left for accounts set aside: "), "detail", output_field=TextField()),
     )
-    return StepState.DONE, close.summary(close.publish(day, now))
+    published = close.publish(day, now)
+    if CashMovement.objects.filter(trading_day__gt=day.date).exists():  # transfers made while the close was awaited
+        mark_those_paid(now)
+    return StepState.DONE, close.summary(published)
 
 
 def _is_published(day: date) -> bool:

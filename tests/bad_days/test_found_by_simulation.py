@@ -6,9 +6,11 @@ from accounts.models import Account
 from bank import crediting
 from bank.models import Receipt
 from ledger import journal
+from orders.funds import transfers
 from settlement.intake.imports import import_file
 from tests.support import zengin
-from tests.support.firm import LARGE, TUE, staff, ticket
+from tests.support.bad_days import calls
+from tests.support.firm import LARGE, TUE, moment, staff, ticket
 from tests.tfx import books
 
 
@@ -28,3 +30,12 @@ def test_a_receipt_traced_out_of_suspense_is_not_credited_if_a_cash_file_has_bro
     firm.close(TUE, {LARGE: 60000})
     assert journal.general_cash([firm.id_of("A")]) == {firm.id_of("A"): 1_000_000}
     assert [cause for _, cause in firm.waiting()] == waiting
+
+
+def test_a_transfer_made_while_the_close_is_late_meets_the_call_that_the_close_raises(gateway):
+    gateway.cash("C", f"{TUE} 10:00:00", "deposit", 500_000)
+    gateway.run_due(f"{TUE} 16:10")
+    transfers.transfer(gateway.id_of("C"), "early", "transfer_in", 500_000, moment(f"{TUE} 16:30"))
+    gateway.market(TUE, {LARGE: 59500})
+    gateway.run_due(f"{TUE} 17:00")
+    assert calls() == [(TUE, "C", "margin", 500_000 - 99_725, "met")]
