@@ -107,7 +107,7 @@ class MarketView:
         by_table = rules.price_limits == "table" and product.is_nikkei
         centre = (reference.last if by_table else None) or reference.settlement
         index = (None if by_table else rules.option_limit_base) or reference.underlying
-        if index is None and product.is_option:
+        if index is None and product.is_option and not product.limits:
             return None
         trips = [Trip(h.direction, h.level) for h in halts if h.trading_day == day and h.concerns(contract)]
         return Limits(rules.price_limits, product, centre, index or centre, Ticks.of(product, day).at(centre), trips)

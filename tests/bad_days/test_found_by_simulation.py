@@ -14,10 +14,10 @@ from tests.support.firm import LARGE, TUE, moment, staff, ticket
 from tests.tfx import books
 
 
-def test_a_tona_option_can_be_closed_while_its_future_has_no_price(tfx):
-    tfx.trade("A", f"{books.TUE} 10:00:00", books.CALL, "buy", "open", 2, "0.150")
+def test_a_tona_option_can_be_bought_back_at_market_while_its_future_has_no_price(tfx):
+    tfx.trade("A", f"{books.TUE} 10:00:00", books.CALL, "sell", "open", 2, "0.150")
     tfx.close(books.TUE, {LARGE: 60000}, set_aside=True)
-    assert tfx.outcome(f"{books.WED} 09:00", ticket("sell close 2", instrument=books.CALL)) == "accepted"
+    assert tfx.outcome(f"{books.WED} 09:00", ticket("buy close 2", instrument=books.CALL)) == "accepted"
 
 
 @pytest.mark.parametrize(("file_id", "waiting"), [("41", []), ("other", ["look_alike"])])
