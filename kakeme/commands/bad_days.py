@@ -42,7 +42,7 @@ def book(ids: tuple[str, ...], every: bool, to: str | None, reason: str) -> None
         raise click.UsageError("Give either ids or --all. --to needs ids.")
     with started():
         from ledger.queue import waiting
-        from settlement.corrections.outcome import outcome
+        from settlement.corrections.effects import outcome
         from settlement.intake import exceptions as queue
 
         booked = queue.book(None if every else queue.named(ids), reason, operator(), queue.Owner(to) if to else None)
@@ -97,7 +97,7 @@ def correct_risk(file: Path, reason: str) -> None:
     """Replace a closed day's SPAN or VaR file, and value that day again."""
     with started():
         from settlement.corrections.market_values import correct_risk_values
-        from settlement.corrections.outcome import outcome
+        from settlement.corrections.effects import outcome
 
         click.echo(outcome(correct_risk_values(InputFile.read(file), reason, operator())))
 
@@ -110,7 +110,7 @@ def settle_again(contract: str, reason: str) -> None:
     with started():
         from market.models import Contract
         from settlement.corrections import market_values
-        from settlement.corrections.outcome import outcome
+        from settlement.corrections.effects import outcome
 
         if (listed := Contract.objects.filter(name=contract).first()) is None:
             raise Refusal(f"{contract} is not a listed contract.")

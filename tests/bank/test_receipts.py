@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from accounts.models import Account
-from bank import receipts, zengin
+from bank import crediting, zengin
 from bank.models import BankBalance, Receipt
 from basics.files import InputFile
 from basics.refusals import BadInput, Refusal
@@ -92,10 +92,10 @@ def test_what_does_not_match_waits_in_suspense_until_staff_decide(take):
     assert "from remitter 555. No account has this remitter code." in said
     assert balances() == {"bank": 123_000, "general": -89_000, "suspense": -34_000}
     stranger, cheque = Receipt.objects.filter(status="suspense").order_by("pk")
-    receipts.resolve(stranger, Account.objects.get(number="C"), "The customer rang", staff(NOW))
-    receipts.resolve(cheque, None, "It bounced", staff(NOW))
+    crediting.resolve(stranger, Account.objects.get(number="C"), "The customer rang", staff(NOW))
+    crediting.resolve(cheque, None, "It bounced", staff(NOW))
     with pytest.raises(Refusal, match="decided already"):
-        receipts.resolve(stranger, Account.objects.get(number="A"), "Again", staff(NOW))
+        crediting.resolve(stranger, Account.objects.get(number="A"), "Again", staff(NOW))
     assert balances() == {"bank": 119_000, "general": -119_000}
     assert audit() == []
 
