@@ -1,8 +1,9 @@
 """Where a receipt's money goes: to its owner, once, or to suspense and the exceptions queue."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Sequence
+from datetime import datetime, time, timedelta
+from typing import Any
 
 from django.db.models import Q
 from django.utils.translation import gettext as _
@@ -13,7 +14,7 @@ from basics import clock
 from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger import cash, journal, queue
-from ledger.facts import STAFF_PREFIX, Reported
+from ledger.facts import BANK_PREFIX, Reported, first_reference
 from ledger.journal import Posting
 from ledger.models import CashMovement, QueuedFact
 from ledger.terms import Book, Cause, EntryKind, FactKind, MovementKind, Origin, QueueStatus, Route
@@ -23,6 +24,7 @@ from market.sessions import cut_off, trading_day
 from oversight.trail import Actor
 
 _A_WEEK = timedelta(days=7)
+_FROM_THE_BANK = Q(origin=Origin.KAKEME, reference__regex=rf"^{BANK_PREFIX}\d+($|#)")
 
 
 def open_time(now: datetime) -> datetime:
@@ -49,27 +51,58 @@ def _is_of_one_day(receipt: Receipt, deposit: Reported | CashMovement) -> bool:
     return receipt.booked_on in days or receipt.trading_day == deposit.trading_day
 
 
+def _is_alike(receipt: Receipt, deposit: Reported | CashMovement, reference: str) -> bool:
+    """Of one account's. With the same id, another amount is more likely a slip than another deposit."""
+    return _is_of_one_day(receipt, deposit) and (receipt.amount == deposit.amount or same_reference(receipt, reference))
+
+
+def is_same(receipt: Receipt, reference: str, amount: int | None) -> bool:
+    return receipt.amount == amount and same_reference(receipt, reference)
+
+
 def credited_alike(deposits: Sequence[Reported]) -> dict[Reported, list[Receipt]]:
-    """For each of a cash file's deposits: the receipts credited with its account, day and amount."""
+    """For each of a cash file's deposits: the receipts credited with its account and day, and its amount or id."""
     credited = Receipt.objects.filter(status=ReceiptStatus.BOOKED, amount__gt=0, cancellation=None)
     since = min((deposit.trading_day for deposit in deposits), default=None)
     by_owner = defaultdict(list)
     for receipt in credited.filter(trading_day__gte=since - _A_WEEK) if since else ():
-        by_owner[receipt.account_id, receipt.amount].append(receipt)
-    return {
-        deposit: [r for r in by_owner.get((deposit.account_id, deposit.amount or 0), ()) if _is_of_one_day(r, deposit)]
-        for deposit in deposits
-    }
+        by_owner[receipt.account_id].append(receipt)
+    return {d: [r for r in by_owner.get(d.account_id, ()) if _is_alike(r, d, d.reference)] for d in deposits}
+
+
+def is_as_received(movement: CashMovement) -> bool:
+    """Whether it is a receipt's, and no correction has changed its account or its amount."""
+    number = first_reference(movement).removeprefix(BANK_PREFIX)
+    return (
+        number.isdecimal()
+        and Receipt.objects.filter(pk=int(number), account=movement.account_id, amount=movement.amount).exists()
+    )
+
+
+def undated_deposits(since: datetime, accounts: Iterable[Any]) -> dict[int, datetime]:
+    """By movement id, for receipts credited after `since`: the earliest that each can have come.
+
+    The bank gives a day and no time, so a receipt is credited as of when its file is read.
+    """
+    credited = CashMovement.objects.filter(
+        _FROM_THE_BANK, account__in=accounts, kind=MovementKind.DEPOSIT, at__gt=since
+    )
+    ids = {each.pk: int(first_reference(each).removeprefix(BANK_PREFIX)) for each in credited}
+    days = dict(Receipt.objects.filter(pk__in=ids.values()).values_list("pk", "booked_on"))
+    return {pk: clock.at(days[receipt], time.min) for pk, receipt in ids.items() if receipt in days}
 
 
 def credit_once(receipt: Receipt, account_id: int, now: datetime) -> None:
     """Unless a cash file has brought it, or staff have added it."""
-    typed = Q(origin=Origin.FILE) | Q(origin=Origin.KAKEME, reference__startswith=STAFF_PREFIX)
-    deposits = CashMovement.objects.filter(typed, account=account_id, kind=MovementKind.DEPOSIT, amount=receipt.amount)
-    alike = [each for each in deposits if _is_of_one_day(receipt, each)]
+    deposits = CashMovement.objects.filter(account=account_id, kind=MovementKind.DEPOSIT).exclude(_FROM_THE_BANK)
     repeated = Receipt.objects.filter(account=account_id, status=ReceiptStatus.REPEATED, amount=receipt.amount)
-    alike = [each for each in alike if not any(same_reference(other, each.reference) for other in repeated)]
-    if any(same_reference(receipt, each.reference) for each in alike):
+    alike = [
+        each
+        for each in deposits
+        if _is_alike(receipt, each, first_reference(each))
+        and not any(same_reference(other, first_reference(each)) for other in repeated)
+    ]
+    if any(is_same(receipt, first_reference(each), each.amount) for each in alike):
         receipt.status, receipt.account_id = ReceiptStatus.REPEATED, account_id
     elif alike:
         receipt.status = ReceiptStatus.QUEUED
@@ -88,7 +121,7 @@ def put_in_the_queue(
         *(
             FactKind.CASH.value,
             Route.BANK.value,
-            f"bank-{receipt.pk}",
+            f"{BANK_PREFIX}{receipt.pk}",
             at,
             trading_day(load_calendar(), at),
             receipt.file,
@@ -141,7 +174,7 @@ def can_repay(account_id: int, amount: int) -> bool:
 
 def book(receipt: Receipt, account_id: int, now: datetime) -> None:
     kind = MovementKind.DEPOSIT if receipt.amount > 0 else MovementKind.DEPOSIT_CANCELLED
-    cash.move(account_id, kind, abs(receipt.amount), Origin.KAKEME, f"bank-{receipt.pk}", now)
+    cash.move(account_id, kind, abs(receipt.amount), Origin.KAKEME, f"{BANK_PREFIX}{receipt.pk}", now)
     receipt.status, receipt.account_id = ReceiptStatus.BOOKED, account_id
 
 

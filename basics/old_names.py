@@ -64,7 +64,7 @@ MOVED: dict[str, Sequence[str]] = {
     "settlement.corrections": [
         "settlement.corrections.changes",
         "settlement.corrections.market_values",
-        "settlement.corrections.outcome",
+        "settlement.corrections.effects",
     ],
     "settlement.days": ["settlement.day.days", "ledger.trading_day"],
     "settlement.deadline": ["settlement.day.deadline", OUTGROWN_FACTS],

@@ -1,5 +1,6 @@
 """A fact as it was reported, before the books have found it a place."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +18,9 @@ from market.calendar import Calendar
 from market.listing import instrument
 from market.sessions import trading_day
 
-STAFF_PREFIX = "staff-"  # of the reference of a trade or a cash movement that staff have added
+# Of the references of what staff have added, what the bank has reported, and trades taken up from another firm.
+STAFF_PREFIX, BANK_PREFIX, TAKE_UP_PREFIX = "staff-", "bank-", "take-up-"
+_SUCCESSOR = re.compile(r"#\d+\+?$")
 
 
 @dataclass(slots=True, eq=False)
@@ -54,6 +57,11 @@ class Reported:
         """The first cause found stands."""
         if not self.cause:
             self.cause, self.detail, self.column = cause.value, str(detail), column
+
+
+def first_reference(fact: Fact) -> str:
+    """As it was reported. What a correction books in its place has that, a # and the id of the row that it follows."""
+    return _SUCCESSOR.sub("", fact.reference) if fact.origin == Origin.KAKEME else fact.reference
 
 
 def any_instrument(cell: str) -> str:

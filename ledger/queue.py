@@ -1,16 +1,16 @@
 """The exceptions queue, as rows. What enters and leaves it is decided in settlement/intake."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import fields
 from datetime import datetime
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Q, QuerySet
 
 from ledger.facts import Reported
 from ledger.lots import Position
-from ledger.models import Correction, QueuedFact
-from ledger.terms import Direction, Effect, FactKind, QueueStatus
+from ledger.models import CashMovement, Correction, Execution, QueuedFact
+from ledger.terms import Cause, Direction, Effect, FactKind, Origin, QueueStatus, Route
 from oversight.trail import Actor
 
 _COLUMNS = [field.name for field in fields(Reported) if field.name not in ("column", "queued_id", "beside_a_bad_row")]
@@ -50,10 +50,42 @@ def decide(
     return waiting().filter(pk__in=known).update(status=status, **decided) if known else 0
 
 
+def earlier_of(row: QueuedFact) -> Execution | CashMovement | None:
+    """For one that has come again with other terms: the fact in force with its id, or that one's successor."""
+    if row.cause != Cause.OTHER_TERMS or row.kind == FactKind.ASSIGNMENT:
+        return None
+    named = Q(origin=Origin.FILE if row.route == Route.FILE else Origin.VENUE, reference=row.reference)
+    named |= Q(origin=Origin.KAKEME, reference__startswith=f"{row.reference}#")
+    found: list[Execution | CashMovement] = [
+        *(CashMovement.objects.filter(named) if row.kind == FactKind.CASH else Execution.objects.filter(named))
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def of_accounts(account_ids: Collection[int]) -> dict[int, list[QueuedFact]]:
+    """What waits, in order of time. A fact that would take a trade or a payment from an account is its too."""
+    rows, found = waiting().filter(Q(account__in=account_ids) | Q(cause=Cause.OTHER_TERMS)), defaultdict(list)
+    for row in rows.order_by("at", "pk"):
+        earlier = earlier_of(row)
+        for account in {row.account_id, earlier.account_id if earlier else None}:
+            if account and account in account_ids:
+                found[account].append(row)
+    return dict(found)
+
+
+def lots_changed_by(row: QueuedFact) -> dict[Position, int]:
+    """What booking it would add to each position. Another price or time adds nothing."""
+    changes: Counter[Position] = Counter()
+    for fill, sign in ((row, 1), (earlier_of(row), -1)) if row.kind == FactKind.EXECUTION else ():
+        if isinstance(fill, QueuedFact | Execution) and fill.side:
+            position = fill.account_id or 0, fill.contract_id or 0, Direction.of(fill.side, fill.effect).value
+            changes[position] += sign * (fill.quantity or 0) * (1 if fill.effect == Effect.OPEN else -1)
+    return {position: lots for position, lots in changes.items() if lots}
+
+
 def disputed_lots(account_ids: Collection[int]) -> Counter[Position]:
-    """What waiting fills say has been closed already."""
-    closes = waiting().filter(kind=FactKind.EXECUTION, effect=Effect.CLOSE, account__in=account_ids)
-    totals = closes.exclude(contract=None).values_list("account", "contract", "side").annotate(Sum("quantity"))
-    return Counter(
-        {(account, contract, Direction.of(side, Effect.CLOSE).value): lots for account, contract, side, lots in totals}
-    )
+    """What waiting fills say has been closed already, or was never bought."""
+    disputed: Counter[Position] = Counter()
+    for row in {row for rows in of_accounts(account_ids).values() for row in rows}:
+        disputed.update({position: -lots for position, lots in lots_changed_by(row).items() if lots < 0})
+    return disputed

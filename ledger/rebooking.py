@@ -24,6 +24,7 @@ from ledger import cash, executions, journal
 from ledger.endings import ENDING_REASONS, Ending, Event, at_sq
 from ledger.exchanges import exchange_of
 from ledger.executions import Booked
+from ledger.facts import first_reference
 from ledger.lots import Fill, Holdings, MoreThanHeld
 from ledger.models import CashMovement, Correction, CorrectionKind, Entry, Execution, Lot, LotClosing
 from ledger.terms import Direction, Effect, Origin, Reason, Side
@@ -175,7 +176,7 @@ class Rebooking:
         surplus = {"account_id": owner, "effect": Effect.OPEN, "quantity": close.quantity - held, "lots": None}
         if held:
             self._replace(close, {"quantity": held})
-            self._follow(close, surplus | {"reference": f"{_first_reference(close)}#{close.pk}+"})
+            self._follow(close, surplus | {"reference": f"{first_reference(close)}#{close.pk}+"})
         else:
             self._replace(close, surplus)
 
@@ -297,7 +298,7 @@ class Rebooking:
 
 
 def _successor(row: _Row, terms: Mapping[str, Any]) -> _Row:
-    row.reference, row.origin = f"{_first_reference(row)}#{row.pk}", Origin.KAKEME
+    row.reference, row.origin = f"{first_reference(row)}#{row.pk}", Origin.KAKEME
     row.pk, row.voided_by = None, None
     for name, value in terms.items():
         setattr(row, name, value)
@@ -305,16 +306,12 @@ def _successor(row: _Row, terms: Mapping[str, Any]) -> _Row:
     return row
 
 
-def _first_reference(row: Execution | CashMovement) -> str:
-    return row.reference.partition("#")[0]
-
-
 def _booked(contract: Contract, accounts: Collection[int]) -> QuerySet[Execution]:
     return Execution.objects.filter(contract=contract, account__in=accounts).exclude(batch=None)
 
 
 def _delivered_by(ending: Execution) -> list[Execution]:
-    name = f"{_first_reference(ending)}-future"
+    name = f"{first_reference(ending)}-future"
     named = Q(reference=name) | Q(reference__startswith=f"{name}#")
     return list(Execution.objects.filter(named, origin=Origin.KAKEME, account=ending.account_id))
 

@@ -117,11 +117,15 @@ def to_general(kind: str, amount: int) -> int:
 
 
 def check_payments(
-    movements: Sequence[Reported], sweeps: Mapping[int, Collection[ComingSweep]], besides: Q | None = None
+    movements: Sequence[Reported],
+    sweeps: Mapping[int, Collection[ComingSweep]],
+    besides: Q | None = None,
+    earliest: Mapping[int, datetime] | None = None,
 ) -> None:
     """Gives a cause to each that would take a general account below zero. `besides` leaves out recorded movements.
 
     `sweeps` are by account id: those still to come, and those made since the earliest of the movements.
+    `earliest` is by movement id, for deposits that may have come before the time at which they are booked.
     """
     payments = [each for each in movements if to_general(each.movement, 1) < 0]
     if not payments:
@@ -132,7 +136,9 @@ def check_payments(
     for entry in Entry.objects.filter(general, account__in=accounts, at__gte=since).order_by("id"):
         start[entry.account_id or 0] -= (amount := journal.change_in(entry, Book.GENERAL))
         if entry.kind != EntryKind.SWEEP:
-            changes[entry.account_id or 0].append(Change(entry.at, amount))
+            changes[entry.account_id or 0].append(
+                Change((earliest or {}).get(entry.movement_id or 0, entry.at), amount)
+            )
     unbooked = list(
         CashMovement.objects.filter(batch=None, account__in=accounts).exclude(besides or Q()).order_by("id")
     )

@@ -63,6 +63,13 @@ def trading_day(calendar: Calendar, moment: datetime, hours: str = MAIN_HOURS) -
     return calendar.next_business_day(day) if has_ended else day
 
 
+def day_traded_for(calendar: Calendar, moment: datetime, day: date) -> date:
+    """A trade's trading day, `day`; or the one that it would have had, if that did not open and may have been its
+    contract's last."""
+    shut = (each for each in calendar.overrides if each < day and moment <= cut_off(each))
+    return min((each for each in shut if calendar.on_or_after(each) == day), default=day)
+
+
 def sessions_of(calendar: Calendar, day: date, hours: str = MAIN_HOURS) -> list[Session]:
     """The night of the business day before, both sessions of any holiday that trades, and the day session."""
     date_of_session = calendar.previous_business_day(day)

@@ -2,6 +2,7 @@
 
 from datetime import date, datetime
 
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.house import House
@@ -11,9 +12,10 @@ from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger import executions
 from ledger.executions import NewExecution
+from ledger.facts import TAKE_UP_PREFIX
 from ledger.models import Correction, CorrectionKind, Execution
 from ledger.rebooking import Rebooking
-from ledger.terms import Origin, Reason
+from ledger.terms import Effect, Origin, Reason
 from market import tona
 from market.products import TFX
 from market.sessions import trading_day
@@ -41,7 +43,7 @@ def give_up(execution: Execution, counterparty: str, actor: Actor) -> GiveUp:
             or execution.batch is None
         ):
             raise Refusal(_("Only a booked trade in one of TFX's contracts can be given up."))
-        earlier = GiveUp.objects.filter(execution=execution)
+        earlier = GiveUp.objects.filter(execution__in=_versions(execution))
         if earlier.exclude(status=GiveUpStatus.REFUSED).exists():
             raise Refusal(_("It has been given up or taken up already."))
         request = GiveUp(
@@ -119,12 +121,24 @@ def _check_in_time(request: GiveUp, now: datetime) -> None:
 
 
 def _hand_over(request: GiveUp, actor: Actor) -> None:
-    market, day = MarketView.current(), clock.in_tokyo(request.due_at).date()
-    correction = Correction.objects.create(
-        kind=CorrectionKind.GIVE_UP, day=day, summary=str(request), at=actor.now, made_by=actor.name
-    )
-    Rebooking(correction, market.calendar, market.house).change({request.execution_id or 0: None})
+    terms = {name: getattr(request, name) for name in ("account", "contract", *_TRADE)}
+    trade = _versions(Execution.recorded.get(pk=request.execution_id or 0)).filter(voided_by=None, **terms).first()
+    if trade is None:
+        raise Refusal(_("The trade has been cancelled or amended since it was asked to be given up."))
+    _rebooking(request, CorrectionKind.GIVE_UP, actor).change({trade.pk: None})
     life.trim_closes(actor.now)
+
+
+def _versions(trade: Execution) -> QuerySet[Execution]:
+    """It, and those that it replaces or that corrections have booked in its place."""
+    first = trade.original_id or trade.pk
+    return Execution.recorded.filter(Q(pk=first) | Q(original_id=first), contract=trade.contract_id)
+
+
+def _rebooking(request: GiveUp, kind: str, actor: Actor) -> Rebooking:
+    market, day = MarketView.current(), clock.in_tokyo(request.due_at).date()
+    correction = Correction.objects.create(kind=kind, day=day, summary=str(request), at=actor.now, made_by=actor.name)
+    return Rebooking(correction, market.calendar, market.house)
 
 
 def _take_up(request: GiveUp, actor: Actor) -> None:
@@ -136,7 +150,21 @@ def _take_up(request: GiveUp, actor: Actor) -> None:
     if day != market.day_under_way(actor.now):
         raise Refusal(_("Close the trading day before it first."))
     new = NewExecution(
-        *(Origin.KAKEME.value, f"take-up-{request.pk}", request.account_id, request.contract_id, request.at, day),
+        *(
+            Origin.KAKEME.value,
+            f"{TAKE_UP_PREFIX}{request.pk}",
+            request.account_id,
+            request.contract_id,
+            request.at,
+            day,
+        ),
         *(request.side, request.effect, request.quantity, request.price, Reason.TRADE.value),
     )
-    request.execution = executions.record_and_book([new], market.calendar, market.house).get()
+    executions.record([new])
+    trade = Execution.objects.filter(origin=new.origin, reference=new.reference)
+    position = Execution.objects.filter(account=request.account, contract=request.contract).exclude(batch=None)
+    if position.filter(effect=Effect.CLOSE, at__gt=request.at).exists():  # which should have closed it first
+        _rebooking(request, CorrectionKind.LATE, actor).book_late(trade)
+    else:
+        executions.book(trade, market.calendar, market.house)
+    request.execution = trade.get()

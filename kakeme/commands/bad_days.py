@@ -96,8 +96,8 @@ def put_off_sq(day: date, until: date, reason: str) -> None:
 def correct_risk(file: Path, reason: str) -> None:
     """Replace a closed day's SPAN or VaR file, and value that day again."""
     with started():
-        from settlement.corrections.market_values import correct_risk_values
         from settlement.corrections.effects import outcome
+        from settlement.corrections.market_values import correct_risk_values
 
         click.echo(outcome(correct_risk_values(InputFile.read(file), reason, operator())))
 

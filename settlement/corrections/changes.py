@@ -17,7 +17,7 @@ from ledger.rebooking import Rebooking
 from ledger.sufficiency import lowest_general_cash
 from ledger.terms import IMPORTED_MOVEMENTS, Origin, Reason
 from market.models import Contract, load_calendar
-from market.sessions import MAIN_HOURS, trading_day
+from market.sessions import MAIN_HOURS, day_traded_for, trading_day
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
 
@@ -48,7 +48,7 @@ def amend_execution(execution: Execution, terms: Mapping[str, Any], reason: str,
     contract, day = terms.get("contract", execution.contract), execution.trading_day
     if "at" in terms:
         terms["trading_day"] = day = _day_of(terms["at"], actor, contract)
-    _check_trades_on(contract, day)
+    _check_trades_on(contract, terms.get("at", execution.at), day)
     return _change(CorrectionKind.AMEND, execution, terms, reason, actor)
 
 
@@ -122,12 +122,12 @@ def _day_of(at: datetime, actor: Actor, contract: Contract | None = None) -> dat
         raise Refusal(_("That time has not come yet."))
     day = trading_day(load_calendar(), at, contract.terms.product.hours if contract else MAIN_HOURS)
     if contract:
-        _check_trades_on(contract, day)
+        _check_trades_on(contract, at, day)
     return day
 
 
-def _check_trades_on(contract: Contract, day: date) -> None:
-    if contract.last_trading_day < day:
+def _check_trades_on(contract: Contract, at: datetime, day: date) -> None:
+    if contract.last_trading_day < day_traded_for(load_calendar(), at, day):
         raise Refusal(_("%(name)s last traded on %(day)s.") % {"name": contract, "day": contract.last_trading_day})
 
 

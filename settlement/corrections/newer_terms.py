@@ -1,26 +1,30 @@
 """Booking an exception whose id came before with other terms."""
 
-from django.db.models import Q
+from datetime import datetime
+
 from django.utils.translation import gettext as _
 
 from basics.refusals import Refusal
 from ledger import queue
-from ledger.models import AssignmentNotice, CashMovement, Execution, QueuedFact
-from ledger.terms import FactKind, Origin, QueueStatus, Route
+from ledger.models import AssignmentNotice, CashMovement, QueuedFact
+from ledger.terms import FactKind, QueueStatus, Route
 from orders.models import Order
+from orders.terms import LIVE, OrderStatus
 from oversight.trail import Actor
 from settlement.corrections.changes import amend_cash, amend_execution
 from settlement.corrections.deliveries import replace_notice
+from settlement.models import ReportedFill
 
 
 def take_newer_terms(row: QueuedFact, reason: str, actor: Actor) -> None:
     """The earlier fact is amended to these."""
-    correction = None
+    is_of_a_strategy = Order.objects.filter(pk=row.order_id or 0, strategy__isnull=False).exists()  # amended by leg
     if row.kind == FactKind.ASSIGNMENT:
         notice = AssignmentNotice.objects.get(day=row.trading_day, contract=row.contract, business=row.business)
         correction = replace_notice(notice, row.quantity or 0, reason, actor)
-    elif (earlier := _in_force_for(row)) is None:
-        raise Refusal(_("The earlier one is not in the books. Dismiss this, and add what is right by hand."))
+    elif (earlier := queue.earlier_of(row)) is None or is_of_a_strategy:
+        _give_way_in_the_queue(row, reason, actor)
+        return
     elif earlier.batch is None:
         earlier.delete()  # and the door lets this one in
         return
@@ -28,25 +32,30 @@ def take_newer_terms(row: QueuedFact, reason: str, actor: Actor) -> None:
         terms = {"account": row.account, "at": row.at, "kind": row.movement, "amount": row.amount}
         correction = amend_cash(earlier, terms, reason, actor)
     else:
-        names = (
-            "at",
-            "quantity",
-            "price",
-            *(("account", "contract", "side", "effect") if row.route == Route.FILE else ()),
-        )
+        names = ["at", "quantity", "price"]
+        if row.route == Route.FILE:
+            names += ["account", "contract", "side", "effect"]
+        else:
+            _amend_report(row, actor.now)
         correction = amend_execution(earlier, {name: getattr(row, name) for name in names}, reason, actor)
     queue.decide([row.pk], QueueStatus.BOOKED, actor, reason, correction)
 
 
-def _in_force_for(row: QueuedFact) -> Execution | CashMovement | None:
-    """The fact with its id, or that one's successor. A strategy's legs are amended one by one."""
-    if Order.objects.filter(pk=row.order_id or 0, strategy__isnull=False).exists():
-        return None
-    origin = Origin.FILE if row.route == Route.FILE else Origin.VENUE
-    named = Q(origin=origin, reference=row.reference) | Q(
-        origin=Origin.KAKEME, reference__startswith=f"{row.reference}#"
-    )
-    found: list[Execution | CashMovement] = [
-        *(CashMovement.objects.filter(named) if row.kind == FactKind.CASH else Execution.objects.filter(named))
-    ]
-    return found[0] if len(found) == 1 else None
+def _give_way_in_the_queue(newer: QueuedFact, reason: str, actor: Actor) -> None:
+    """The earlier one has not been booked either. Without it, the door lets the newer one in."""
+    same_id = {"kind": newer.kind, "route": Route.FILE, "reference": newer.reference}
+    earlier = queue.waiting().filter(**same_id).exclude(pk=newer.pk).values_list("pk", flat=True)
+    if newer.route != Route.FILE or not queue.decide(earlier, QueueStatus.DISMISSED, actor, reason):
+        raise Refusal(_("The earlier one is not in the books. Dismiss this, and add what is right by hand."))
+
+
+def _amend_report(row: QueuedFact, now: datetime) -> None:
+    """The gateway's order has filled that much more or less, so what is left of it may be working again."""
+    report, order = ReportedFill.objects.get(reference=row.reference), Order.objects.get(pk=row.order_id or 0)
+    order.filled += (row.quantity or 0) - report.quantity
+    if order.status == OrderStatus.FILLED and order.unfilled:
+        order.status, order.ended_at = OrderStatus.WORKING, None
+    elif order.status in LIVE and not order.unfilled:
+        order.status, order.ending, order.ended_at = OrderStatus.FILLED, "", now
+    order.save()
+    ReportedFill.objects.filter(pk=report.pk).update(at=row.at, quantity=row.quantity, price=row.price)

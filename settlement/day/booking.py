@@ -8,6 +8,8 @@ from django.db import transaction
 from django.db.models import Exists, Min, OuterRef, Q, QuerySet
 
 from accounts.house import House
+from bank.crediting import undated_deposits
+from basics import clock
 from basics.money import counted
 from basics.refusals import Refusal
 from ledger import cash, executions, queue
@@ -59,7 +61,7 @@ def book(
     """
     movements, fills = movements.filter(_UNBOOKED), fills.filter(_UNBOOKED)
     if movements.exists():
-        _queue_overdrafts(movements, actor)
+        _move_to_the_queue(_checked(movements), movements, actor)
         book_behind(behind(movements, fills.none()), actor)
         cash.post(movements)
         mark_those_paid(moment or actor.now)
@@ -175,11 +177,34 @@ def book_behind(
     return rebooking.correction
 
 
-def _queue_overdrafts(movements: QuerySet[CashMovement], actor: Actor) -> None:
+def date_receipts_back(actor: Actor) -> None:
+    """A recorded payment that only a later receipt of its day can cover shows that the money was there by then."""
+    unbooked = CashMovement.objects.filter(_UNBOOKED)
+    if (since := unbooked.aggregate(first=Min("at"))["first"]) is None:
+        return
+    while earliest := undated_deposits(since, unbooked.values("account")):
+        deposits = list(CashMovement.objects.filter(pk__in=earliest).order_by("at", "pk"))
+        its = _checked(unbooked.filter(account__in={each.account_id for each in deposits}))
+        needs = (
+            (payment, deposit)
+            for payment in its
+            for deposit in (deposits if payment.cause else ())
+            if deposit.account_id == payment.account_id and earliest[deposit.pk] <= payment.at < deposit.at
+        )
+        if (found := next(needs, None)) is None:
+            return
+        payment, deposit = found
+        summary = f"{deposit} had come by {clock.stamp(payment.at)}, when {payment.reference} used it"
+        with correcting(CorrectionKind.LATE, payment.trading_day, summary, LATE, actor) as rebooking:
+            rebooking.change_cash(deposit, {"at": payment.at, "trading_day": payment.trading_day})
+
+
+def _checked(movements: QuerySet[CashMovement]) -> list[Reported]:
+    """Recorded movements, with a cause for each that would overdraw."""
     facts = _reported(movements, FactKind.CASH, "amount", movement="kind")
     accounts, since = {fact.account_id or 0 for fact in facts}, min(fact.at for fact in facts)
     check_payments(facts, sweeps_since(since, accounts, coming=False), besides=_UNBOOKED)
-    _move_to_the_queue(facts, movements, actor)
+    return facts
 
 
 def _queue_overcloses(fills: QuerySet[Execution], actor: Actor) -> None:

@@ -1,7 +1,8 @@
 """Correcting the calendar, and moving what depends on it: a day that does not open, and an SQ that is put off."""
 
-from datetime import date
+from datetime import date, datetime
 
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from accounts.models import Restriction
@@ -29,13 +30,15 @@ from settlement.models import Step, StepName, StepState
 _FACTS = (CashMovement, Execution)
 
 
-def check_changeable(day: date, kind: DayKind) -> None:
+def check_changeable(day: date, kind: DayKind, now: datetime | None = None) -> None:
+    """A fill from before `now` counts though it has yet to be booked."""
     was_open = load_calendar().is_business_day(day)
     if Calendar({day: kind}).is_business_day(day) == was_open:
         return
     booked = [fact.objects.filter(trading_day__gte=day).exclude(batch=None) for fact in _FACTS]
     if was_open:
-        reached = booked[1].filter(at__gte=day_session(day).opens).exists()
+        happened = Q(batch__isnull=False) | Q(at__lte=now) if now else Q(batch__isnull=False)
+        reached = Execution.objects.filter(happened, trading_day__gte=day, at__gte=day_session(day).opens).exists()
     else:
         reached = Step.objects.filter(day__gte=day, state=StepState.DONE).exists() or any(map(bool, booked))
     if reached or day <= (last_published() or date.min):
@@ -45,7 +48,7 @@ def check_changeable(day: date, kind: DayKind) -> None:
 def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> CalendarOverride:
     """A business day can be closed until its first day-session fill. What was due on it moves to the next."""
     with whole_books():
-        check_changeable(day, kind)
+        check_changeable(day, kind, actor.now)
         was_open = load_calendar().is_business_day(day)
         override, _created = CalendarOverride.objects.update_or_create(
             day=day, defaults={"kind": kind, "reason": reason}

@@ -230,10 +230,11 @@ def _go_on_despite_delay(day: TradingDay, run: _Run) -> None:
     if not last_published():
         return
     with whole_books():
-        # Only the night's facts: those after the next open must wait for that day's liquidation and SQ.
         if run.now > day.cut_off and Step.objects.filter(day=day.date, name=StepName.DEADLINE, state=StepState.DONE):
-            night = Q(at__lte=min(run.now, day.following.liquidation - _INSTANT))
-            booking.book(CashMovement.objects.filter(night), Execution.objects.filter(night), run.actor)
+            # Customers act on what is booked. But in old days being caught up, each liquidation must have its turn.
+            was_live = PublishedDay.objects.filter(published_at__lte=day.cut_off).exists()
+            so_far = Q(at__lte=run.now if was_live else min(run.now, day.following.liquidation - _INSTANT))
+            booking.book(CashMovement.objects.filter(so_far), Execution.objects.filter(so_far), run.actor)
         if Order.objects.filter(status__in=UNFINISHED).exists():
             paper.play_feed(run.now)
             life.lapse_through(run.now)

@@ -6,10 +6,11 @@ from django.db.models import Q, Sum
 from basics.refusals import Refusal
 from ledger import queue
 from ledger.models import QueuedFact
-from ledger.terms import Cause, FactKind, MovementKind
+from ledger.terms import Cause, MovementKind
 from margin.book import last_published
 from margin.calls import transferred_toward
-from margin.models import Call, Liquidation, LiquidationStatus
+from margin.models import NOT_BEGUN, Call, Liquidation, LiquidationStatus
+from market.models import Contract
 from oversight.trail import Actor
 from settlement.day import notices
 
@@ -21,9 +22,11 @@ def any_held() -> bool:
 def review_liquidations(actor: Actor) -> None:
     """Of those not begun. Staff's word to go ahead stands against the facts that were waiting when they gave it."""
     held = Q(status=LiquidationStatus.HELD, awaits_facts=True)
-    in_doubt = Q(status=LiquidationStatus.PENDING, call__account__in=queue.waiting().values("account"))
+    not_begun = Liquidation.objects.filter(status__in=NOT_BEGUN).values_list("call__account", flat=True)
+    waiting = queue.of_accounts(set(not_begun))
+    in_doubt = Q(status=LiquidationStatus.PENDING, call__account__in=list(waiting))
     for liquidation in Liquidation.objects.filter(held | in_doubt).select_related("call__account").order_by("pk"):
-        facts = list(queue.waiting().filter(account=liquidation.call.account_id).order_by("at", "pk"))
+        facts = waiting.get(liquidation.call.account_id, [])
         is_held, released = liquidation.status == LiquidationStatus.HELD, liquidation.released_at
         if not is_held and released and all(fact.queued_at <= released for fact in facts):
             continue
@@ -40,9 +43,10 @@ def review_liquidations(actor: Actor) -> None:
 
 
 def _what_they_would_change(call: Call, facts: list[QueuedFact], actor: Actor) -> str:
-    closed = last_published() or call.day
-    for fill in (fact for fact in facts if fact.kind == FactKind.EXECUTION):
-        if fill.contract is None or fill.contract.last_trading_day > closed:
+    expired = Contract.objects.filter(last_trading_day__lte=last_published() or call.day)
+    for fill in facts:
+        changed = {contract for account, contract, _ in queue.lots_changed_by(fill) if account == call.account_id}
+        if len(changed) > expired.filter(pk__in=changed).count():
             return f"Exception {fill.pk} would change the lots to close"
     transfers = queue.waiting().filter(account=call.account_id, movement=MovementKind.TRANSFER_IN, at__lte=call.due_at)
     unpaid = call.amount - transferred_toward([call])[call.pk]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 from django.db.models import Max, Sum
 
+from bank.crediting import undated_deposits
 from bank.models import Receipt, ReceiptStatus
 from basics.database import copy_in
 from ledger import executions
@@ -110,9 +111,8 @@ class Door:
         movements = [fact for fact in facts if fact.kind == FactKind.CASH]
         if payments := list(filter(_takes, movements)):
             since, accounts = min(each.at for each in payments), {each.account_id or 0 for each in payments}
-            check_payments(
-                movements, sweeps_since(since, accounts, coming=True) if self.sweeps is None else self.sweeps
-            )
+            sweeps = sweeps_since(since, accounts, coming=True) if self.sweeps is None else self.sweeps
+            check_payments(movements, sweeps, earliest=undated_deposits(since, accounts))
         for notice in (fact for fact in facts if fact.kind == FactKind.ASSIGNMENT):
             short = short_on(notice.trading_day, Contract.objects.get(pk=notice.contract_id or 0), notice.business)
             if (notice.quantity or 0) > short:

@@ -15,7 +15,7 @@ from basics.refusals import Refusal
 from ledger import queue
 from ledger.facts import Reported
 from ledger.models import CashMovement, Correction, Execution, QueuedFact
-from ledger.terms import Cause, Effect, FactKind, QueueStatus, Route
+from ledger.terms import Cause, Effect, FactKind, Origin, QueueStatus, Route
 from oversight.trail import Actor
 from settlement.corrections.newer_terms import take_newer_terms
 from settlement.day import booking
@@ -129,6 +129,7 @@ def book_chosen(
     if not given and not any(fact.queued_id in door.may_exceed for fact in let_in):
         _book(let_in, actor, reason)
     else:
+        booking.date_receipts_back(actor)
         taker = error_account(actor.now).pk if owner == Owner.ERROR_ACCOUNT else None
         late = booking.behind(CashMovement.objects.all(), Execution.objects.all(), notices=True)
         late = late._replace(
@@ -153,6 +154,7 @@ def dismiss(ids: Collection[int], reason: str, actor: Actor) -> None:
 
 
 def book_what_is_behind(actor: Actor, reason: str = booking.LATE) -> Correction | None:
+    booking.date_receipts_back(actor)
     late = booking.behind(CashMovement.objects.all(), Execution.objects.all(), notices=True)
     return booking.book_behind(late, actor, reason)
 
@@ -201,6 +203,8 @@ def _give_to_the_error_account(row: QueuedFact, reason: str, actor: Actor) -> li
     (fill,) = queue.as_reported(queue.waiting().filter(pk=row.pk))
     if fill.contract_id is None or row.cause == Cause.BAD_REPORT:
         return []
+    if row.route == Route.FILE and Execution.recorded.filter(origin=Origin.FILE, reference=row.reference).exists():
+        raise Refusal(_("A trade with its id is in the books. Dismiss this, or correct that one."))
     kept = room_in_its_order(fill) if row.cause == Cause.OVERFILLED else 0
     rest = replace(
         fill, account_id=error_account(actor.now).pk, effect=Effect.OPEN.value, quantity=(fill.quantity or 0) - kept

@@ -11,6 +11,7 @@ from ledger import queue
 from ledger.facts import Reported
 from ledger.models import CashMovement, QueuedFact
 from ledger.terms import Cause, FactKind, QueueStatus, Route
+from market.calendar import BeyondCalendar
 from market.models import load_calendar
 from market.sessions import trading_day
 from orders.models import Order
@@ -89,6 +90,7 @@ def _report(
 
     try:
         try:
+            _check_time(terms[0])
             return take(has_the_books=False)
         except _NeedsTheBooks:
             with whole_books():
@@ -96,6 +98,13 @@ def _report(
     except RuleRefusal as refusal:
         _keep_refused(order_id, fill_id, terms, refusal, Actor("gateway", now))
         raise
+
+
+def _check_time(at: datetime) -> None:
+    try:
+        trading_day(load_calendar(), at)
+    except BeyondCalendar as error:
+        raise RuleRefusal("bad_time", "%(cause)s.", cause=error) from error
 
 
 def _take(fills: Sequence[VenueFill], fill_id: str, actor: Actor, *, has_the_books: bool) -> list[QueuedFact]:
@@ -154,23 +163,13 @@ def _keep_refused(
     order_id: int, fill_id: str, terms: tuple[datetime, int, Decimal], refusal: RuleRefusal, actor: Actor
 ) -> None:
     """The gateway is told that its report is wrong, but the exchange may have made the trade all the same."""
-    (at, quantity, price), calendar = terms, load_calendar()
-    order = Order.objects.filter(pk=order_id, instructions__version=1).first()
-    if order:
-        fact = _as_reported(VenueFill(_reference(order_id, fill_id), order, *terms), day_of(order, at, calendar))
+    (at, quantity, price), calendar, reference = terms, load_calendar(), _reference(order_id, fill_id)
+    placed_by = actor.now if refusal.code == "bad_time" else at
+    if order := Order.objects.filter(pk=order_id, instructions__version=1).first():
+        fact = _as_reported(VenueFill(reference, order, *terms), day_of(order, placed_by, calendar))
     else:
-        fact = Reported(
-            *(
-                FactKind.EXECUTION.value,
-                Route.GATEWAY.value,
-                _reference(order_id, fill_id),
-                at,
-                trading_day(calendar, at),
-            ),
-            quantity=quantity,
-            price=price,
-            order_id=order_id,
-        )
+        known = (FactKind.EXECUTION.value, Route.GATEWAY.value, reference, at, trading_day(calendar, placed_by))
+        fact = Reported(*known, quantity=quantity, price=price, order_id=order_id)
     fact.must_wait(Cause.OTHER_TERMS if refusal.code == "key_reused" else Cause.BAD_REPORT, refusal)
     with whole_books():
         same = {"route": Route.GATEWAY, "reference": fact.reference, "at": at, "quantity": quantity, "price": price}

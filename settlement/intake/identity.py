@@ -14,7 +14,7 @@ from ledger.terms import Cause, FactKind, Origin, Route
 from market.calendar import Calendar
 from market.listing import Listing
 from market.models import Contract
-from market.sessions import trading_day
+from market.sessions import day_traded_for, trading_day
 
 # What makes two facts with one id the same: each field, with its column in a file.
 _CONTENT: dict[str, dict[str, str]] = {
@@ -54,10 +54,10 @@ def find_places(facts: Sequence[Reported], calendar: Calendar) -> None:
 
 def _find_contract(fill: Reported, listing: Listing, calendar: Calendar) -> None:
     try:
-        contract = listing.find(fill.instrument, fill.trading_day)
+        contract = listing.find(fill.instrument, day_traded_for(calendar, fill.at, fill.trading_day))
         if not (product := contract.terms.product).is_nikkei:  # its night may begin before the cut-off
             fill.trading_day = trading_day(calendar, fill.at, product.hours)
-            listing.find(contract.name, fill.trading_day)
+            listing.find(contract.name, day_traded_for(calendar, fill.at, fill.trading_day))
     except (ValueError, Refusal) as error:
         fill.must_wait(Cause.UNKNOWN_CONTRACT, error, "instrument")
     else:
@@ -103,7 +103,8 @@ def _repeats(facts: Sequence[Reported], kind: str, columns: dict[str, str]) -> s
         if own == before or (not fact.queued_id and own in queued.get(fact.reference, ())):
             repeats.add(fact)
         elif before:
-            where = "was already imported" if fact.reference in recorded else f"is on line {first.line} too,"
+            where = f"waits as exception {first.queued_id}" if first.queued_id else f"is on line {first.line} too,"
+            where = "was already imported" if fact.reference in recorded else where
             column, was, now = next(
                 each for each in zip(columns.values(), before, own, strict=True) if each[1] != each[2]
             )

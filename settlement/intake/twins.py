@@ -7,24 +7,33 @@ from typing import Any
 
 from django.db.models import Q
 
-from bank.crediting import credited_alike, same_reference
-from ledger.facts import STAFF_PREFIX, Reported
+from bank.crediting import credited_alike, is_as_received, is_same
+from ledger.facts import BANK_PREFIX, STAFF_PREFIX, TAKE_UP_PREFIX, Reported, first_reference
 from ledger.models import CashMovement, Execution
-from ledger.terms import Cause, FactKind, MovementKind, Origin, Route
+from ledger.terms import Cause, FactKind, MovementKind, Origin, Reason, Route
 from settlement.models import ReportedFill
 
 _A_DAY = timedelta(days=1)
-_BY_STAFF = Q(origin=Origin.KAKEME, reference__startswith=STAFF_PREFIX)
 
 
 def counted_already(facts: Sequence[Reported]) -> set[Reported]:
     """Those that another route has brought under the same id. Look-alikes get their cause."""
+    facts = [fact for fact in facts if fact.account_id and fact.route != Route.BANK]
     fills = [fact for fact in facts if fact.kind == FactKind.EXECUTION]
-    from_files = [fill for fill in fills if fill.route == Route.FILE]
-    deposits = [fact for fact in facts if fact.movement == MovementKind.DEPOSIT and fact.route == Route.FILE]
-    same = _against_the_gateway(from_files) | _against_the_bank(deposits)
-    same |= {fill for fill in fills if fill.route == Route.GATEWAY and _is_in_a_file(fill)}
-    _against_staff([fact for fact in facts if fact not in same])
+    movements = [fact for fact in facts if fact.kind == FactKind.CASH]
+    rebooked = _rebooked(fills)
+    same = (
+        {fill for fill in fills if any(_has_its_id(fill, row) for row in rebooked.get(_looks(fill), ()))}
+        if rebooked
+        else set()
+    )
+    same |= _against_the_gateway([fill for fill in fills if fill.route == Route.FILE and fill not in same])
+    same |= {fill for fill in fills if fill.route == Route.GATEWAY and fill not in same and _is_in_a_file(fill)}
+    for fill in (fill for fill in fills if fill not in same) if rebooked else ():
+        for row in (row for row in rebooked.get(_looks(fill), ()) if _is_unclaimed(row, fill.route)):
+            _looks_like(fill, f"{row.reference} in the books")
+    same |= _against_the_bank([each for each in movements if each.movement == MovementKind.DEPOSIT])
+    _against_rebooked_cash([each for each in movements if each not in same])
     return same
 
 
@@ -80,29 +89,63 @@ def _is_in_a_file(fill: Reported) -> bool:
     return False
 
 
+def _of_their_days(facts: Sequence[Reported]) -> Q:
+    days = Q(trading_day__range=(min(f.trading_day for f in facts), max(f.trading_day for f in facts)))
+    return days & Q(account=facts[0].account_id) if len(facts) == 1 else days
+
+
+def _rebooked(fills: Sequence[Reported]) -> dict[tuple[object, ...], list[Execution]]:
+    """By their looks: trades that staff have added or taken up, and those whose terms a correction may have changed."""
+    made = Q(made_by__isnull=False) | Q(reference__startswith=TAKE_UP_PREFIX)
+    rows = Execution.objects.filter(
+        made, origin=Origin.KAKEME, reason__in=[Reason.TRADE, Reason.FORCED], simulated=False
+    )
+    found = defaultdict(list)
+    for row in rows.filter(_of_their_days(fills)) if fills else ():
+        found[_looks(row)].append(row)
+    return found
+
+
+def _report_of(row: Execution) -> ReportedFill | None:
+    return ReportedFill.objects.filter(reference=first_reference(row)).first() if row.order_id else None
+
+
+def _has_its_id(fill: Reported, row: Execution) -> bool:
+    """If so, the gateway's report is marked as having come both ways."""
+    if fill.route == Route.FILE:
+        report, in_file = _report_of(row), fill.reference
+    else:
+        report, in_file = ReportedFill.objects.get(reference=fill.reference), first_reference(row)
+    return bool(report and report.fill_id == in_file and ReportedFill.objects.filter(pk=report.pk).update(in_file=True))
+
+
+def _is_unclaimed(row: Execution, route: str) -> bool:
+    """Whether that route has yet to bring it. Different ids within one route are different facts."""
+    if (name := first_reference(row)).startswith((STAFF_PREFIX, TAKE_UP_PREFIX)):
+        return True
+    if report := _report_of(row):
+        return route == Route.FILE and not report.in_file
+    return route == Route.GATEWAY and not ReportedFill.objects.filter(fill_id=name, in_file=True).exists()
+
+
 def _against_the_bank(deposits: Sequence[Reported]) -> set[Reported]:
     alike = credited_alike(deposits)
-    same = {each for each in deposits if any(same_reference(r, each.reference) for r in alike[each])}
-    claimed = {receipt for each in same for receipt in alike[each] if same_reference(receipt, each.reference)}
-    for deposit in (each for each in deposits if each not in same):
+    twins = {each: [r for r in alike[each] if is_same(r, each.reference, each.amount)] for each in deposits}
+    claimed = {receipt for some in twins.values() for receipt in some}
+    for deposit in (each for each in deposits if not twins[each]):
         for receipt in (each for each in alike[deposit] if each not in claimed):
-            _looks_like(deposit, f"the receipt of {receipt.booked_on} in {receipt.file}")
-    return same
+            other = f"the receipt of {receipt.booked_on} in {receipt.file}"
+            _looks_like(deposit, other, same_id=receipt.amount != deposit.amount)
+    return {each for each in deposits if twins[each]}
 
 
-def _against_staff(facts: Sequence[Reported]) -> None:
-    """What staff have added by hand may be reported after all."""
-    if not (facts := [fact for fact in facts if fact.account_id and fact.route != Route.BANK]):
+def _against_rebooked_cash(movements: Sequence[Reported]) -> None:
+    """What staff have added by hand, or have moved or amended of the bank's, may be reported in a file after all."""
+    if not movements:
         return
-    days = (min(fact.trading_day for fact in facts), max(fact.trading_day for fact in facts))
-    added = Q(_BY_STAFF, trading_day__range=days, made_by__isnull=False)
-    if len(facts) == 1:
-        added &= Q(account=facts[0].account_id)
-    fills = {_looks(row): row for row in Execution.objects.filter(added)}
-    cash = {(m.account_id, m.trading_day, m.kind, m.amount): m for m in CashMovement.objects.filter(added)}
-    for fact in facts if fills or cash else ():
-        row = fills.get(_looks(fact)) or cash.get(
-            (fact.account_id or 0, fact.trading_day, fact.movement, fact.amount or 0)
-        )
-        if row:
-            _looks_like(fact, f"{row.reference}, which staff added")
+    named = Q(reference__startswith=STAFF_PREFIX) | Q(reference__startswith=BANK_PREFIX)
+    rows = CashMovement.objects.filter(named, _of_their_days(movements), origin=Origin.KAKEME, made_by__isnull=False)
+    by_looks = {(m.account_id, m.trading_day, m.kind, m.amount): m for m in rows if not is_as_received(m)}
+    for each in movements if by_looks else ():
+        if row := by_looks.get((each.account_id or 0, each.trading_day, each.movement, each.amount or 0)):
+            _looks_like(each, f"{row.reference} in the books")

@@ -17,6 +17,7 @@ from tests.support import firm as nikkei
 from tests.support.bad_days import fill
 from tests.support.firm import LARGE, LAST_TRADING_DAY, PRICES, moment, staff, ticket
 from tests.tfx.books import CALL, FRI, FUTURE, LAST, MON_15, PUT, SQ_DAY, THU, TUE, TUE_16, WED
+from tfx import give_ups
 from tfx.models import Declaration
 
 OPTION, JUNE_SQ = "CAL_225_260611_59000", nikkei.SQ_DAY
@@ -125,6 +126,21 @@ def test_an_option_bought_back_that_night_is_assigned_all_the_same_and_the_purch
         tfx.run_due(f"{TUE} 17:05")
     tfx.end(WED)
     assert (tfx.held(FUTURE), tfx.held(CALL)) == ({"A": -10, "B": -5}, {"A": 10, "B": -5})
+
+
+def test_a_give_up_follows_its_trade_through_a_correction_and_a_take_up_has_its_place_in_time(tfx):
+    tfx.trade("A", f"{TUE} 10:00:00", FUTURE, "buy", "open", 5, "99.275")
+    for at in ("11:00", "11:01"):
+        tfx.trade("A", f"{TUE} {at}:00", FUTURE, "sell", "close", 1, "99.28")
+    tfx.run_due(noon := f"{TUE} 12:40")
+    given_up = give_ups.give_up(Execution.objects.latest("at"), "Sample firm", staff(noon))
+    bought = ticket("buy open 2", "99.2", FUTURE), moment(f"{TUE} 09:00")
+    taken_up = give_ups.offer_take_up(Account.objects.get(number="A"), "k", *bought, "Sample firm", staff(noon))
+    for request in (taken_up, given_up):
+        give_ups.answer(request, True, "Agreed", staff(noon))
+    assert Execution.objects.get(effect="close").amount == 20_000  # 0.08 on the lot that was taken up
+    tfx.deliver(noon, "executions", f"L,A,{TUE} 09:00:00,{FUTURE},buy,open,2,99.2")
+    assert (tfx.lots(), tfx.waiting()) == ([(FUTURE, "long", 1), (FUTURE, "long", 5)], [("L", "look_alike")])
 
 
 def test_lots_that_were_liquidated_are_declared_resold_and_not_exercised(tfx):

@@ -1,4 +1,5 @@
 import os
+from datetime import date
 
 import pytest
 
@@ -6,13 +7,15 @@ from accounts.models import Account
 from basics.files import InputFile
 from basics.refusals import Refusal
 from ledger.models import CashMovement
+from market.calendar import DayKind
 from settlement.corrections import changes
+from settlement.day.calendar_change import set_day_kind
 from settlement.day.lateness import raise_alerts
 from settlement.intake import exceptions
 from settlement.models import ReceivedFile
 from tests.support import zengin
 from tests.support.bad_days import calls, drop, liquidations, tick, told
-from tests.support.firm import CASH_HEADER, LARGE, MON, PRICES, THU, TUE, WED, moment, staff
+from tests.support.firm import CASH_HEADER, LARGE, MON, PRICES, THU, TUE, WED, moment, staff, ticket
 from tests.support.records import assert_books_agree
 from tests.support.web import Api
 
@@ -118,6 +121,68 @@ def test_one_deposit_by_the_bank_and_in_a_file_is_counted_once(remitter, first, 
     if decide:
         getattr(exceptions, decide)(ids, "The bank has confirmed it", staff(f"{TUE} 18:00"))
     assert (remitter.figures(TUE, "general_cash", account="R"), remitter.waiting()) == ((credited * 1_000_000,), [])
+
+
+@pytest.mark.parametrize("first", ["bank", "file"])
+@pytest.mark.parametrize("in_the_file_too", [True, False])
+def test_a_transfer_made_before_the_banks_file_was_read_meets_the_call(remitter, first, in_the_file_too):
+    rows = [f"41,R,{TUE} 10:00:00,deposit,1000000"] * in_the_file_too + [f"T,R,{TUE} 10:05:00,transfer_in,1000000"]
+    files = [("bank.txt", bank_file()), ("cash.csv", "\n".join([CASH_HEADER, *rows]))]
+    for name, content in files[:: 1 if first == "bank" else -1]:
+        drop(remitter, name, content)
+        tick(remitter, f"{TUE} 12:00")
+    remitter.close(TUE, PRICES)
+    assert (calls()[0][4], remitter.waiting()) == ("met", [])
+    assert remitter.figures(TUE, "general_cash", "cash", account="R") == (0, 3_000_000)
+
+
+def test_a_receipt_does_not_cover_a_payment_of_an_earlier_day(remitter):
+    drop(remitter, "bank.txt", bank_file())
+    tick(remitter, f"{TUE} 12:00")
+    remitter.deliver(f"{TUE} 12:01", "cash", f"T,R,{MON} 20:00:00,transfer_in,1000000")
+    assert remitter.waiting() == [("T", "overdraft")]
+
+
+@pytest.mark.parametrize("how", ["amended", "moved on"])
+def test_a_deposit_that_a_correction_has_replaced_is_still_the_banks(remitter, how):
+    remitter.deliver(
+        f"{TUE} 07:00", "cash", f"41,R,{TUE} 06:30:00,deposit,{100_000 if how == 'amended' else 1_000_000}"
+    )
+    remitter.run_due(f"{TUE} 07:01")
+    if how == "amended":
+        changes.amend_cash(
+            CashMovement.objects.get(reference="41"), {"amount": 1_000_000}, "A slip", staff(f"{TUE} 07:02")
+        )
+    else:
+        set_day_kind(date(2026, 6, 2), DayKind.CLOSED, "A failure", staff(f"{TUE} 07:02"))
+    drop(remitter, "bank.txt", bank_file())
+    tick(remitter, f"{TUE} 11:00")
+    remitter.close(day := TUE if how == "amended" else WED, PRICES)
+    assert (remitter.figures(day, "general_cash", account="R"), remitter.waiting()) == ((1_000_000,), [])
+
+
+@pytest.mark.parametrize(("amount", "moved_to"), [(100_000, None), (1_000_000, "C")])
+def test_a_deposit_with_a_receipts_id_and_other_terms_waits(remitter, amount, moved_to):
+    drop(remitter, "bank.txt", bank_file())
+    tick(remitter, f"{TUE} 10:00")
+    if moved_to:
+        owner = {"account": Account.objects.get(number=moved_to)}
+        changes.amend_cash(CashMovement.objects.latest("pk"), owner, "It was C's", staff(f"{TUE} 10:01"))
+    remitter.deliver(f"{TUE} 10:02", "cash", f"41,{moved_to or 'R'},{TUE} 09:00:00,deposit,{amount}")
+    assert remitter.waiting() == [("41", "look_alike")]
+
+
+def test_while_a_close_is_a_day_late_what_files_bring_is_booked(gateway):
+    gateway.deliver(f"{WED} 10:00", "executions", f"S,C,{WED} 09:00:00,{LARGE},sell,close,1,60000")
+    gateway.deliver(f"{WED} 10:00", "cash", f"D,C,{WED} 09:00:00,deposit,7")
+    assert gateway.outcome(f"{WED} 10:04", ticket("sell close 1"), account="C") == "no_position"
+    assert CashMovement.objects.get(reference="D").batch
+    gateway.close(TUE, PRICES)
+    gateway.close(WED, PRICES)
+    assert [gateway.figures(day, "general_cash", "requirement", account="C") for day in (TUE, WED)] == [
+        (0, 3_000_000),
+        (7, 0),
+    ]
 
 
 def test_a_receipt_in_suspense_is_credited_when_its_remitter_becomes_known(remitter):

@@ -1,5 +1,7 @@
 """A large future is 1,000 yen a point, needs 3,000,000 yen, and costs 275 yen to trade."""
 
+from decimal import Decimal
+
 import pytest
 
 from accounts.models import Account, Restriction
@@ -8,6 +10,7 @@ from ledger.models import Correction, Execution, QueuedFact
 from margin.models import NeedlessLiquidation, SupersededValuation
 from orders.models import Order
 from orders.venues.gateway import report_end
+from settlement.corrections import changes
 from settlement.intake import exceptions
 from tests.support.bad_days import calls, drop, fill, liquidations, tick, told
 from tests.support.firm import (
@@ -257,6 +260,59 @@ def test_one_fill_by_two_routes_is_counted_once(gateway, first, file_id):
         assert gateway.figures(TUE, "requirement", account="B") == (6_000_000,)
 
 
+@pytest.mark.parametrize("first", ["gateway", "file"])
+@pytest.mark.parametrize(("file_id", "waits"), [("X77", 0), ("F1", 1)])
+@pytest.mark.parametrize("slip", ["price", "account"])
+def test_a_fill_that_staff_have_amended_is_known_by_its_new_terms_too(gateway, first, file_id, waits, slip):
+    order, at = gateway.place(f"{TUE} 10:00", ticket("buy open 1", 60000)), f"{TUE} 10:05:00"
+    right = "B" if (first, slip) == ("gateway", "account") else "A"
+
+    def by(route, account, price):
+        if route == "gateway":
+            fill(order, "X77", at, price=price)
+        else:
+            gateway.deliver(at, "executions", f"{file_id},{account},{at},{LARGE},buy,open,1,{price}")
+        gateway.run_due(at)
+
+    by(first, *(("A", 59000) if slip == "price" else ("B", 60000)))
+    terms = {"price": Decimal(60000), "account": Account.objects.get(number=right)}
+    changes.amend_execution(Execution.objects.latest("pk"), terms, "A slip", staff(at))
+    by("file" if first == "gateway" else "gateway", right, 60000)
+    assert (gateway.lots("A") + gateway.lots("B"), len(gateway.waiting())) == ([(LARGE, "long", 1)], waits)
+
+
+def test_a_gateways_fill_that_is_amended_to_fewer_lots_leaves_the_rest_of_its_order_working(gateway):
+    order = gateway.place(f"{TUE} 10:00", ticket("buy open 3", 60000))
+    fill(order, "1", f"{TUE} 10:05", 3)
+    with pytest.raises(RuleRefusal):
+        fill(order, "1", f"{TUE} 10:05", 1)
+    gateway.book(f"{TUE} 10:06", f"gateway-{order.pk}-1")
+    assert Order.objects.values_list("status", "filled").get(pk=order.pk) == ("working", 1)
+    assert fill(order, "1", f"{TUE} 10:05", 1) + fill(order, "2", f"{TUE} 10:07", 2) == []
+    assert gateway.lots() == [(LARGE, "long", 1), (LARGE, "long", 2)]
+
+
+@pytest.mark.parametrize("year", [1970, 2099])
+def test_a_fill_whose_clock_is_beyond_the_calendar_is_kept_until_it_is_sent_again(gateway, year):
+    order, now = gateway.place(f"{TUE} 10:00", ticket("buy open 1", 60000)), f"{TUE} 10:05"
+    with pytest.raises(RuleRefusal, match="beyond the calendar"):
+        fill(order, "1", f"{year}-01-01 09:00", now=now)
+    assert gateway.waiting() == [(f"gateway-{order.pk}-1", "bad_report")]
+    assert gateway.run_due(now) + fill(order, "1", now) + gateway.waiting() == []
+
+
+def test_a_waiting_row_that_is_sent_again_mended_gives_way_and_cannot_be_booked_twice(gateway):
+    gateway.close(TUE, PRICES)
+    for price in (6000, 60000):
+        gateway.deliver(f"{TUE} 18:00", "executions", f"X1,A,{TUE} 10:05:00,{LARGE},buy,open,1,{price}")
+    gateway.book(f"{TUE} 18:02", str(QueuedFact.objects.latest("pk").pk))
+    assert (gateway.figures(TUE, "futures_pnl", "requirement"), gateway.waiting()) == ((0, 3_000_000), [])
+    for account in "ZB":
+        gateway.deliver(f"{WED} 10:00", "executions", f"X2,{account},{WED} 09:00:00,{LARGE},buy,open,1,60000")
+    with pytest.raises(Refusal, match="A trade with its id is in the books"):
+        gateway.book(f"{WED} 10:01", "X2", to="error")
+
+
 def test_different_ids_within_one_route_are_different_fills(gateway):
     order = gateway.place(f"{TUE} 10:00", ticket("buy open 3", 60000))
     rows = [f"X{n},A,{TUE} 10:05:00,{LARGE},buy,open,1,60000" for n in (1, 2, 3)]
@@ -292,6 +348,15 @@ def test_a_liquidation_is_held_only_if_a_waiting_fact_would_change_it(missed, ki
     missed.deliver(f"{TUE} 18:00", kind, *rows)
     missed.run_due(f"{WED} 09:00")
     assert (liquidations(), len(missed.lots("C"))) == ((["held"], 1) if held else (["complete"], 0))
+
+
+@pytest.mark.parametrize(("account", "price", "status"), [("C", 60005, "pending"), ("B", 60000, "held")])
+def test_a_trade_sent_again_holds_a_liquidation_if_it_changes_the_lots_and_not_for_its_price(
+    missed, account, price, status
+):
+    again = Execution.objects.get(account__number="C").reference
+    missed.deliver(f"{TUE} 18:00", "executions", f"{again},{account},{MON} 09:00:00,{LARGE},buy,open,1,{price}")
+    assert (missed.waiting(), liquidations()) == ([(again, "other_terms")], [status])
 
 
 def test_a_held_liquidation_goes_ahead_once_the_fact_is_dismissed(missed):

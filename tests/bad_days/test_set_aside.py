@@ -227,9 +227,25 @@ def test_when_a_day_does_not_open_everything_moves_on_a_day(called_twice, venue,
     assert firm.figures(THU, "general_cash", "cash", "pending") == (7, 100_000_000, -275)
 
 
+@pytest.mark.parametrize("reported", ["that night", "afterwards"])
+def test_a_night_fill_counts_though_its_contracts_last_day_does_not_open(firm, reported):
+    eve, morning = "2026-06-10", f"{LAST_TRADING_DAY} 10:00"
+    firm.fund("A", f"{eve} 08:00:00", 100_000_000)
+    firm.trade("A", f"{eve} 09:00:00", JUNE_MINI, "buy", "open", 10, 60000)
+    firm.close(eve, {JUNE_MINI: 60000})
+    sale = f"N,A,{eve} 20:00:00,{JUNE_MINI},sell,close,4,60000"
+    firm.deliver(f"{eve} 20:01", "executions", *[sale] * (reported == "that night"))
+    firm.run_due(morning)
+    set_day_kind(date(2026, 6, 11), DayKind.CLOSED, "A failure", staff(morning))
+    firm.deliver(morning, "executions", sale, f"X,A,{SQ_DAY} 09:00:00,{JUNE_MINI},sell,close,1,60000")
+    firm.sq(SQ_DAY, 61000)
+    firm.close(SQ_DAY, {LARGE: 60000})
+    assert firm.waiting() == [("X", "unknown_contract")]
+    assert firm.report("closures")[0].startswith(f"{SQ_DAY},A,{JUNE_MINI},long,sq,6,61000,600000,")
+
+
 def test_a_day_cannot_be_closed_after_its_first_day_session_fill(broker):
     broker.trade("A", f"{TUE} 08:45:00", LARGE, "buy", "open", 1, 60000)
-    broker.run_due(f"{TUE} 09:00")
     with pytest.raises(Refusal, match="can no longer change"):
         set_day_kind(date(2026, 6, 2), DayKind.CLOSED, "Too late", staff(f"{TUE} 09:00"))
 
