@@ -72,6 +72,9 @@ class Exchange:
     def despite_delay(self, day: TradingDay, now: datetime) -> None:
         """Called while a step of `day` is held up, for the exchange's deadlines do not wait."""
 
+    def follow_calendar(self, since: date, calendar: Calendar) -> None:
+        """Called when staff have closed or opened the day `since`."""
+
     def before_the_close(self, day: TradingDay) -> None:
         """Called once the day's facts are booked, before any account is valued."""
 

@@ -22,6 +22,7 @@ from tfx import steps
 from tfx.endings import endings_of, why_not_ended
 from tfx.fees import exchange_fee
 from tfx.final_price import fix_final_price, follow_last_price
+from tfx.months import move_last_trading_days
 from tfx.price_files import KINDS
 from tfx.series import price_options
 
@@ -67,6 +68,9 @@ class Tfx(Exchange):
 
     def despite_delay(self, day: TradingDay, now: datetime) -> None:
         steps.declare_despite_delay(day, now)
+
+    def follow_calendar(self, since: date, calendar: Calendar) -> None:
+        move_last_trading_days(since, calendar)
 
     def before_the_close(self, day: TradingDay) -> None:
         steps.before_the_close(day)

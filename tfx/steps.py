@@ -48,11 +48,13 @@ def before_the_close(day: TradingDay) -> None:
 
 
 def declare_despite_delay(day: TradingDay, now: datetime) -> None:
-    """The exchange's deadlines do not wait for a step that is held up."""
-    for deadlines in (tona.LAST_DAY, tona.USUAL):
-        if now >= _declaring(day.date, deadlines) and _last_days(day.date):
-            with whole_books():
-                declare(day.date, now, day.house, expiring=deadlines is tona.LAST_DAY)
+    """The exchange's deadlines do not wait for a step that is held up, even if that is an earlier day's."""
+    today = clock.in_tokyo(now).date()
+    for each in sorted({day.date, today if day.calendar.is_business_day(today) else day.date}):
+        for deadlines in (tona.LAST_DAY, tona.USUAL):
+            if now >= _declaring(each, deadlines) and _last_days(each):
+                with whole_books():
+                    declare(each, now, day.house, expiring=deadlines is tona.LAST_DAY)
 
 
 def _last_days(since: date) -> set[date]:

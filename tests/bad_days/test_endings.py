@@ -8,15 +8,17 @@ import pytest
 from accounts.models import Account
 from basics.refusals import Refusal
 from ledger.models import AssignmentNotice, Execution
+from market.calendar import DayKind
 from market.models import Contract, SettlementPrice, SqValue
 from orders.venues import gateway as outbox
 from settlement.corrections import changes, deliveries, market_values
+from settlement.day.calendar_change import set_day_kind
 from settlement.models import ReportedFill
 from settlement.review.audit import audit
 from tests.support import firm as nikkei
 from tests.support.bad_days import fill
 from tests.support.firm import LARGE, LAST_TRADING_DAY, PRICES, moment, staff, ticket
-from tests.tfx.books import CALL, FRI, FUTURE, LAST, MON_15, PUT, SQ_DAY, THU, TUE, TUE_16, WED
+from tests.tfx.books import CALL, FRI, FUTURE, HISTORY, LAST, MON_15, PUT, SQ_DAY, THU, TUE, TUE_16, WED
 from tfx import give_ups
 from tfx.models import Declaration
 
@@ -141,6 +143,27 @@ def test_a_give_up_follows_its_trade_through_a_correction_and_a_take_up_has_its_
     assert Execution.objects.get(effect="close").amount == 20_000  # 0.08 on the lot that was taken up
     tfx.deliver(noon, "executions", f"L,A,{TUE} 09:00:00,{FUTURE},buy,open,2,99.2")
     assert (tfx.lots(), tfx.waiting()) == ([(FUTURE, "long", 1), (FUTURE, "long", 5)], [("L", "look_alike")])
+
+
+def test_a_month_whose_last_day_does_not_open_ends_on_the_next(tfx):
+    for account, side in (("A", "buy"), ("B", "sell")):
+        tfx.trade(account, f"{TUE} 09:00:00", CALL, side, "open", 10, "0.15")
+    for day in (TUE, WED, THU, FRI, MON_15, TUE_16):
+        tfx.end(day)
+    set_day_kind(date(2026, 6, 17), DayKind.CLOSED, "A failure", staff(f"{LAST} 07:00"))
+    tfx.load("tfx-prices", HISTORY, f"無担保コールオーバーナイト３ヵ月金利先物,x,26.03,{SQ_DAY},99.3")
+    tfx.deliver(f"{SQ_DAY} 14:00", "assignments", f"{SQ_DAY},CAL_TONA_260618_99.125,10")
+    tfx.end(SQ_DAY)
+    tfx.end("2026-06-19")
+    gain = 10 * 43_750  # from the strike of 99.125 to 99.3
+    assert [each for each in endings(tfx) if each[1] == "sq"] == [("A", "sq", 10, gain), ("B", "sq", 10, -gain)]
+
+
+def test_an_exercise_is_declared_in_time_though_the_close_is_a_day_late(tfx):
+    tfx.trade("A", f"{TUE} 09:00:00", CALL, "buy", "open", 10, "0.15")
+    tfx.instruct(f"{WED} 10:00", "A", 4)
+    tfx.run_due(f"{WED} 16:40")
+    assert list(Declaration.objects.values_list("day", "kind", "quantity")) == [(date(2026, 6, 10), "exercise", 4)]
 
 
 def test_lots_that_were_liquidated_are_declared_resold_and_not_exercised(tfx):
