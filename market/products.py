@@ -181,11 +181,8 @@ class Terms:
     def sq_day(self, calendar: Calendar) -> date:
         """An SQ that is put off waits for the stock market, so only that of a stock index ever is."""
         usual = self.usual_sq_day(calendar)
-        return (
-            calendar.on_or_after(calendar.sq_put_off.get(usual, usual))
-            if self.product.asset_class == "index"
-            else usual
-        )
+        put_off = (until for day, until in calendar.sq_put_off.items() if self.last_trading_day < day <= usual)
+        return calendar.on_or_after(max(put_off, default=usual)) if self.product.asset_class == "index" else usual
 
     def awaits_sq_put_off(self, day: date, calendar: Calendar) -> bool:
         """From the day on which its SQ should have been, until the day before the new one."""

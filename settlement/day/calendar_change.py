@@ -10,6 +10,7 @@ from basics import clock
 from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger.endings import ENDING_REASONS
+from ledger.exchanges import exchanges
 from ledger.models import AssignmentNotice, CashMovement, Correction, CorrectionKind, Execution
 from margin.book import last_published
 from margin.calls import Verdict, mark_those_paid
@@ -54,6 +55,8 @@ def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> Calenda
             day=day, defaults={"kind": kind, "reason": reason}
         )
         calendar = load_calendar()
+        for exchange in exchanges().values():
+            exchange.follow_calendar(day, calendar)
         for model in _FACTS:
             unbooked = model.objects.filter(batch=None, trading_day__gte=day)
             for fact in unbooked:
@@ -134,8 +137,11 @@ def put_off_sq(day: date, until: date, reason: str, actor: Actor) -> SqPostponem
     """The SQ of stock indexes that was due on `day` is on `until`. It can be put off again, until it is settled."""
     with whole_books():
         calendar = load_calendar()
-        day = next((usual for usual, put_off in calendar.sq_put_off.items() if put_off == day), day)
-        if not (calendar.is_business_day(day) and calendar.is_business_day(until) and day < until):
+        # It may have been put off already, and either of its days may have been closed since.
+        days = ((usual, each) for usual, put_off in calendar.sq_put_off.items() for each in (usual, put_off))
+        day = next((usual for usual, each in days if day in (each, calendar.on_or_after(each))), day)
+        is_known = day in calendar.sq_put_off or calendar.is_business_day(day)
+        if not (is_known and calendar.is_business_day(until) and day < until):
             raise Refusal(_("Both must be business days, and the new one the later."))
         ending = Contract.objects.filter(last_trading_day=calendar.previous_business_day(day))
         if not (contracts := [each for each in ending if each.terms.product.asset_class == "index"]):

@@ -6,7 +6,7 @@ import pytest
 from basics.refusals import Refusal
 from margin.models import Call, SetAside, Valuation
 from market.calendar import DayKind
-from market.models import Halt
+from market.models import Contract, Halt, load_calendar
 from market.products import NIKKEI
 from orders.models import Order
 from orders.venues import gateway as outbox
@@ -195,6 +195,19 @@ def test_an_sq_that_is_put_off_keeps_the_last_values_and_settles_on_its_new_day(
     assert expiring.report("closures") == [f"{NEXT_MONDAY},A,{JUNE_MINI},long,sq,1,62000,200000,38"]
     with pytest.raises(Refusal, match="has been settled"):
         put_off_sq(date(2026, 6, 15), date(2026, 6, 16), "Again", staff(f"{NEXT_MONDAY} 18:00"))
+
+
+def test_an_sq_stays_put_off_and_can_be_put_off_again_when_its_days_do_not_open(expiring):
+    def sq_day():
+        return Contract.objects.get(name=JUNE_MINI).terms.sq_day(load_calendar()).day
+
+    clerk = staff(f"{SQ_DAY} 07:00")
+    put_off_sq(date(2026, 6, 12), date(2026, 6, 16), "The stock market is shut", clerk)
+    for shut, moved_to in ((12, 16), (16, 17)):
+        set_day_kind(date(2026, 6, shut), DayKind.CLOSED, "Osaka is shut too", clerk)
+        assert sq_day() == moved_to
+    put_off_sq(date(2026, 6, 17), date(2026, 6, 18), "It is still shut", clerk)
+    assert sq_day() == 18
 
 
 @pytest.fixture
