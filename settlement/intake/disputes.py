@@ -9,8 +9,10 @@ from ledger.models import QueuedFact
 from ledger.terms import Cause, MovementKind
 from margin.book import last_published
 from margin.calls import transferred_toward
-from margin.models import NOT_BEGUN, Call, Liquidation, LiquidationStatus
+from margin.models import UNFINISHED, Call, Liquidation, LiquidationStatus
 from market.models import Contract
+from orders import life
+from orders.terms import Ending, OrderStatus
 from oversight.trail import Actor
 from settlement.day import notices
 
@@ -20,12 +22,12 @@ def any_held() -> bool:
 
 
 def review_liquidations(actor: Actor) -> None:
-    """Of those not begun. Staff's word to go ahead stands against the facts that were waiting when they gave it."""
+    """Of those that have sold nothing yet. Staff's word to go ahead stands against the facts then waiting."""
     held = Q(status=LiquidationStatus.HELD, awaits_facts=True)
-    not_begun = Liquidation.objects.filter(status__in=NOT_BEGUN).values_list("call__account", flat=True)
-    waiting = queue.of_accounts(set(not_begun))
-    in_doubt = Q(status=LiquidationStatus.PENDING, call__account__in=list(waiting))
-    for liquidation in Liquidation.objects.filter(held | in_doubt).select_related("call__account").order_by("pk"):
+    unfinished = Liquidation.objects.filter(status__in=UNFINISHED)
+    waiting = queue.of_accounts(set(unfinished.values_list("call__account", flat=True)))
+    in_doubt = Q(call__account__in=list(waiting)) & ~Q(status=LiquidationStatus.HELD) & ~Q(orders__filled__gt=0)
+    for liquidation in unfinished.filter(held | in_doubt).select_related("call__account").order_by("pk"):
         facts = waiting.get(liquidation.call.account_id, [])
         is_held, released = liquidation.status == LiquidationStatus.HELD, liquidation.released_at
         if not is_held and released and all(fact.queued_at <= released for fact in facts):
@@ -33,6 +35,8 @@ def review_liquidations(actor: Actor) -> None:
         rows, name = Liquidation.objects.filter(pk=liquidation.pk), f"{liquidation.call.account} {liquidation}"
         if why := _what_they_would_change(liquidation.call, facts, actor):
             rows.update(status=LiquidationStatus.HELD, awaits_facts=True, held_because=why)
+            for order in liquidation.orders.filter(status=OrderStatus.WORKING):
+                life.withdraw(order, Ending.STAFF, actor.now)
             if not is_held:
                 actor.record("hold liquidation", name, why)
             continue

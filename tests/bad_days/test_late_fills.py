@@ -9,7 +9,7 @@ from basics.refusals import BadInput, Refusal, RuleRefusal
 from ledger.models import Correction, Execution, QueuedFact
 from margin.models import NeedlessLiquidation, SupersededValuation
 from orders.models import Order
-from orders.venues.gateway import report_end
+from orders.venues.gateway import acknowledge, report_end
 from settlement.corrections import changes
 from settlement.intake import exceptions
 from tests.support.bad_days import calls, drop, fill, liquidations, tick, told
@@ -357,6 +357,19 @@ def test_a_trade_sent_again_holds_a_liquidation_if_it_changes_the_lots_and_not_f
     again = Execution.objects.get(account__number="C").reference
     missed.deliver(f"{TUE} 18:00", "executions", f"{again},{account},{MON} 09:00:00,{LARGE},buy,open,1,{price}")
     assert (missed.waiting(), liquidations()) == ([(again, "other_terms")], [status])
+
+
+@pytest.mark.parametrize(("decide", "status"), [("book", "withdrawn"), ("dismiss", "pending")])
+def test_a_fact_that_comes_after_the_forced_order_was_sent_calls_it_back(missed, decide, status):
+    missed.house(f"effective_from = {WED}", 'orders.venue = "gateway"')
+    missed.run_due(f"{WED} 08:36")
+    forced = Order.objects.get(forced=True, status="working")
+    acknowledge(forced.pk, 1, moment(f"{WED} 08:36"))
+    missed.deliver(f"{WED} 08:38", "executions", f"S,C,{MON} 10:00:00,{LARGE},sell,close,1,60000")
+    missed.run_due(f"{WED} 08:39")
+    assert (liquidations(), [each.status for each in Order.objects.all()]) == (["held"], ["cancelling"])
+    getattr(exceptions, decide)(exceptions.named(["S"]), "Looked into", staff(f"{WED} 08:40"))
+    assert liquidations() == [status]
 
 
 def test_a_held_liquidation_goes_ahead_once_the_fact_is_dismissed(missed):
