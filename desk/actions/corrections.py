@@ -80,6 +80,10 @@ class RiskFileForm(ReasonForm):
     file = forms.FileField(label=_("File"), widget=UnfoldAdminFileFieldWidget)
 
 
+class ContractForm(ReasonForm):
+    instrument = forms.CharField(label=_("Contract"), max_length=60)
+
+
 class NoticeForm(ReasonForm):
     quantity = fields.whole_field(_("Quantity"), MOST_LOTS, least=0)
 
@@ -201,6 +205,14 @@ ACTIONS = [
         RiskFileForm,
         on_row=False,
         roles=OPERATIONS_OR_RISK,
+    ),
+    _correction(
+        "settle-again",
+        _("Work out an expiry again"),
+        Correction,
+        lambda _subject, data, actor: market_values.settle_again(_contract(data["instrument"]), data["reason"], actor),
+        ContractForm,
+        on_row=False,
     ),
     _correction(
         "correct-sq",

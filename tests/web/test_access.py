@@ -37,7 +37,7 @@ MAY = {
     "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal make-payments "
     "reconcile assign-break resolve-break details balance-report late-interest approve-jump "
     "list-contract put-off-sq close-day book-exception give-fill dismiss-exception book-late add-execution "
-    "add-cash cancel-cash amend-cash correct-risk supply-sq correct-notice correct-exercise",
+    "add-cash cancel-cash amend-cash correct-risk supply-sq correct-notice correct-exercise settle-again",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
     "place-order cancel-order cancel-orders close-out freeze unfreeze "
     "release release-all correct-price correct-sq write-off approve-jump "
