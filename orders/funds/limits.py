@@ -37,7 +37,10 @@ class Limit(NamedTuple):
 
 def limits_on(standing: Standing) -> list[Limit]:
     """Under any of them, nothing leaves the futures account."""
-    return [*own_limits(standing), *_until_the_close(standing)]
+    own, closing = own_limits(standing), _until_the_close(standing)
+    if closing and closing[0].kind == LimitKind.CLOSING:  # for now, not even a closing order is taken
+        own = [each if each.kind == LimitKind.FROZEN else each._replace(meanwhile=_no_money_out()) for each in own]
+    return [*own, *closing]
 
 
 def own_limits(standing: Standing) -> list[Limit]:
@@ -52,6 +55,10 @@ def own_limits(standing: Standing) -> list[Limit]:
         why = _("We are checking a trade or a payment that was reported for the account. It is not in the figures yet.")
         limits.append(Limit(LimitKind.WAITING_FACT, why, _only_reducing()))
     return limits
+
+
+def _no_money_out() -> str:
+    return _("Meanwhile you cannot open positions, transfer money out or withdraw. Any deadline still stands.")
 
 
 def _only_reducing() -> str:

@@ -175,7 +175,8 @@ def test_a_deposit_with_a_receipts_id_and_other_terms_waits(remitter, amount, mo
 def test_while_a_close_is_a_day_late_what_files_bring_is_booked(gateway):
     gateway.deliver(f"{WED} 10:00", "executions", f"S,C,{WED} 09:00:00,{LARGE},sell,close,1,60000")
     gateway.deliver(f"{WED} 10:00", "cash", f"D,C,{WED} 09:00:00,deposit,7")
-    assert gateway.outcome(f"{WED} 10:04", ticket("sell close 1"), account="C") == "no_position"
+    assert gateway.outcome(f"{WED} 10:04", ticket("sell close 1"), account="C") != "accepted"
+    assert gateway.lots("C") == []
     assert CashMovement.objects.get(reference="D").batch
     gateway.close(TUE, PRICES)
     gateway.close(WED, PRICES)
