@@ -8,7 +8,7 @@ from typing import NamedTuple
 from drills.books import rows
 from drills.record import CUT_OFF, Gap, Record, at
 
-_DEADLINE, _OPEN, _AFTER_THE_OPEN = time(15, 20), time(8, 45), time(9)
+_BEFORE_THE_OPEN, _OPEN, _AFTER_THE_OPEN, _DEADLINE = time(8, 30), time(8, 45), time(9), time(15, 20)
 _SETS_ASIDE_AFTER, _TIME_TO_PAY = timedelta(minutes=30), timedelta(hours=1)
 _HELD = """
     SELECT day, account_id, contract, long FROM margin_publishedday JOIN booked ON trading_day <= day
@@ -22,7 +22,7 @@ _VALUED = """
       AND account.id IN (SELECT account_id FROM ledger_entry WHERE trading_day <= published.day)
 """
 _CALLS = """
-    SELECT call.id, account_id, call.day, kind, amount, call.status, liquidation.status,
+    SELECT call.id, account_id, call.day, kind, amount, call.status, liquidation.status, ended_at,
            coalesce(raised_at, published_at),
            greatest(amount, (SELECT max(raised) FROM margin_calldifference
                              WHERE (day, account_id, kind) = (call.day, call.account_id, call.kind))),
@@ -52,6 +52,7 @@ class Call(NamedTuple):
     amount: int
     status: str
     liquidation: str | None
+    ended_at: datetime | None  # its liquidation
     made_at: datetime
     first_amount: int
     last_ordered_at: datetime | None  # a forced order
@@ -135,12 +136,12 @@ def _liquidations(record: Record, now: datetime, closed: date, calls: Sequence[C
             yield f"a sound account's liquidation is held: {call}"
         # The first open at which nothing of its own stood in the way.
         free = max(filter(None, [due_at, call.made_at, released, call.waited_until]))
-        day = next(each for each in record.days if free < at(each, _OPEN) - timedelta(minutes=15))
+        day = next(each for each in record.days if free < at(each, _BEFORE_THE_OPEN))
         if now < at(day, _OPEN) or record.after(closed) < day or call.liquidation == "held":
             continue
-        if call.liquidation not in ("working", "complete") or (
-            free == due_at and now < at(day, _AFTER_THE_OPEN) and call.account in uncovered
-        ):
+        is_under_way = call.liquidation == "working" or (call.ended_at or due_at) > at(now.date(), _BEFORE_THE_OPEN)
+        lacks_orders = is_under_way and now < at(now.date(), _AFTER_THE_OPEN) and call.account in uncovered
+        if call.liquidation not in ("working", "complete") or lacks_orders:
             yield f"not liquidated though it did not pay: {call}"
 
 

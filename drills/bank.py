@@ -51,12 +51,12 @@ class Bank:
             world.note(f"receipts in a cash file under {'their own' if again == 'same id' else 'another'} id")
             self._put_in_a_file([deposit], world.arrival(world.deal(*_DELAYS), day), "" if again == "same id" else "C")
 
-    def pay_by_file(self, account: int, amount: int, *, promptly: bool = False) -> None:
+    def pay_by_file(self, account: int, amount: int, delay: str | None = None) -> None:
         """A deposit and its transfer in, of which only a cash file tells."""
         world = self.world
         deposit, transfer = (self._made(account, kind, amount) for kind in ("deposit", "transfer_in"))
-        comes = world.arrival("none" if promptly else world.deal(*_DELAYS), world.today)
-        if promptly or world.deal("together", "together", "transfer first") == "together":
+        comes = world.arrival(delay or world.deal(*_DELAYS), world.today)
+        if delay or world.deal("together", "together", "transfer first") == "together":
             self._put_in_a_file([deposit, transfer], comes)
         else:
             self._put_in_a_file([transfer], world.now)

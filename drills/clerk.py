@@ -16,7 +16,8 @@ from ledger import queue
 from ledger.models import Execution, QueuedFact
 from ledger.terms import Cause, FactKind
 from margin.models import NOT_BEGUN, Liquidation, LiquidationStatus
-from market.models import SettlementPrice
+from market.models import SettlementPrice, SqValue
+from market.products import NIKKEI
 from oversight.trail import Actor
 from settlement.corrections import changes, market_values
 from settlement.day import liquidation
@@ -40,6 +41,8 @@ class Clerk:
             self._correct_a_trade()
         if rng.random() < 0.3:
             self._correct_a_price()
+        if rng.random() < 0.2:
+            self._correct_the_sq_value()
         self._decide_on_liquidations()
         for restriction in Restriction.objects.filter(lifted_at=None).order_by("account", "since"):
             if rng.random() < 0.8:
@@ -116,6 +119,14 @@ class Clerk:
             row = world.rng.choice(recent)
             price = round(row.price * world.rng.randint(98, 102) / 100, 0)
             self._do(partial(market_values.correct_price, row.day, row.contract.name, price))
+
+    def _correct_the_sq_value(self) -> None:
+        world, finals = self.world, self.world.record.finals
+        if sq := SqValue.objects.filter(underlying=NIKKEI, day__gte=world.today - timedelta(7)).first():
+            value = sq.value + world.rng.randint(-500, 500)
+            mended = {name: (day, value) for name, (day, _) in finals.items() if day == sq.day and "_225" in name}
+            correct = partial(market_values.correct_sq_value, sq.day, NIKKEI, value)
+            self._do(correct, partial(finals.update, mended), partial(world.note, "SQ values corrected"))
 
     def _decide_on_liquidations(self) -> None:
         world, record = self.world, self.world.record

@@ -74,7 +74,7 @@ _FAULTS: dict[str, Fault] = {
     "receipt-credited-twice": {"bank.receipts.credit_once": lambda real: resolve_name("bank.crediting.book")},
     "queue-holds-the-close": {"settlement.intake.holds.awaited_for_the_close": _unless_a_fact_waits},
     "queue-holds-liquidations": {"settlement.day.schedule.liquidate": _only_without_queued_facts},
-    "nobody-set-aside": {"settlement.day.set_aside.is_due": _does_nothing},
+    "nobody-set-aside": {"settlement.day.set_aside.is_due": lambda real: lambda day, now: False},
     "never-valued-again": {"settlement.day.schedule.value_those_set_aside": _does_nothing},
     "closes-wait-for-the-close": {"orders.entry.market_checks.close_is_late": _does_nothing},
     "expiry-not-redone": {"ledger.rebooking.Rebooking.book_late": _with_endings_left_alone},

@@ -1,7 +1,7 @@
 """The simulation's customers. They go by what the firm shows them, which may be behind the exchange."""
 
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 
 from django.db import transaction
@@ -24,6 +24,10 @@ from orders.terms import LIVE, Condition, OrderType, StrategyTicket, Ticket
 from oversight.trail import Actor
 
 _SECOND = timedelta(seconds=1)
+_ANSWERS = (
+    *("in time", "in time, but word comes late", "in time, but word comes late"),
+    *("at the last second", "a second late", "a yen short", "not at all"),
+)
 _QUOTES = ["id", "at", "instrument", "kind", "price", "quantity"]
 
 
@@ -32,13 +36,16 @@ class Traders:
 
     def __init__(self, world: World, exchange: Exchange, bank: Bank, venue: str) -> None:
         self.world, self.exchange, self.bank, self.venue = world, exchange, bank, venue
+        self.answered: set[int] = set()  # calls
 
     def open_accounts(self) -> None:
         for account in self.world.numbers:
-            self.bank.pay_by_file(account, self.world.rng.randrange(400_000, 1_200_000), promptly=True)
+            self.bank.pay_by_file(account, self.world.rng.randrange(400_000, 1_200_000), "none")
 
     def plan_day(self) -> None:
         world, rng = self.world, self.world.rng
+        for hour in (9, 14):
+            world.queue.call(world.at(hour), self._answer_calls)
         for place, account in enumerate(world.numbers):
             self._plan_money(account)
             act = partial(self._trade, account, orders_here=place % 3 != 2, on_tfx=place % 2 == 0)
@@ -72,25 +79,35 @@ class Traders:
 
     def _plan_money(self, account: int) -> None:
         world, rng = self.world, self.world.rng
-        if call := Call.objects.filter(account=account, status=CallStatus.OPEN).order_by("-amount").first():
-            self._plan_answer(call, account)
-        elif rng.random() < 0.25:
-            amount = rng.randrange(100_000, 400_000)
+        if rng.random() < 0.2:
+            amount = rng.randrange(50_000, 300_000)
             then = partial(self._transfer, account, "transfer_in", amount)
             world.queue.call(world.between(9, 15), partial(self.bank.pay, account, amount, then))
-        elif rng.random() < 0.3:
-            amount = rng.randrange(1, 200_000)
+        elif rng.random() < 0.4:
+            amount = rng.randrange(1, 300_000)
             world.queue.call(world.between(9, 15), partial(self._transfer, account, "transfer_out", amount))
 
-    def _plan_answer(self, call: Call, account: int) -> None:
-        """In time, at the last second, a second late, a yen short, or not at all."""
-        world, rng = self.world, self.world.rng
-        at = rng.choice([world.between(9.5, 15), world.between(9.5, 15), call.due_at, call.due_at + _SECOND])
-        amount = rng.choice([call.amount, call.amount, call.amount + 100_000, call.amount - 1, 0])
-        if amount and rng.random() < 0.6:
+    def _answer_calls(self) -> None:
+        """The larger, if there is a deficit too. Nobody pays the error account's."""
+        calls = Call.objects.filter(status=CallStatus.OPEN, due_at__gt=self.world.now, account__in=self.world.numbers)
+        for call in {each.account_id: each for each in calls.order_by("account", "amount")}.values():
+            if call.pk not in self.answered:
+                self.answered.add(call.pk)
+                self._plan_answer(call.account_id, call.amount, call.due_at)
+
+    def _plan_answer(self, account: int, amount: int, due_at: datetime) -> None:
+        world, answer = self.world, self.world.deal(*_ANSWERS)
+        in_time = world.now + timedelta(seconds=world.rng.randint(600, 3600))
+        at = {"at the last second": due_at, "a second late": due_at + _SECOND}.get(answer, in_time)
+        amount -= answer == "a yen short"
+        if answer == "not at all" or not amount:
+            return
+        if answer == "in time, but word comes late":
+            world.queue.call(at, partial(self.bank.pay_by_file, account, amount, world.deal("evening", "days")))
+        elif world.rng.random() < 0.6:
             world.queue.call(at, partial(self.bank.pay_by_file, account, amount))
-        elif amount:
-            world.queue.call(world.between(9, 9.4), partial(self.bank.pay, account, amount))
+        else:
+            self.bank.pay(account, amount)
             world.queue.call(at, partial(self._transfer, account, "transfer_in", amount))
 
     def _transfer(self, account: int, kind: str, amount: int) -> None:
@@ -138,9 +155,9 @@ class Traders:
         else:
             request = partial(placing.place, account, key, [ticket], world.now)
         world.ask(world.now, request, self.exchange.collect)
-        if world.rng.random() < 0.15:
+        if world.rng.random() < 0.25:
             world.queue.call(
-                world.now + timedelta(minutes=world.rng.randint(1, 20)), partial(self._cancel, account, key)
+                world.now + timedelta(minutes=world.rng.randint(1, 8)), partial(self._change, account, key)
             )
 
     def _strategy(self) -> StrategyTicket:
@@ -151,10 +168,12 @@ class Traders:
         legs = (near, -units, "open"), (far, units, "open")
         return StrategyTicket("ose", legs, world.price(far) - world.price(near))
 
-    def _cancel(self, account: int, key: str) -> None:
+    def _change(self, account: int, key: str) -> None:
         world = self.world
         if order := Order.objects.filter(account=account, reference=key).first():
-            world.ask(world.now, partial(placing.cancel, order, Actor("customer", world.now)), self.exchange.collect)
+            reduces = order.quantity > 1 and world.deal("cancel", "reduce") == "reduce"
+            change = partial(placing.amend, quantity=order.quantity - 1) if reduces else placing.cancel
+            world.ask(world.now, partial(change, order, Actor("customer", world.now)), self.exchange.collect)
 
     def _instruct(self, account: int) -> None:
         world = self.world
