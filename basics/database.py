@@ -17,6 +17,7 @@ from basics.money import PRICE_DIGITS, PRICE_PLACES
 
 _COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n" + bytes(9), b"\xff\xff"
 _EPOCH = date(2000, 1, 1)
+_ROWS_THAT_MISLEAD = 2_000
 _prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 
 PRICE: dict[str, Any] = {"max_digits": PRICE_DIGITS, "decimal_places": PRICE_PLACES}
@@ -54,9 +55,20 @@ def copy_in(model: type[models.Model], columns: Sequence[str], rows: Iterable[Se
     """Insert by COPY. No query may run while `rows` is being read."""
     quote = connection.ops.quote_name
     statement = f"COPY {quote(model._meta.db_table)} ({', '.join(map(quote, columns))}) FROM STDIN"
-    with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
-        for row in rows:
-            copy.write_row(row)
+    with connection.cursor() as cursor:
+        with connection.wrap_database_errors, cursor.copy(statement) as copy:
+            for row in rows:
+                copy.write_row(row)
+        if (added := cursor.rowcount) >= _ROWS_THAT_MISLEAD:
+            _analyse_if_doubled(model._meta.db_table, added)
+
+
+def _analyse_if_doubled(table: str, added: int) -> None:
+    """Autovacuum cannot see uncommitted rows, and a join planned for an empty table can take minutes on a full one."""
+    ((known,),) = fetch("SELECT reltuples FROM pg_class WHERE oid = %s::regclass", [table])
+    if added > known:
+        with connection.cursor() as cursor:
+            cursor.execute(f"ANALYZE (SKIP_LOCKED) {connection.ops.quote_name(table)}")
 
 
 def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

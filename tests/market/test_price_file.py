@@ -1,7 +1,9 @@
+import json
 from collections import Counter
 from decimal import Decimal
 
 import pytest
+from django.db import connection, transaction
 
 from basics.files import InputFile
 from basics.refusals import BadInput
@@ -30,6 +32,16 @@ def test_a_real_file_gives_the_catalogues_contracts_and_counts_the_rest(firm, sh
     futures = Counter(SettlementPrice.objects.filter(contract__kind="FUT").values_list("contract__product", flat=True))
     assert [futures[f"FUT_{symbol}"] for symbol in ("225", "225M", "225MC", "TOA3M", "GLDD")] == [19, 16, 4, 20, 1]
     assert futures.total() == 19 + 16 + 4 + 201
+
+
+def test_the_planner_knows_of_a_first_files_rows_though_a_dry_run_left_it_thinking_the_tables_empty(firm, shared):
+    with transaction.atomic():
+        firm.take("prices", real(shared, 20260702))
+        transaction.set_rollback(True)
+    connection.cursor().execute("ANALYZE market_contract, market_settlementprice")
+    firm.take("prices", real(shared, 20260702))
+    (plan,) = json.loads(SettlementPrice.objects.select_related("contract").explain(format="json"))
+    assert plan["Plan"]["Plan Rows"] == pytest.approx(13_342, rel=0.2)
 
 
 def test_the_calendar_derives_the_period_and_expiry_of_every_real_contract(shared):
