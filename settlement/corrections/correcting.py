@@ -16,6 +16,7 @@ from orders import life
 from oversight.trail import Actor
 from settlement.corrections import calls
 from settlement.corrections.restatement import restate
+from settlement.day.set_aside import awaiting_an_ending
 from settlement.day.sq import settled_at
 
 
@@ -29,6 +30,9 @@ def correcting(kind: str, day: date, summary: str, reason: str, actor: Actor) ->
         )
         actor.record_with_reason(str(correction), summary, reason)
         yield (rebooking := Rebooking(correction, first.calendar, first.house, partial(settled_at, any_day=first)))
+        # A final price may have come since they were set aside, and restating them would hide that it is new.
+        for contract, holders in awaiting_an_ending(rebooking.accounts).items():
+            rebooking.work_out_again(contract, holders)
         accounts = sorted(rebooking.accounts)
         closed = list(PublishedDay.objects.filter(day__gte=day).order_by("day").values_list("day", flat=True))
         # In order, for each day's sweep and repayment go into the next day's balances, and so into its calls.

@@ -123,6 +123,18 @@ def still_set_aside(day: date) -> Collection[int]:
     return set(SetAside.objects.filter(day=day, valued_at=None).values_list("account", flat=True))
 
 
+def awaiting_an_ending(account_ids: Collection[int]) -> dict[Contract, set[int]]:
+    """The expired contracts for which any of those accounts is set aside, each with its holders among them."""
+    rows = list(SetAside.objects.filter(valued_at=None, account__in=account_ids))
+    contracts = Contract.objects.in_bulk({int(pk) for row in rows for pk in row.contracts})
+    holders: dict[Contract, set[int]] = defaultdict(set)
+    for row in rows:
+        for contract in (contracts[int(pk)] for pk in row.contracts):
+            if contract.last_trading_day <= row.day:
+                holders[contract].add(row.account_id)
+    return holders
+
+
 def is_due(day: TradingDay, now: datetime) -> bool:
     """Whether the scheduled job has waited long enough, since the day's price and risk files came in."""
     names = [

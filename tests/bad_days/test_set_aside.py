@@ -170,6 +170,16 @@ def expiring(firm):
     return firm
 
 
+def test_a_correction_between_a_late_sq_value_and_the_next_job_does_not_leave_the_account_set_aside(expiring):
+    expiring.close(SQ_DAY, {LARGE: 61640}, set_aside=True)
+    expiring.sq(SQ_DAY, 61000)
+    expiring.deliver(f"{SQ_DAY} 19:00", "cash", f"L1,A,{SQ_DAY} 10:00:00,deposit,70")
+    expiring.book(f"{SQ_DAY} 19:00", "L1")
+    expiring.run_due(f"{SQ_DAY} 19:01")
+    assert valued(SQ_DAY) == "ABC"
+    assert expiring.report("closures") == [f"{SQ_DAY},A,{JUNE_MINI},long,sq,1,61000,100000,38"]
+
+
 def test_an_sq_value_that_comes_after_its_day_settles_on_that_day(expiring):
     expiring.close(SQ_DAY, {LARGE: 61640}, set_aside=True)
     assert (valued(SQ_DAY), calls()) == ("BC", [(SQ_DAY, "B", "margin", 640_275, "open")])
