@@ -5,7 +5,7 @@ table into Python's import system.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
@@ -91,10 +91,13 @@ MOVED: dict[str, Sequence[str]] = {
 
 
 def _forward(module: ModuleType, homes: Sequence[str]) -> None:
+    def public_names() -> list[str]:
+        everywhere = (module, *map(import_module, homes))
+        return sorted({each for place in everywhere for each in vars(place) if not each.startswith("_")})
+
     def look_up(name: str) -> Any:
         if name == "__all__":  # for `from module import *`
-            everywhere = (module, *map(import_module, homes))
-            return sorted({each for place in everywhere for each in vars(place) if not each.startswith("_")})
+            return public_names()
         # `from package import submodule` asks here first, and a home may be importing that very submodule.
         is_submodule = PathFinder.find_spec(name, vars(module).get("__path__", [])) is not None
         for home in () if name.startswith("_") or is_submodule else homes:
@@ -102,7 +105,18 @@ def _forward(module: ModuleType, homes: Sequence[str]) -> None:
                 return names[name]
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
-    vars(module)["__getattr__"] = look_up
+    vars(module).update(__getattr__=look_up, __dir__=lambda: {*vars(module), *public_names()})
+
+
+def old_submodules(package: str) -> Callable[[str], ModuleType]:
+    """A `__getattr__` for a package, so that `package.old_module` works though nothing has imported it."""
+
+    def look_up(name: str) -> ModuleType:
+        if f"{package}.{name}" not in MOVED:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return import_module(f"{package}.{name}")
+
+    return look_up
 
 
 class _Gone(Loader):

@@ -40,7 +40,14 @@ class Reference(NamedTuple):
     settlement: Decimal
     last: Decimal | None  # its last trade, or else its last quote, if the feed had any
     underlying: Decimal | None
-    is_settled: bool = True  # false if that day has no settlement price for it, and this one stands in
+
+    @property
+    def is_settled(self) -> bool:
+        return not isinstance(self, _StandIn)
+
+
+class _StandIn(Reference):
+    """The day has no settlement price for the contract. A class, because a released tuple cannot gain a field."""
 
 
 class MarketView:
@@ -122,7 +129,8 @@ class MarketView:
             price, underlying = settled.get(contract.pk) or (marks.prices.get(contract.pk), None)
             if price is not None:
                 underlying = underlying or _underlying_of(contract, marks.day)
-                found[contract.pk] = Reference(price, last.get(contract.pk), underlying, contract.pk in settled)
+                kind = Reference if contract.pk in settled else _StandIn
+                found[contract.pk] = kind(price, last.get(contract.pk), underlying)
         return found
 
     def _last_prices(self, contracts: Collection[int], day: date) -> dict[int, Decimal]:

@@ -1,3 +1,5 @@
 """The day's close: imports, SQ, deadlines, liquidation, replay, reports and the audit."""
 
-import basics.old_names  # noqa: F401
+from basics.old_names import old_submodules
+
+__getattr__ = old_submodules(__name__)

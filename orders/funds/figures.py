@@ -39,7 +39,14 @@ class Position(NamedTuple):
     mark: Decimal | None = None
     pnl: int | None = None
     option_value: int | None = None
-    is_estimate: bool = False  # its contract's price or risk values are
+
+    @property
+    def is_estimate(self) -> bool:
+        return isinstance(self, _EstimatedPosition)
+
+
+class _EstimatedPosition(Position):
+    """Its contract's price or risk values are estimated. A class, because a released tuple cannot gain a field."""
 
 
 class Working(NamedTuple):
@@ -209,11 +216,8 @@ class Figures:
             if self.margin:
                 mark, size = self.margin.funds.mark(lot), self.margin.funds.yen_a_point(lot)
                 value = truncate(mark * size) if contract.terms.product.is_option else None
-                position = position._replace(
-                    mark=mark,
-                    pnl=truncate((mark - lot.price) * size),
-                    option_value=value,
-                    is_estimate=contract in self.margin.funds.estimated,
-                )
+                position = position._replace(mark=mark, pnl=truncate((mark - lot.price) * size), option_value=value)
+                if contract in self.margin.funds.estimated:
+                    position = _EstimatedPosition(*position)
             positions.append(position)
         return positions

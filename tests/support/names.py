@@ -137,6 +137,9 @@ def name_breaks(module, released, packages):
         elif old["is"] != "value" and (old["is"], old.get("value")) != (new["is"], new.get("value")):
             yield f"{name} was {old}, and is {new}"
         elif old.get("arguments") is not None and new["arguments"] is not None:
+            is_tuple = old["is"] == "class" and not member and issubclass(getattr(module, owner), tuple)
+            if is_tuple and len(new["arguments"]) != len(old["arguments"]):
+                yield f"{name} unpacks as {len(new['arguments'])} values, not {len(old['arguments'])}"
             yield from (f"{name}: {each}" for each in sorted(set(call_breaks(old["arguments"], new["arguments"]))))
 
 

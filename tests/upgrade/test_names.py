@@ -35,6 +35,13 @@ def test_every_released_name_imports_by_its_old_path_and_takes_the_old_calls(rel
     assert list(breaks(recorded(release))) == []
 
 
+def test_old_names_are_listed_and_an_old_module_is_an_attribute_of_its_package(monkeypatch):
+    assert {"place", "check_key"} <= set(dir(import_module("orders.entry")))
+    monkeypatch.delitem(sys.modules, "settlement.file_kinds", raising=False)
+    monkeypatch.delitem(vars(package := import_module("settlement")), "file_kinds", raising=False)
+    assert package.file_kinds.FileKind.CASH == "cash"
+
+
 def test_a_module_or_a_name_that_drops_out_of_the_table_is_noticed(monkeypatch):
     released = {name: recorded(RELEASES[0])[name] for name in ("orders.entry", "orders.gateway", "orders.fills")}
     monkeypatch.delitem(MOVED, "orders.gateway")
@@ -65,6 +72,7 @@ def test_a_module_or_a_name_that_drops_out_of_the_table_is_noticed(monkeypatch):
         ("class C:\n def m(self): ...", "class C: ...", "C.m is gone"),
         ("class C:\n @classmethod\n def m(cls): ...", "class C:\n @classmethod\n def m(cls, a): ...", "C.m: missing"),
         ("class C(NamedTuple):\n a: int", "class C(NamedTuple):\n a: int\n b: int", "C: missing"),
+        ("class C(NamedTuple):\n a: int", "class C(NamedTuple):\n a: int\n b: int = 0", "C unpacks as"),
         ("@dataclass\nclass C:\n a: int\n b: int = 0", "@dataclass\nclass C:\n a: int", "C.b is gone"),
         ("class E(Enum):\n A = 1\n B = 2", "class E(Enum):\n A = 1", "E.B is gone"),
         ("class E(Enum):\n A = 1", "class E(Enum):\n A = 2", "E.A was"),
