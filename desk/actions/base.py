@@ -30,6 +30,7 @@ OPERATIONS, COMPLIANCE = (Role.OPERATIONS,), (Role.COMPLIANCE,)
 OPERATIONS_OR_RISK, RISK_OR_COMPLIANCE = (Role.OPERATIONS, Role.RISK), (Role.RISK, Role.COMPLIANCE)
 # Given the row that it acts on, the form's cleaned data and the actor. A string that it returns is shown.
 Perform = Callable[[Any, dict[str, Any], Actor], object]
+_RESTED_ON = "rested on"  # in a request's data, where no form's field can have the name
 
 
 def _to_any(subject: Any) -> bool:
@@ -42,6 +43,10 @@ def always(subject: Any, data: Mapping[str, Any]) -> bool:
 
 def with_reason(act: Callable[[Any, str, Actor], object]) -> Perform:
     return lambda subject, data, actor: act(subject, data["reason"], actor)
+
+
+def _nothing(subject: Any) -> object:
+    return ""
 
 
 def _never(subject: Any, data: Mapping[str, Any]) -> bool:
@@ -61,6 +66,7 @@ class Action:
     needs_approval: Callable[[Any, Mapping[str, Any]], bool] = _never
     gives_secret: bool = False
     shows_effect: bool = False  # its page shows what it would do, before anyone is asked
+    rests_on: Callable[[Any], object] = _nothing  # of its row: if that changes, a request can no longer be approved
 
     def allows(self, user: Any) -> bool:
         return has_role(user, self.roles)
@@ -84,6 +90,8 @@ class Action:
         lines += [effect] if isinstance(effect, str) else []
         typed = {name: str(form.data[name]) for name in form.fields if name in form.data}
         typed |= {name: str(_stage(upload).pk) for name, upload in form.files.items() if name in form.fields}
+        if state := str(self.rests_on(subject)):
+            typed[_RESTED_ON] = state
         approvals.request(self.slug, subject and subject.pk, typed, "\n".join(lines), actor)
         return _("It is waiting for a second person's approval.")
 
@@ -98,6 +106,8 @@ class Action:
         subject = self.model._base_manager.filter(pk=approval.subject_id or 0).first() if self.on_row else None
         if self.on_row and subject is None:
             raise Refusal(_("What it was about is no longer there."))
+        if _RESTED_ON in approval.data and approval.data[_RESTED_ON] != str(self.rests_on(subject)):
+            raise Refusal(_("Things have changed since it was asked for. Reject it, and ask again if need be."))
         return self.perform(subject, form.cleaned_data, Actor(f"{approval.requested_by} + {actor.name}", actor.now))
 
 

@@ -8,7 +8,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts import details, tax_numbers
 from accounts.freezes import is_frozen
-from accounts.models import Account, FreezeCause
+from accounts.models import Account, Freeze, FreezeCause
 from basics import cells, fields
 from desk.actions.base import COMPLIANCE, OPERATIONS, Action, always, with_reason
 from desk.actions.forms import AS_IT_IS, ReasonForm, filled_in
@@ -43,7 +43,7 @@ class CauseForm(ReasonForm):
 class FreezeForm(ReasonForm):
     cause = forms.ChoiceField(
         label=_("Cause"),
-        choices=FreezeCause.choices,
+        choices=[("", "—"), *FreezeCause.choices],
         help_text=_(
             "Its orders are cancelled, and its password, passkeys and tokens end for good. "
             "For a stolen sign-in, its withdrawals, applications and payout bank go too."
@@ -64,6 +64,10 @@ def _change_details(account: Account, data: dict[str, Any], actor: Actor) -> Non
     details.change_details(account, given, data["reason"], actor)
 
 
+def _times_frozen(account: Account) -> int:
+    return Freeze.objects.filter(account=account).count()
+
+
 def _redirects_money(account: Account, data: Any) -> bool:
     return bool(data["payout_bank"] or data["remitter_code"])
 
@@ -77,6 +81,7 @@ ACTIONS = [
         _change_details,
         DetailsForm,
         needs_approval=_redirects_money,
+        rests_on=_times_frozen,
     ),
     Action(
         "freeze",
@@ -95,6 +100,7 @@ ACTIONS = [
         CauseForm,
         applies=lambda account: is_frozen(account.pk),
         needs_approval=always,
+        rests_on=_times_frozen,
     ),
     Action(
         "set-tax-number",

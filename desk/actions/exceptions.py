@@ -78,6 +78,10 @@ def _waits(row: QueuedFact) -> bool:
     return row.status == QueueStatus.WAITING
 
 
+def _cause(row: QueuedFact) -> str:
+    return row.cause
+
+
 def _can_be_given(row: QueuedFact) -> bool:
     causes = (Cause.MORE_THAN_HELD, Cause.OVERFILLED, Cause.UNKNOWN_ACCOUNT)
     return _waits(row) and row.kind == FactKind.EXECUTION and row.cause in causes and row.contract_id is not None
@@ -92,6 +96,7 @@ ACTIONS = [
         _book,
         applies=lambda row: _waits(row) and row.cause not in (*_NEEDS_MORE, Cause.OVERFILLED),
         needs_approval=always,
+        rests_on=_cause,
         shows_effect=True,
     ),
     Action(
@@ -103,6 +108,7 @@ ACTIONS = [
         OwnerOfAFillForm,
         applies=_can_be_given,
         needs_approval=always,
+        rests_on=_cause,
         shows_effect=True,
     ),
     Action(
@@ -113,6 +119,7 @@ ACTIONS = [
         lambda row, data, actor: exceptions.dismiss([row.pk], data["reason"], actor),
         applies=_waits,
         needs_approval=always,
+        rests_on=_cause,
     ),
     Action(
         "book-late",
