@@ -3,10 +3,10 @@
 from typing import Any
 
 from django import forms
+from django.db import transaction
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from accounts.freezes import is_frozen
 from accounts.models import Account
 from basics import fields
 from desk.actions.base import OPERATIONS_OR_RISK, Action, with_reason
@@ -37,8 +37,9 @@ def _place(account: Account, data: dict[str, Any], actor: Actor) -> str:
     return gettext("The order has been accepted.")
 
 
+@transaction.atomic
 def _cancel_all(account: Account, data: dict[str, Any], actor: Actor) -> str:
-    count = for_customers.cancel_all(account, data["reason"], actor)
+    count = for_customers.cancel_all(account, data["reason"], actor) + for_customers.call_back_close_out(account, actor)
     return gettext("Orders cancelled, or being cancelled: %(count)s.") % {"count": count}
 
 
@@ -66,6 +67,6 @@ ACTIONS = [
         OPERATIONS_OR_RISK,
         Account,
         _close_all,
-        applies=lambda account: is_frozen(account.pk),
+        applies=freezing.can_close_all,
     ),
 ]

@@ -7,7 +7,7 @@ from accounts import freezes
 from accounts.applications import decide
 from accounts.details import change_payout_bank
 from accounts.logins import end_credentials
-from accounts.models import Account, Decision, Freeze, FreezeCause
+from accounts.models import Account, Business, Decision, Freeze, FreezeCause
 from basics.locks import accounts_locked
 from basics.refusals import Refusal
 from ledger.models import WithdrawalStatus
@@ -46,13 +46,20 @@ def unfreeze(account: Account, cause: str, reason: str, actor: Actor) -> None:
             raise Refusal(_("It is not frozen for that cause."))
         actor.record_with_reason("unfreeze", f"{account}: {cause}", reason)
         _shut_out(account)  # a passkey or a password may have been on its way in as the freeze began
+        if not freezes.is_frozen(account.pk):
+            for_customers.call_back_close_out(account, actor)
+
+
+def can_close_all(account: Account) -> bool:
+    """No customer can act for these. The error account has no money with which to close one side at a time."""
+    return account.business == Business.OWN or freezes.is_frozen(account.pk)
 
 
 def close_all(account: Account, reason: str, actor: Actor) -> list[Order]:
-    """Orders all of a frozen account's lots closed at market. Doing it again sends nothing twice."""
+    """Orders all of an account's lots closed at market. Doing it again sends nothing twice."""
     with accounts_locked(account.pk):
-        if not freezes.is_frozen(account.pk):
-            raise Refusal(_("Only a frozen account is closed out in this way."))
+        if not can_close_all(account):
+            raise Refusal(_("Only a frozen account, or the firm's own, is closed out in this way."))
         market = MarketView.current()
         session = session_for(market.calendar, actor.now)
         actor.record_with_reason("close out", account, reason)

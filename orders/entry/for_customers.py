@@ -70,5 +70,15 @@ def cancel_all(account: Account, reason: str, actor: Actor) -> int:
         return life.withdraw_all(orders, Ending.STAFF, actor.now)
 
 
+def call_back_close_out(account: Account, actor: Actor) -> int:
+    """The forced orders that staff sent, and not a liquidation's."""
+    with accounts_locked(account.pk):
+        orders = Order.objects.filter(account=account, forced=True, status__in=_CANCELLABLE).exclude(placed_by="")
+        _sign(orders, actor)
+        for order in (found := list(orders)):
+            life.withdraw(order, Ending.STAFF, actor.now)
+    return len(found)
+
+
 def _sign(orders: QuerySet[Order], actor: Actor) -> None:
     orders.filter(status__in=_CANCELLABLE).update(cancelled_by=actor.name)

@@ -25,6 +25,7 @@ from tests.support.firm import LARGE, MINI, MON, PRICES, TUE, WED, moment, staff
 from tests.support.records import book, columns
 from tests.support.web import Api, customer, employee, signed_in
 from tests.tfx import books as tona
+from tests.web.console import Console
 from tests.web.test_console import do
 
 pytestmark = pytest.mark.usefixtures("market_time")
@@ -171,6 +172,31 @@ def test_staffs_orders_meet_the_usual_checks_and_are_recorded_as_theirs(broker):
         ("second", "cancel order for a customer"),
         ("clerk", "cancel all orders"),
     ]
+
+
+def test_a_close_out_is_called_back_when_the_last_freeze_is_lifted(firm):
+    hedged(firm).run_due(AT)
+    freeze()
+    freeze("court_order")
+    freezing.close_all(account(), "For the estate", staff(AT))
+    statuses = []
+    for cause in ("death", "court_order"):
+        unfreeze(cause)
+        statuses.append(set(Order.objects.values_list("status", flat=True)))
+    assert statuses == [{"working"}, {"cancelled"}]
+
+
+@pytest.mark.parametrize(
+    ("action", "data"), [("unfreeze", {"cause": "stolen_sign_in"}), ("details", {"payout_bank": BANK})]
+)
+def test_a_request_from_before_a_freeze_cannot_be_approved_after_it(broker, action, data):
+    console = Console()
+    freeze("stolen_sign_in")
+    approve = console.ask(f"{action}/{account().pk}", **data)
+    unfreeze("stolen_sign_in")
+    freeze("stolen_sign_in")
+    assert "Things have changed" in console.do(approve, console.colleague)
+    assert (is_frozen(account().pk), account().payout_bank) == (True, "")
 
 
 def test_staff_can_only_close_a_frozen_accounts_lots_and_can_close_them_all(firm):
