@@ -14,7 +14,7 @@ from drills.record import Fact, Fill
 from drills.world import Done, World
 from ledger import queue
 from ledger.models import Execution, QueuedFact
-from ledger.terms import Cause, FactKind
+from ledger.terms import Cause, FactKind, QueueStatus
 from margin.models import NOT_BEGUN, Liquidation, LiquidationStatus
 from market.models import SettlementPrice, SqValue
 from market.products import NIKKEI
@@ -56,7 +56,7 @@ class Clerk:
             self._do(partial(exceptions.book, None) if every else book, self._noting("booked", row))
         elif fact is None:
             return
-        elif row.cause == Cause.LOOK_ALIKE and fact.delivered.keys() - fact.dismissed - {row.route}:
+        elif row.cause == Cause.LOOK_ALIKE and self._has_by_another_route(fact, row):
             dismissed = partial(fact.dismissed.add, row.route)
             self._do(partial(exceptions.dismiss, [row.pk]), dismissed, self._noting("dismissed", row))
         elif row.cause == Cause.LOOK_ALIKE:
@@ -66,6 +66,12 @@ class Clerk:
             self._do(partial(crediting.resolve, receipt, owner), self._noting("traced to their remitter", row))
         elif isinstance(fact, Fill) and (row.cause == Cause.OVERFILLED or not self._more_is_to_come(fact)):
             self._give(row, fact)
+
+    def _has_by_another_route(self, fact: Fact, row: QueuedFact) -> bool:
+        """Not if that route's word was only found to be the same as this row's, which then stands for both."""
+        same = QueuedFact.objects.filter(status=QueueStatus.SAME, kind=row.kind, account=row.account_id)
+        merged = {each.route for each in same if self._fact_of(each) is fact}
+        return bool(fact.delivered.keys() - fact.dismissed - merged - {row.route})
 
     def _give(self, row: QueuedFact, fill: Fill) -> None:
         world = self.world
