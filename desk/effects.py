@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from accounts.models import Account
-from ledger.models import Correction
+from desk.wording import described
+from ledger.models import Correction, Execution
 from margin.models import (
     Call,
     Liquidation,
@@ -27,6 +29,7 @@ def effect_of(correction: Correction) -> list[str]:
     counts = _("From trading day %(day)s. Days restated: %(days)s. Calls that would have differed: %(calls)s.")
     return [
         counts % {"day": correction.day, "days": days, "calls": f"{calls:,}"},
+        *first_few(_trades(correction)),
         *first_few(_calls(correction)),
         *first_few(_relieved(correction)),
         *first_few(_needless_liquidations(correction)),
@@ -40,15 +43,27 @@ def first_few(lines: Iterable[str]) -> list[str]:
     return shown if len(shown) <= _MOST_SHOWN else [*shown[:-1], _("And more.")]
 
 
+def _trades(correction: Correction) -> Iterator[str]:
+    """A day that is not closed has no figures to restate, so these are all that shows of a change to it."""
+    touched = Q(made_by=correction, voided_by=None) | Q(voided_by=correction) & ~Q(made_by=correction)
+    rows = Execution.recorded.filter(touched, trading_day__gte=correction.day).select_related("account", "contract")
+    for row in rows.order_by("account", "at", "pk")[: _MOST_SHOWN + 1]:
+        sentence = _("Taken out: %(trade)s") if row.voided_by_id else _("Booked: %(trade)s")
+        proceeds = _("Proceeds %(yen)s yen") % {"yen": f"{row.amount:,}"} if row.amount else ""
+        yield f"{sentence % {'trade': described(row)}} {proceeds}".strip()
+
+
 def _calls(correction: Correction) -> Iterator[str]:
+    # Outside the f-strings, where gettext's extractor would not find them.
+    later, withdrawn, now = _("not called now; the next close calls any shortfall"), _("Withdrawn"), _("called now")
     for each in correction.calldifference_set.select_related("account").order_by("-outcome_differs", "day", "pk"):
         change = f"{each.day} {each.account} {each.get_kind_display()}: {each.raised:,} → {each.restated:,}"
         if each.restated > each.raised:
-            yield f"{change} ({_('not called now; the next close calls any shortfall')})"
+            yield f"{change} ({later})"
         else:
-            yield change if each.restated else f"{change} ({_('Withdrawn')})"
+            yield change if each.restated else f"{change} ({withdrawn})"
     for call in Call.objects.filter(raised_at=correction.at).select_related("account").order_by("pk"):
-        yield f"{call.day} {call.account} {call.get_kind_display()}: {call.amount:,} ({_('called now')})"
+        yield f"{call.day} {call.account} {call.get_kind_display()}: {call.amount:,} ({now})"
 
 
 def _relieved(correction: Correction) -> Iterator[str]:
@@ -80,7 +95,7 @@ def _restated(correction: Correction) -> Iterator[str]:
     before = SupersededValuation.objects.filter(correction=correction).order_by("account", "-day").distinct("account")
     for old in before.select_related("account")[: _MOST_SHOWN + 1]:
         if (new := Valuation.objects.filter(day=old.day, account=old.account).first()) is None:
-            yield f"{old.day} {old.account}: {_('Set aside')}"
+            yield f"{old.day} {old.account}: " + _("Set aside")
             continue
         figures = ((label, getattr(old, name), getattr(new, name)) for name, label in names.items())
         if changes := [f"{label} {was:,} → {now:,}" for label, was, now in figures if was != now]:

@@ -10,11 +10,11 @@ from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 from unfold.widgets import UnfoldAdminFileFieldWidget
 
-from basics import cells, fields
+from basics import fields
 from basics.files import InputFile
 from basics.refusals import Refusal
 from desk.actions.base import OPERATIONS, OPERATIONS_OR_RISK, Action, always
-from desk.actions.forms import AS_IT_IS, AccountField, EntryForm, PriceForm, ReasonForm, filled_in
+from desk.actions.forms import AS_IT_IS, AccountField, ContractField, EntryForm, PriceForm, ReasonForm, filled_in
 from desk.effects import effect_of
 from ledger.cash_file import MOST_YEN
 from ledger.execution_file import MOST_LOTS
@@ -32,20 +32,25 @@ _MOVEMENTS = [each for each in MovementKind.choices if each[0] in IMPORTED_MOVEM
 Correct = Callable[[Any, dict[str, Any], Actor], Correction]
 
 
+def _is_another() -> forms.BooleanField:
+    return forms.BooleanField(label=_("It is another one than its look-alike in the books"), required=False)
+
+
 class NewTradeForm(ReasonForm):
     account = AccountField(label=_("Account"))
     at = fields.instant_field(_("Traded at"))
-    instrument = forms.CharField(label=_("Contract"), max_length=60)
+    instrument = ContractField(label=_("Contract"), max_length=60)
     side = forms.ChoiceField(label=_("Side"), choices=Side.choices)
     effect = forms.ChoiceField(label=_("Effect"), choices=Effect.choices)
     quantity = fields.whole_field(_("Quantity"), MOST_LOTS)
     price = fields.price_field(_("Price"))
+    is_another = _is_another()
 
 
 class AmendmentForm(ReasonForm):
     account = AccountField(label=_("Account"), required=False, help_text=AS_IT_IS)
     at = fields.instant_field(_("Traded at"), required=False)
-    instrument = forms.CharField(label=_("Contract"), max_length=60, required=False)
+    instrument = ContractField(label=_("Contract"), max_length=60, required=False)
     side = forms.ChoiceField(label=_("Side"), choices=[*_UNCHANGED, *Side.choices], required=False)
     effect = forms.ChoiceField(label=_("Effect"), choices=[*_UNCHANGED, *Effect.choices], required=False)
     quantity = fields.whole_field(_("Quantity"), MOST_LOTS, required=False)
@@ -57,6 +62,7 @@ class NewMovementForm(ReasonForm):
     at = fields.instant_field(_("At"))
     kind = forms.ChoiceField(label=_("Kind"), choices=_MOVEMENTS)
     amount = fields.whole_field(_("Amount"), MOST_YEN)
+    is_another = _is_another()
 
 
 class MovementAmendmentForm(ReasonForm):
@@ -81,7 +87,7 @@ class RiskFileForm(ReasonForm):
 
 
 class ContractForm(ReasonForm):
-    instrument = forms.CharField(label=_("Contract"), max_length=60)
+    instrument = ContractField(label=_("Contract"), max_length=60)
 
 
 class NoticeForm(ReasonForm):
@@ -90,13 +96,13 @@ class NoticeForm(ReasonForm):
 
 class ExerciseForm(ReasonForm):
     account = AccountField(label=_("Account"))
-    instrument = forms.CharField(label=_("Contract"), max_length=60)
+    instrument = ContractField(label=_("Contract"), max_length=60)
     day = fields.day_field(_("Day"))
     quantity = fields.whole_field(_("Quantity"), MOST_LOTS, least=0, help_text=_("What the exchange did exercise."))
 
 
 def _contract(name: str) -> Contract:
-    if (contract := Contract.objects.filter(name=cells.narrow(name).upper()).first()) is None:
+    if (contract := Contract.objects.filter(name=name).first()) is None:
         raise Refusal(gettext("%(name)s is not a listed contract.") % {"name": name})
     return contract
 
@@ -104,7 +110,13 @@ def _contract(name: str) -> Contract:
 def _add_trade(subject: None, data: dict[str, Any], actor: Actor) -> Correction:
     terms = {name: data[name] for name in ("side", "effect", "quantity", "price")}
     return changes.add_execution(
-        data["account"], _contract(data["instrument"]), data["at"], terms, data["reason"], actor
+        data["account"],
+        _contract(data["instrument"]),
+        data["at"],
+        terms,
+        data["reason"],
+        actor,
+        is_another=data["is_another"],
     )
 
 

@@ -29,6 +29,11 @@ class AccountField(forms.CharField):
         return account
 
 
+class ContractField(forms.CharField):
+    def clean(self, value: Any) -> str:
+        return cells.narrow(super().clean(value)).upper()
+
+
 class EmptyForm(forms.Form):
     pass
 
@@ -104,7 +109,7 @@ class EntryForm(ReasonForm):
 
 class PriceForm(ReasonForm):
     day = fields.day_field(_("Day"))
-    instrument = forms.CharField(label=_("Contract"), max_length=100)
+    instrument = ContractField(label=_("Contract"), max_length=100)
     price = fields.price_field(_("Settlement price"))
 
 

@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import HouseChange
 from basics import fields
 from basics.files import InputFile
+from basics.money import figure
 from desk.actions.base import (
     OPERATIONS,
     OPERATIONS_OR_RISK,
@@ -15,6 +16,7 @@ from desk.actions.base import (
     always,
 )
 from desk.actions.forms import DayForm, HaltForm, HouseForm, PriceForm, ReasonForm
+from desk.effects import effect_of
 from market.calendar import DayKind
 from market.models import CalendarOverride, Halt, SettlementPrice, SqPostponement
 from orders.venues.breakers import declare_halt
@@ -32,6 +34,15 @@ def _change_house(subject: None, data: dict[str, Any], actor: Actor) -> str:
     text = f"effective_from = {data['effective_from']}\n{data['settings']}"
     actor.record_with_reason("change house rules", data["effective_from"], data["reason"])
     return str(import_file("house", InputFile("console", text.encode()), actor))
+
+
+def _override_price(subject: None, data: dict[str, Any], actor: Actor) -> str:
+    prices = SettlementPrice.objects.filter(day__lte=data["day"], contract__name=data["instrument"])
+    last = prices.order_by("day").last()
+    correction = overrides.override_price(**data, actor=actor)
+    change = f"{last.day} {figure(last.price)}" if last else "—"
+    lines = [f"{data['instrument']}: {change} → {data['day']} {figure(data['price'])}"]
+    return "\n".join(lines + (effect_of(correction) if correction else []))
 
 
 class PutOffForm(ReasonForm):
@@ -83,10 +94,11 @@ ACTIONS = [
         _("Override a price"),
         OPERATIONS_OR_RISK,
         SettlementPrice,
-        lambda _subject, data, actor: overrides.override_price(**data, actor=actor),
+        _override_price,
         PriceForm,
         on_row=False,
         needs_approval=always,
+        shows_effect=True,
     ),
     Action(
         "approve-jump",

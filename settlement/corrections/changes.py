@@ -1,9 +1,10 @@
 """Staff's corrections of trades and cash movements. The console asks a second person before it calls these."""
 
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.models import Account
@@ -23,15 +24,26 @@ from settlement.corrections.correcting import correcting
 
 CORRECTABLE = (Reason.TRADE, Reason.FORCED, Reason.MOVED_IN)
 _TRADE = ("account", "side", "effect", "quantity", "contract")
+_LOOKS = ("account", "contract", "side", "quantity", "price")
 
 
 def add_execution(
-    account: Account, contract: Contract, at: datetime, terms: Mapping[str, Any], reason: str, actor: Actor
+    account: Account,
+    contract: Contract,
+    at: datetime,
+    terms: Mapping[str, Any],
+    reason: str,
+    actor: Actor,
+    *,
+    is_another: bool = False,
 ) -> Correction:
     """A trade that no route has reported. `terms` has a side, an effect, a quantity and a price."""
     new = Execution(account=account, contract=contract, at=at, origin=Origin.KAKEME, reason=Reason.TRADE, **terms)
     new.trading_day = _day_of(at, actor, contract)
     with correcting(CorrectionKind.ADD, new.trading_day, _trade(new), reason, actor) as rebooking:
+        minute, looks = at.replace(second=0, microsecond=0), {name: getattr(new, name) for name in _LOOKS}
+        if not is_another:  # to the minute, for a person may leave the seconds out
+            _check_none_alike(Execution.objects.filter(**looks, at__gte=minute, at__lt=minute + timedelta(minutes=1)))
         new.reference = f"{STAFF_PREFIX}{rebooking.correction.pk}"
         new.save()
         rebooking.book_late(Execution.objects.filter(account=account, contract=contract, at__lte=at))
@@ -61,12 +73,16 @@ def _change(kind: str, execution: Execution, terms: Mapping[str, Any] | None, re
     return rebooking.correction
 
 
-def add_cash(account: Account, at: datetime, kind: str, amount: int, reason: str, actor: Actor) -> Correction:
+def add_cash(
+    account: Account, at: datetime, kind: str, amount: int, reason: str, actor: Actor, *, is_another: bool = False
+) -> Correction:
     """A cash movement that no route has reported."""
     day = _day_of(at, actor)
     with correcting(
         CorrectionKind.ADD, day, f"{account} {kind} {amount:,} at {clock.stamp(at)}", reason, actor
     ) as rebooking:
+        if not is_another:
+            _check_none_alike(CashMovement.objects.filter(account=account, trading_day=day, kind=kind, amount=amount))
         reference = f"{STAFF_PREFIX}{rebooking.correction.pk}"
         CashMovement.objects.create(
             origin=Origin.KAKEME, reference=reference, account=account, at=at, trading_day=day, kind=kind, amount=amount
@@ -74,6 +90,12 @@ def add_cash(account: Account, at: datetime, kind: str, amount: int, reason: str
         rebooking.book_late_cash(CashMovement.objects.filter(account=account, at__lte=at))
         _check_general_accounts(rebooking, at)
     return rebooking.correction
+
+
+def _check_none_alike(alike: QuerySet[Execution] | QuerySet[CashMovement]) -> None:
+    if row := alike.first():
+        sentence = _("It looks like %(reference)s of %(at)s, which is in the books. If it is another one, say so.")
+        raise Refusal(sentence % {"reference": row.reference, "at": clock.stamp(row.at)})
 
 
 def is_correctable(movement: CashMovement) -> bool:

@@ -1,7 +1,7 @@
 """Staff's corrections of a closed day's prices, SQ values and risk values."""
 
 from collections.abc import Collection, Iterable
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
@@ -19,16 +19,16 @@ from ledger.rebooking import Rebooking
 from ledger.terms import Reason
 from ledger.trading_day import TradingDay
 from margin.book import last_published
-from margin.models import PublishedDay
+from margin.models import PublishedDay, SetAside
 from margin.risk_file import import_risk
 from market.models import Contract, OpeningPrice, Quote, QuoteKind, SettlementPrice, SqValue, load_calendar
 from market.sessions import day_session
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
 from settlement.day import jumps
+from settlement.day.set_aside import still_set_aside
+from settlement.day.sq import LONGEST_WAIT
 from settlement.models import Jump, JumpKind, ReceivedFile, Step, StepName
-
-_LONGEST_WAIT = timedelta(days=60)  # from a last trading day to its SQ, however long that is put off
 
 
 def correct_price(day: date, instrument: str, price: Decimal, reason: str, actor: Actor) -> Correction:
@@ -90,10 +90,13 @@ def correct_sq_value(day: date, underlying: str, value: Decimal, reason: str, ac
             for jump in jumps.held(TradingDay.load(day), JumpKind.SQ):  # two people have just vouched for it
                 if jump.subject == underlying:
                     jumps.approve(Jump.objects.filter(pk=jump.pk), reason, actor)
-            traded = Contract.objects.filter(last_trading_day__range=(day - _LONGEST_WAIT, day))
+            traded = Contract.objects.filter(last_trading_day__range=(day - LONGEST_WAIT, day))
             traded = traded.filter(pk__in=Execution.objects.filter(contract__in=traded).values("contract"))
             on_it = (each for each in traded if underlying in (each.product, each.terms.product.underlying))
-            _end_again([each for each in on_it if each.terms.sq_day(rebooking.calendar) == day], rebooking)
+            ending = [each for each in on_it if each.terms.sq_day(rebooking.calendar) == day]
+            if not ending and (until := rebooking.calendar.sq_put_off.get(day)):
+                raise Refusal(_("That SQ has been put off until %(day)s.") % {"day": until})
+            _end_again(ending, rebooking)
     return rebooking.correction
 
 
@@ -131,8 +134,12 @@ def correct_risk_values(file: InputFile, reason: str, actor: Actor) -> Correctio
         ReceivedFile.objects.create(
             at=actor.now, name=file.name, kind="risk", digest=file.digest, accepted=True, detail=str(imported)
         )
+        aside = set(still_set_aside(imported.day))
         with correcting(CorrectionKind.RISK, imported.day, f"{file.name}: {imported}", reason, actor) as rebooking:
             rebooking.accounts |= {lot.account_id for lot in lots_on(imported.day)}
+        if lost := SetAside.objects.filter(day=imported.day, valued_at=None).exclude(account__in=aside).first():
+            sentence = _("It replaces the whole day's file, so it needs every contract that is held: %(lacks)s")
+            raise Refusal(sentence % {"lacks": lost.because})
     return rebooking.correction
 
 

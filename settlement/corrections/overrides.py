@@ -13,7 +13,7 @@ from basics.money import plain
 from basics.refusals import Refusal
 from ledger.advances import Debt, advance_entries
 from ledger.journal import BOOKS_OF
-from ledger.models import Entry
+from ledger.models import Correction, Entry
 from ledger.terms import CUSTOMER_BOOKS, Book, EntryKind
 from margin.book import last_published
 from market.models import Contract, PriceFile, SettlementPrice, load_calendar
@@ -60,13 +60,12 @@ def _post(kind: str, account: Account | None, books: tuple[str, str], amount: in
         )
 
 
-def override_price(day: date, instrument: str, price: Decimal, reason: str, actor: Actor) -> None:
+def override_price(day: date, instrument: str, price: Decimal, reason: str, actor: Actor) -> Correction | None:
     """Replaces a settlement price of a day that is not closed, or supplies one that any day lacks."""
     with whole_books():
         if day <= (last_published() or date.min):
             if not SettlementPrice.objects.filter(day=day, contract__name=instrument).exists():
-                correct_price(day, instrument, price, reason, actor)
-                return
+                return correct_price(day, instrument, price, reason, actor)
             raise Refusal(_("Trading day %(day)s is closed.") % {"day": day})
         if not PriceFile.objects.filter(day=day).exists():
             raise Refusal(_("Import the day's price file first."))
@@ -76,3 +75,4 @@ def override_price(day: date, instrument: str, price: Decimal, reason: str, acto
         SettlementPrice.objects.update_or_create(day=day, contract=contract, defaults={"price": price})
         change = f"{contract} {day}: {'none' if before is None else plain(before)} -> {plain(price)}"
         actor.record_with_reason("override price", change, reason)
+    return None

@@ -26,6 +26,7 @@ from oversight.trail import Actor
 from settlement.corrections.calls import give_verdict
 from settlement.corrections.correcting import correcting
 from settlement.corrections.supplied import value_those_set_aside
+from settlement.day.sq import LONGEST_WAIT
 from settlement.models import Step, StepName, StepState
 
 _FACTS = (CashMovement, Execution)
@@ -43,7 +44,8 @@ def check_changeable(day: date, kind: DayKind, now: datetime | None = None) -> N
     else:
         reached = Step.objects.filter(day__gte=day, state=StepState.DONE).exists() or any(map(bool, booked))
     if reached or day <= (last_published() or date.min):
-        raise Refusal(f"The books have reached {day}, so whether it is a business day can no longer change.")
+        sentence = _("The books have reached %(day)s, so whether it is a business day can no longer change.")
+        raise Refusal(sentence % {"day": day})
 
 
 def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> CalendarOverride:
@@ -143,6 +145,8 @@ def put_off_sq(day: date, until: date, reason: str, actor: Actor) -> SqPostponem
         is_known = day in calendar.sq_put_off or calendar.is_business_day(day)
         if not (is_known and calendar.is_business_day(until) and day < until):
             raise Refusal(_("Both must be business days, and the new one the later."))
+        if until > (latest := calendar.previous_business_day(day) + LONGEST_WAIT):
+            raise Refusal(_("It cannot be put off beyond %(day)s.") % {"day": latest})
         ending = Contract.objects.filter(last_trading_day=calendar.previous_business_day(day))
         if not (contracts := [each for each in ending if each.terms.product.asset_class == "index"]):
             raise Refusal(_("No stock index contract has its SQ on %(day)s.") % {"day": day})

@@ -5,7 +5,7 @@ The arithmetic is that of ledger/proceeds.py, by which `kakeme audit` books ever
 
 from collections.abc import Container, Mapping
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from basics.database import fetch
@@ -25,6 +25,7 @@ from market.products import Product
 from settlement.day import jumps
 from settlement.models import JumpKind, Step, StepName
 
+LONGEST_WAIT = timedelta(days=60)  # from a last trading day to its SQ, however often that is put off
 _HELD = """
     SELECT DISTINCT contract_id FROM ledger_lot
     WHERE remaining > 0 AND contract_id IN (SELECT id FROM market_contract WHERE last_trading_day < %s)

@@ -1,12 +1,13 @@
 """Correcting the books in the console. A large future is 1,000 yen a point, costs 275 in fees and needs 3,000,000."""
 
+import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from ledger.models import AssignmentNotice, CashMovement, Execution
+from ledger.models import AssignmentNotice, CashMovement, Correction, Execution
 from oversight.models import Approval
 from tests.support.bad_days import calls
 from tests.support.files import linear, span_text
-from tests.support.firm import LARGE, LAST_TRADING_DAY, MON, PRICES, SQ_DAY
+from tests.support.firm import LARGE, LAST_TRADING_DAY, MINI, MON, PRICES, SQ_DAY, TUE
 from tests.tfx import books as tfx
 
 TRADE = {"account": "A", "at": f"{MON} 10:00", "instrument": LARGE, "side": "buy", "effect": "open", "quantity": "２"}
@@ -82,3 +83,33 @@ def test_an_exercise_is_corrected(firm, console, market_time):
     terms = {"account": "A", "instrument": tfx.CALL, "day": tfx.TUE, "quantity": 2}
     console.with_approval("correct-exercise", "A exercised 2 of", "Days restated: 1.", **terms)
     assert (books.held(tfx.CALL), books.held(tfx.FUTURE)) == ({"A": 8}, {"A": 2})
+
+
+@pytest.mark.parametrize(
+    ("action", "data", "kind", "row"),
+    [
+        ("add-execution", TRADE | {"price": 59900}, "executions", f"Z1,A,{MON} 10:00:30,{LARGE},buy,open,2,59900"),
+        (
+            "add-cash",
+            {"account": "A", "at": f"{MON} 11:00", "kind": "deposit", "amount": 900},
+            "cash",
+            f"Z1,A,{MON} 14:00:00,deposit,900",
+        ),
+    ],
+)
+def test_what_staff_type_is_not_booked_beside_its_look_alike_unless_they_say_so(
+    called, console, action, data, kind, row
+):
+    approve = console.ask(action, **data)
+    called.deliver(f"{TUE} 09:00", kind, row)
+    called.book(f"{TUE} 09:00", "Z1")
+    for page in (console.do(approve, console.colleague), console.do(action, **data)):
+        assert "It looks like Z1" in page
+    console.with_approval(action, **data, is_another="on")
+    assert Correction.objects.filter(kind="add").count() == 1
+
+
+def test_risk_values_that_leave_out_a_held_contract_are_refused(called, console):
+    file = SimpleUploadedFile("part.spn", span_text(MON, {MINI: (linear(270_000), 1)}).encode())
+    assert f"every contract that is held: {LARGE}" in console.do("correct-risk", file=file)
+    assert called.figures(MON, "requirement", account="C") == (3_000_000,)

@@ -15,6 +15,7 @@ from tests.support import zengin
 from tests.support.bad_days import calls, fill, liquidations
 from tests.support.firm import LARGE, MON, PRICES, TUE, WED, ticket
 from tests.support.web import customer, signed_in, text_of
+from tests.web.test_corrections import TRADE
 from tests.web.test_journeys import press, shows
 
 SALE = f"L1,C,{MON} 14:00:00,{LARGE},sell,close,1,60100"
@@ -56,6 +57,23 @@ def test_the_approver_can_have_the_effect_worked_out_again_without_approving(cal
     called.book(f"{TUE} 10:00", "L2")
     assert "General cash 80 → 150" in console.do(approve, console.colleague, preview=1)
     assert (Approval.objects.get().approved, called.waiting()) == (None, [("L1", "late")])
+
+
+def test_a_request_to_book_a_late_fill_lapses_when_the_fill_has_become_a_look_alike(called, console):
+    called.deliver(f"{TUE} 09:00", "executions", f"L1,A,{MON} 10:00:00,{LARGE},buy,open,2,59900")
+    approve = console.ask(f"book-exception/{queued('L1')}")
+    console.with_approval("add-execution", **TRADE, price=59900)
+    assert "Things have changed" in console.do(approve, console.colleague)
+    assert (called.waiting(), called.lots("A")) == ([("L1", "look_alike")], [(LARGE, "long", 2)])
+
+
+def test_giving_a_fill_of_the_open_day_shows_who_gets_what_and_the_error_account_can_be_closed_out(broker, console):
+    broker.trade("A", f"{TUE} 09:00:00", LARGE, "buy", "open", 2, 60000)
+    broker.deliver(f"{TUE} 09:30", "executions", f"L1,A,{TUE} 09:10:00,{LARGE},sell,close,5,60100")
+    effects = f"Booked: A {LARGE} Sell Close × 2", "Proceeds 200,000 yen", f"Booked: ERROR {LARGE} Sell Open × 3"
+    console.with_approval(f"give-fill/{queued('L1')}", *effects, owner="error")
+    assert "Closing orders sent: 1." in console.do(f"close-out/{broker.id_of('ERROR')}")
+    assert "being cancelled: 1." in console.do(f"cancel-orders/{broker.id_of('ERROR')}")
 
 
 @pytest.mark.parametrize(

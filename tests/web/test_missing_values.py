@@ -16,8 +16,9 @@ NO_PUT = {name: price for name, price in PRICES.items() if name != PUT}
 JUNE_MINI, NEXT_MONDAY = "FUT_225M_260611", "2026-06-15"
 
 
+@pytest.mark.parametrize("action", ["correct-price", "price"])
 def test_a_day_is_closed_without_an_account_which_is_valued_and_called_when_staff_supply_its_price(
-    firm, console, market_time
+    firm, console, market_time, action
 ):
     firm.fund("C", f"{MON} 08:00:00", 1_503_960)  # with the premium less its fee of 1,980, it has 2,501,980
     firm.trade("C", f"{MON} 09:00:00", PUT, "sell", "open", 1, 1000)
@@ -35,7 +36,7 @@ def test_a_day_is_closed_without_an_account_which_is_valued_and_called_when_staf
     assert "/admin/do/correct-price/" in console.page("margin/setaside/")
     # It needs 1,500,000 and the put's value, now 1,100,000.
     effects = "C Margin call: 98,020 (called now)", "Margin received 2,501,980, requirement 2,600,000"
-    console.with_approval("correct-price", *effects, day=TUE, instrument=PUT, price=1100)
+    console.with_approval(action, *effects, day=TUE, instrument=PUT.lower(), price=1100)
     assert calls() == [(TUE, "C", "margin", 98_020, "open")]
 
 
@@ -72,9 +73,12 @@ def test_a_missing_sq_value_is_supplied(expiring, console):
 
 def test_an_sq_is_put_off(expiring, console):
     assert "the new one the later" in console.do("put-off-sq", day=SQ_DAY, until=LAST_TRADING_DAY)
+    assert "beyond 2026-08-10" in console.do("put-off-sq", day=SQ_DAY, until="2027-06-15")
+    supply = console.ask("supply-sq", day=SQ_DAY, underlying="日経225", value=61000)
     approve = console.ask("put-off-sq", day=SQ_DAY, until=NEXT_MONDAY)
     assert SetAside.objects.get().valued_at is None
     console.do(approve, console.colleague)
+    assert f"put off until {NEXT_MONDAY}" in console.do(supply, console.colleague)
     assert expiring.figures(SQ_DAY, "futures_pnl", "requirement") == (10_000, 300_000)
 
 
