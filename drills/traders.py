@@ -18,7 +18,7 @@ from margin.models import Call, CallStatus
 from market.products import Terms
 from orders.entry import exercise, placing
 from orders.funds import transfers
-from orders.models import Order
+from orders.models import ExerciseInstruction, InstructionStatus, Order
 from orders.strategies import strategy_entry
 from orders.terms import LIVE, Condition, OrderType, StrategyTicket, Ticket
 from oversight.trail import Actor
@@ -61,7 +61,7 @@ class Traders:
         is_late = world.now > world.at(16) and not world.is_closed(world.today)
         for account in world.numbers:
             lots = list(self._lots(account).exclude(account__in=busy))
-            instructed = any(e.account == account and e.day >= world.today for e in world.record.instructions)
+            instructed = ExerciseInstruction.objects.filter(account=account, status=InstructionStatus.PENDING).exists()
             if not lots or instructed or not all(self._trades(lot.contract.terms) for lot in lots):
                 continue
             tickets = [

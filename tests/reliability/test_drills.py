@@ -1,53 +1,71 @@
 """Short runs of the drills. docs/reliability.md has the long ones."""
 
+import re
 import subprocess
 import sys
 
 import pytest
 
 from drills.brokerage import Brokerage
-from drills.faults import planted
+from drills.faults import FAULTS
 from tests.support.commands import ROOT
 
-SEED, ACCOUNTS = 1, 10
+# Each runs in books of its own, so that it is the very run that the command gives.
+SIMULATION = ("drills.simulation", "--seed", 2, "--days", 8, "--accounts", 12)
+MISHAPS = (
+    *("fills after their close", "fills after their SQ", "fills reported twice", "fills out of order"),
+    *("fills beyond their order", "fills in a file under another id", "pairs with both legs filled", "strategy fills"),
+    *("bank files late", "bank files twice", "bank files damaged", "unknown remitters", "cash files after their close"),
+    *("exercises on TFX", "assignments on TFX", "assignment notices late", "settlements at SQ", "SQs put off"),
+    *("accounts set aside", "closing orders tried before a late close", "exceptions given to the error account"),
+    *("calls met", "calls withdrawn", "liquidations complete", "liquidations withdrawn"),
+)
+FINDINGS = {
+    "key-forgotten": "a transfer is booked twice",
+    "late-word-ignored": "not met though it paid in time",
+    "one-let-off": "not liquidated though it did not pay",
+    "futures-not-settled": "an expired lot remains",
+    "late-fill-dropped": "a fill is neither booked nor waiting",
+    "twin-counted": "a fill is booked twice",
+    "receipt-credited-twice": "a deposit is booked twice",
+    "queue-holds-the-close": "everybody's valuation waits",
+    "queue-holds-liquidations": "not liquidated though it did not pay",
+    "nobody-set-aside": "everybody's valuation waits",
+    "never-valued-again": "a sound account has no valuation",
+    "closes-wait-for-the-close": "its closing orders were refused",
+    "expiry-not-redone": "a fill is neither booked nor waiting",
+    "future-delivered-backwards": "the books differ from the exchange's record",
+}
 
 
-def first_findings(days, venue="gateway", seed=SEED, accounts=ACCOUNTS):
-    brokerage = Brokerage(seed, accounts, venue)
-    return next(("\n".join(found) for _day, found in brokerage.run(days) if found), ""), brokerage.tally()
-
-
-def drill(installation, *arguments):
+def drill(installation, *arguments, status=0):
     command = [sys.executable, "-m", *map(str, arguments)]
     done = subprocess.run(command, cwd=ROOT, env=installation.environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    assert done.returncode == status, done.stderr
+    return done.stderr if status else done.stdout
 
 
 def test_the_auditor_finds_nothing_in_a_short_simulation(transactional_db):
-    found, tally = first_findings(2, accounts=4)
-    assert found == ""
-    assert tally["executions"]
+    brokerage = Brokerage(1, 4)
+    assert [found for _day, found in brokerage.run(2) if found] == []
+    assert brokerage.tally()["executions"]
 
 
 @pytest.mark.long
-def test_the_auditor_finds_nothing_in_a_simulation_in_which_everything_happens(transactional_db):
-    found, tally = first_findings(11)
-    assert found == ""
-    assert [each for each in ("settlements at SQ", "calls met", "liquidations complete") if not tally.get(each)] == []
+def test_the_auditor_finds_nothing_in_a_simulation_in_which_everything_happens(installation):
+    said = drill(installation, *SIMULATION)
+    assert [each for each in MISHAPS if not re.search(rf"[1-9]\d* {each},", said)] == []
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("fault", "finding"),
-    [
-        ("key-forgotten", "a transfer is booked twice"),
-        ("futures-not-settled", "an expired lot remains"),
-    ],
-)
-def test_the_auditor_catches_a_planted_fault(transactional_db, fault, finding):
-    with planted(fault):
-        assert finding in first_findings(11)[0]
+def test_the_auditor_finds_nothing_on_the_paper_venue(installation):
+    assert "found nothing" in drill(installation, *SIMULATION, "--venue", "paper", "--days", 5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_auditor_catches_a_planted_fault(installation, fault):
+    assert FINDINGS[fault] in drill(installation, *SIMULATION, "--plant", fault, status=1)
 
 
 @pytest.mark.long
