@@ -48,7 +48,7 @@ def follow_up(day: TradingDay, now: datetime) -> None:
     live = Order.objects.filter(account__in=by_account, status__in=LIVE)
     venue = day.house.on(day.date).orders.venue
     placed_at = day.liquidation if venue == PAPER else now
-    if (session := session_for(day.calendar, placed_at)).trading_day == day.date:
+    if placed_at <= now and (session := session_for(day.calendar, placed_at)).trading_day == day.date:
         close_out(by_account, session, venue, placed_at, sent_at=now)
     paper.fill_at_the_open(
         list(live.filter(venue=PAPER).exclude(liquidation=None).order_by("id")), MarketView.current(), now

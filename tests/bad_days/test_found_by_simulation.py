@@ -9,8 +9,8 @@ from ledger import journal
 from orders.funds import transfers
 from settlement.intake.imports import import_file
 from tests.support import zengin
-from tests.support.bad_days import calls
-from tests.support.firm import LARGE, TUE, moment, staff, ticket
+from tests.support.bad_days import calls, liquidations
+from tests.support.firm import LARGE, MINI, MON, TUE, WED, moment, staff, ticket
 from tests.tfx import books
 
 
@@ -39,3 +39,15 @@ def test_a_transfer_made_while_the_close_is_late_meets_the_call_that_the_close_r
     gateway.market(TUE, {LARGE: 59500})
     gateway.run_due(f"{TUE} 17:00")
     assert calls() == [(TUE, "C", "margin", 500_000 - 99_725, "met")]
+
+
+def test_a_paper_liquidation_that_found_no_price_is_not_filled_ahead_of_the_next_open(firm):
+    firm.fund("C", f"{MON} 08:00:00", 2_500_000)
+    firm.trade("C", f"{MON} 09:00:00", LARGE, "buy", "open", 1, 60000)
+    firm.ready_for_orders()
+    firm.close(TUE, {MINI: 60000}, set_aside=True)
+    firm.market(WED, {LARGE: 60000, MINI: 60000})
+    firm.run_due(f"{WED} 17:00")
+    assert (firm.figures(WED, "requirement", account="C"), firm.lots("C")) == ((3_000_000,), [(LARGE, "long", 1)])
+    firm.run_due("2026-06-04 08:46")
+    assert (liquidations()[0], firm.lots("C")) == ("complete", [])
