@@ -10,8 +10,8 @@ from kakeme.startup import started
 
 @click.command()
 @click.option("--seed", default=1, show_default=True, help="The same seed gives the same run.")
-@click.option("--days", default=120, show_default=True, type=click.IntRange(1, 500), help="Trading days.")
-@click.option("--accounts", default=30, show_default=True, type=click.IntRange(1))
+@click.option("--days", default=50, show_default=True, type=click.IntRange(1, 500), help="Trading days.")
+@click.option("--accounts", default=20, show_default=True, type=click.IntRange(1))
 @click.option("--venue", default="gateway", show_default=True, type=click.Choice(["gateway", "paper"]))
 @click.option("--plant", type=click.Choice(FAULTS), help="Put a fault into the product first.")
 def main(seed: int, days: int, accounts: int, venue: str, plant: str | None) -> None:

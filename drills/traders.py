@@ -15,6 +15,7 @@ from drills.record import Instruction, Payment
 from drills.world import World
 from ledger.models import Lot
 from margin.models import Call, CallStatus
+from market.models import Contract
 from market.products import Terms
 from orders.entry import exercise, placing
 from orders.funds import transfers
@@ -196,7 +197,9 @@ class Traders:
         )
 
     def _trades(self, terms: Terms) -> bool:
-        """Now. An expiring month of TFX stops at 9:30."""
+        """Now. An expiring month of TFX stops at 9:30, and a new series starts the day after it is listed."""
+        if Contract.objects.filter(name=terms.name, first_trading_day__gt=self.world.today).exists():
+            return False
         return self.world.now < self.world.at(15.75 if terms.product.is_nikkei else 9.5, terms.last_trading_day)
 
 
