@@ -48,7 +48,8 @@ class Behind(NamedTuple):
     @property
     def day(self) -> date | None:
         """The first that they reach. None if there are none."""
-        days = [rows.aggregate(first=Min("trading_day"))["first"] for rows in (self.movements, self.fills)]
+        found = (rows for rows in (self.movements, self.fills) if not rows.query.is_empty())
+        days = [rows.aggregate(first=Min("trading_day"))["first"] for rows in found]
         return min(filter(None, [*days, *(day for _, day in self.notices)]), default=None)
 
 
@@ -87,9 +88,25 @@ def _book_fills(fills: QuerySet[Execution], actor: Actor) -> None:
 
 def behind(movements: QuerySet[CashMovement], fills: QuerySet[Execution], *, notices: bool = False) -> Behind:
     """Of those that are not booked: on a closed day, or before a deadline, a close or an ending that is booked."""
-    closed = Q(trading_day__lte=last_published() or date.min)
+    movements, fills = movements.filter(_UNBOOKED), fills.filter(_UNBOOKED)
+    return Behind(
+        _movements_behind(movements) if movements.exists() else CashMovement.objects.none(),
+        _fills_behind(fills) if fills.exists() else Execution.objects.none(),
+        _notices_behind() if notices else [],
+    )
+
+
+def _on_a_closed_day() -> Q:
+    return Q(trading_day__lte=last_published() or date.min)
+
+
+def _movements_behind(movements: QuerySet[CashMovement]) -> QuerySet[CashMovement]:
     judged = Call.objects.filter(account=OuterRef("account"), due_at__gte=OuterRef("at"))
     judged = judged.exclude(status__in=[CallStatus.OPEN, CallStatus.MET, CallStatus.WITHDRAWN])
+    return _with_those_before(movements.filter(_on_a_closed_day() | Exists(judged)), "account")
+
+
+def _fills_behind(fills: QuerySet[Execution]) -> QuerySet[Execution]:
     later_close = Execution.objects.filter(
         account=OuterRef("account"),
         contract=OuterRef("contract"),
@@ -98,13 +115,8 @@ def behind(movements: QuerySet[CashMovement], fills: QuerySet[Execution], *, not
         effect=Effect.CLOSE,
     ).exclude(_UNBOOKED)
     called_off = Order.objects.filter(liquidation__status=LiquidationStatus.WITHDRAWN).values("pk")
-    fills = fills.filter(_UNBOOKED)
-    late = fills.filter(closed | Exists(later_close) | _before_an_ending(fills) | Q(order_id__in=called_off))
-    return Behind(
-        _with_those_before(movements.filter(_UNBOOKED).filter(closed | Exists(judged)), "account"),
-        _with_those_before(late, "account", "contract"),
-        _notices_behind() if notices else [],
-    )
+    late = _on_a_closed_day() | Exists(later_close) | _before_an_ending(fills) | Q(order_id__in=called_off)
+    return _with_those_before(fills.filter(late), "account", "contract")
 
 
 def _with_those_before(late: QuerySet[_Fact], *same: str) -> QuerySet[_Fact]:
