@@ -41,6 +41,7 @@ def request(broker, course="active", at=AT, account="A"):
     return courses.request_course(broker.id_of(account), course, moment(at))
 
 
+@pytest.mark.long
 def test_the_criteria_look_at_trades_short_options_and_advances(broker):
     with pytest.raises(RuleRefusal, match="has traded"):
         request(broker)

@@ -16,6 +16,7 @@ from tests.support.commands import eventually
 from tests.support.firm import MON, TUE, WED, moment
 
 
+@pytest.mark.long
 def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(ready, tmp_path):
     case, clock_file, inbox = write_case(tmp_path / "case"), tmp_path / "clock", ready.home / "inbox"
     clock.set_simulated(clock_file, moment(f"{MON} 07:00"))
@@ -54,7 +55,8 @@ def test_a_real_worker_and_beat_raise_a_call_see_it_missed_and_liquidate(ready, 
     assert urlopen(f"{address}/healthz").status == 200
 
 
-@pytest.mark.parametrize("how", [pytest.param(signal.SIGINT, marks=pytest.mark.long), signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.long
 def test_no_process_outlives_an_interrupted_command(installation, how):
     server = installation.start("serve", "--port", 0, "--workers", 1)
     installation.wait_for(server, "Serving")

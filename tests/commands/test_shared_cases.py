@@ -19,9 +19,9 @@ from tests.support.firm import Firm, staff
 @pytest.mark.parametrize(
     ("name", "dates"),
     [
-        ("march-2011", None),
+        pytest.param("march-2011", None, marks=pytest.mark.long),
         pytest.param("june-2026-span", [], marks=pytest.mark.long),
-        ("june-2026-var", ["--from", "2026-06-05", "--to", "2026-06-17"]),
+        pytest.param("june-2026-var", ["--from", "2026-06-05", "--to", "2026-06-17"], marks=pytest.mark.long),
         ("orders-2010", None),
         pytest.param("orders-2026", ["--from", "2026-06-11", "--to", "2026-06-15"], marks=pytest.mark.long),
     ],
@@ -76,6 +76,7 @@ def write_old_system(folder, case, day):
     (folder / "lots.csv").write_text("\n".join(["id,account,opened_at,instrument,side,quantity,price", *lots]))
 
 
+@pytest.mark.long
 def test_closing_day_by_day_gives_the_same_reports_and_so_does_a_book_moved_in_midway(db, shared, tmp_path):
     case, firm, moving_day = shared / "cases/march-2011", Firm(tmp_path), date(2011, 3, 15)
     with transaction.atomic():

@@ -59,6 +59,7 @@ def a_day_of_trading(broker):
         (ticket("buy open 2 stop", trigger=60310), "lapsed session_ended"),  # an offer does not trigger it
     ],
 )
+@pytest.mark.long
 def test_each_condition_from_before_the_open_to_the_journal(broker, order, price):
     placed = broker.place(f"{TUE} 08:00", order)
     a_day_of_trading(broker)

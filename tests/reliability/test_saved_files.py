@@ -135,6 +135,7 @@ WAYS = {
 
 
 @pytest.mark.parametrize("kind", TABLES)
+@pytest.mark.long
 def test_an_import_is_the_same_however_its_file_was_saved(firm, kind):
     firm.house(*HOUSE)
     firm.trade("A", f"{MON} 09:00:00", PUT, "sell", "open", 1000, 1000)

@@ -69,6 +69,7 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)
+@pytest.mark.long
 def test_a_late_correction_gives_the_books_that_would_have_been_and_keeps_what_was_published(firm, mistake):
     with transaction.atomic():
         run_week(firm, **RIGHT)

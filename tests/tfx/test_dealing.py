@@ -36,6 +36,7 @@ from tfx.models import Declaration, GiveUp
         ("20:00", "buy open 1", "0.15", "outside_hours"),
     ],
 )
+@pytest.mark.long
 def test_hours_conditions_ticks_and_size(tfx, at, words, price, code):
     if at > "16":
         tfx.end(TUE)

@@ -90,6 +90,7 @@ def test_only_a_change_that_would_break_a_caller_is_reported(monkeypatch, was, n
 
 
 @each_release
+@pytest.mark.long
 def test_an_old_path_works_as_the_first_import_of_a_new_interpreter(release, installation):
     moved = sorted(MOVED.keys() & recorded(release).keys())
     command = [sys.executable, "-m", "tests.upgrade.first_imports", release / "names.json", *moved]

@@ -55,6 +55,7 @@ def test_released_books_know_their_gateways_fills_and_take_corrections(ready, tm
     run("audit")
 
 
+@pytest.mark.long
 def test_a_backup_restores_into_an_empty_home_and_nowhere_else(ready, tmp_path):
     run, backup = ready.run, tmp_path / "books.backup"
     run("restore", RELEASES[0] / "books.backup")  # a database that is migrated and empty counts as empty

@@ -159,9 +159,8 @@ def test_another_customer_neither_reads_nor_changes_them(books):
     assert leaks(seen) == []
 
 
-@pytest.mark.parametrize(
-    "role", [pytest.param(each, marks=[pytest.mark.long] * (each != Role.OPERATIONS)) for each in (None, *Role.values)]
-)
+@pytest.mark.parametrize("role", [None, *Role.values])
+@pytest.mark.long
 def test_staff_read_the_books_and_are_offered_just_their_roles_actions(books, role):
     user = employee(role)
     client = signed_in(user)

@@ -135,7 +135,8 @@ def test_staff_import_files_and_read_reports(broker, market_time):
 @pytest.mark.parametrize(
     ("who", "paths"), [("customer", "^/api/v1/(?!staff|gateway)"), ("operations", "/staff/"), (None, "/gateway/")]
 )
-@pytest.mark.parametrize("phase", ["fuzzing", pytest.param("coverage", marks=pytest.mark.long)])
+@pytest.mark.parametrize("phase", ["fuzzing", "coverage"])
+@pytest.mark.long
 def test_schemathesis_finds_no_server_error(
     transactional_db, broker, market_time, live_server, monkeypatch, tmp_path, who, paths, phase
 ):

@@ -124,6 +124,7 @@ def test_a_download_opens_in_japanese_excel_and_no_text_becomes_a_formula(firm):
     assert AuditEvent.objects.get(action="download").actor == "read-only"
 
 
+@pytest.mark.long
 def test_a_page_takes_the_same_number_of_queries_however_many_rows_it_has(firm):
     client = signed_in(employee("administrator"))
     lists = [model._meta for model, each in admin.site._registry.items() if isinstance(each, ReadOnlyAdmin)]

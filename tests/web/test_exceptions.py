@@ -133,6 +133,7 @@ def test_a_liquidation_that_a_late_transfer_makes_needless_is_shown_with_its_cos
     assert "400,275" in console.page("margin/needlessliquidation/")
 
 
+@pytest.mark.long
 def test_two_clerks_work_an_exception_in_japanese(transactional_db, called, console, live_server, monkeypatch, request):
     called.deliver(f"{TUE} 09:00", "executions", SALE)
     monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop in this thread

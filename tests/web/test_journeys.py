@@ -129,6 +129,7 @@ def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_a
     expect(staff.get_by_text("/api/v1/orders/").first).to_be_visible()
 
 
+@pytest.mark.long
 def test_an_iron_condor_and_a_calendar_spread_from_the_builder_to_the_close(demo, new_page):
     console, password, site = demo
     staff = sign_in(new_page(DESKTOP), console, "admin", password)
