@@ -1,11 +1,11 @@
 import logging
 import os
 import shutil
-from contextlib import ExitStack
 from pathlib import Path
 
 import dj_database_url
 import hypothesis
+import psycopg
 import pytest
 from django.conf import settings
 from django.db import connection
@@ -47,8 +47,15 @@ def shared() -> Path:
 
 @pytest.fixture(scope="session")
 def database_url(tmp_path_factory):
-    with ExitStack() as stack:
-        yield os.environ.get("DATABASE_URL") or stack.enter_context(embedded("postgres", tmp_path_factory.mktemp("db")))
+    if url := os.environ.get("DATABASE_URL"):
+        yield url
+        return
+    with embedded("postgres", tmp_path_factory.mktemp("db")) as url:
+        # Tests never commit, so autovacuum would tell the planner that every table is empty, and joins would crawl.
+        with psycopg.connect(url, autocommit=True) as server:
+            server.execute("ALTER SYSTEM SET autovacuum = off")
+            server.execute("SELECT pg_reload_conf()")
+        yield url
 
 
 @pytest.fixture(scope="session")
