@@ -134,7 +134,7 @@ def correct_risk_values(file: InputFile, reason: str, actor: Actor) -> Correctio
         ReceivedFile.objects.create(
             at=actor.now, name=file.name, kind="risk", digest=file.digest, accepted=True, detail=str(imported)
         )
-        aside = set(still_set_aside(imported.day))
+        aside = still_set_aside(imported.day)
         with correcting(CorrectionKind.RISK, imported.day, f"{file.name}: {imported}", reason, actor) as rebooking:
             rebooking.accounts |= {lot.account_id for lot in lots_on(imported.day)}
         if lost := SetAside.objects.filter(day=imported.day, valued_at=None).exclude(account__in=aside).first():

@@ -48,8 +48,7 @@ class Behind(NamedTuple):
     @property
     def day(self) -> date | None:
         """The first that they reach. None if there are none."""
-        found = (rows for rows in (self.movements, self.fills) if not rows.query.is_empty())
-        days = [rows.aggregate(first=Min("trading_day"))["first"] for rows in found]
+        days = [rows.aggregate(first=Min("trading_day"))["first"] for rows in (self.movements, self.fills)]
         return min(filter(None, [*days, *(day for _, day in self.notices)]), default=None)
 
 
