@@ -36,6 +36,7 @@ def _other_underlying(name: str) -> str:
 
 
 Number = Annotated[Decimal, BeforeValidator(_exact), Field(ge=0, lt=10**9, decimal_places=10)]
+Share = Annotated[Number, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=999_999)]
 Text = Annotated[str, Field(max_length=100)]
 Period = Annotated[list[time], Field(min_length=2, max_length=2)]
@@ -133,6 +134,28 @@ class CallRules(Section):
     reminder_minutes: Count
     restrict_when_missed: bool
     sweep_deficits: bool
+    liquidate_at: Literal["next_open", "deadline"] = "next_open"
+    liquidate: Literal["all", "to_restore"] = "all"
+
+
+class CloseOutRules(Section):
+    """Each try widens a collar by its first width, up to its widest."""
+
+    tries: Annotated[int, Field(ge=1, le=100)] = 5
+    retry_seconds: Annotated[int, Field(ge=1, le=3600)] = 30
+    alert_minutes: Count = 15
+    futures_collar: Share = Decimal("0.1")  # of the day's first price limit
+    futures_collar_widest: Share = Decimal("0.5")
+    option_collar: Share = Decimal("0.1")  # of the option's price
+    option_collar_widest: Share = Decimal("0.5")
+    least_ticks: Annotated[int, Field(ge=0, le=100)] = 2
+    slice_lots: Annotated[Number, Field(gt=0)] = Decimal(1)
+
+    @model_validator(mode="after")
+    def _collars_widen(self) -> Self:
+        if self.futures_collar > self.futures_collar_widest or self.option_collar > self.option_collar_widest:
+            raise ValueError("a collar cannot be wider than its widest")
+        return self
 
 
 class OrderHours(Section):
@@ -262,6 +285,8 @@ class CourseRules(Section):
     traded_within_months: Count
     no_advance_for_months: Count
     change_by: time
+    active_ends_with_session: bool = False
+    session_end_minutes: Annotated[int, Field(ge=0, le=60)] = 5
 
 
 class CheckRules(Section):
@@ -289,6 +314,7 @@ class HouseRules(Section):
     records: RecordRules
     bank: BankRules
     checks: CheckRules
+    close_out: CloseOutRules = CloseOutRules()
 
     def fee_for(self, product: str) -> Fee:
         return self.fees.get(product) or self.fees[OTHER_PRODUCTS]

@@ -18,6 +18,7 @@ from margin.models import CallKind
 from market.models import Contract
 from market.products import Kind, Terms
 from market.sessions import Session, SessionKind, session_for
+from orders.funds.latest_prices import latest_prices
 from orders.funds.standing import HeldLot, Standing, WorkingOrder
 from orders.terms import Code
 
@@ -55,10 +56,7 @@ class Funds:
         self.columns = {contract.pk: column for column, contract in enumerate(self.contracts)}
         self.products = {contract.product for contract in contracts}
         self.marks = self.market.marks.of(self.contracts)
-        self.prices, self.priced_at = self.market.marks.prices, None
-        if standing.revaluation_id:
-            moved = self.market.revalued(standing.revaluation_id)
-            self.prices, self.priced_at = moved.of(self.contracts), moved.revaluation.at
+        self.prices, self.priced_at = latest_prices(standing, self.contracts)
         self.market.references(self.contracts)  # in one query, rather than one for each order
 
     @cached_property
