@@ -40,7 +40,7 @@ MOVED: dict[str, Sequence[str]] = {
     "orders.exercise": ["orders.entry.exercise"],
     "orders.figures": ["orders.funds.figures"],
     "orders.fills": ["orders.venues.fills"],
-    "orders.forced": ["orders.closing_out.forced"],
+    "orders.forced": ["kakeme.outgrown_forced"],
     "orders.funds": ["orders.funds.at_latest_prices"],
     "orders.gateway": ["orders.venues.gateway", "settlement.intake.gateway_fills"],
     "orders.market_checks": ["orders.entry.market_checks", "tfx.exchange"],

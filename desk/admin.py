@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import Account, ApiToken, Application, CourseChange, HouseChange, Restriction
 from bank.models import BankBalance, PaymentFile, Receipt
 from desk import staff  # noqa: F401 (it registers the users)
+from desk.close_outs import CloseOuts
 from desk.customer import Accounts, Applications
 from desk.exceptions import Exceptions
 from desk.lists import ReadOnlyAdmin
@@ -30,7 +31,7 @@ from margin.models import (
     Valuation,
 )
 from market.models import CalendarOverride, Halt, SettlementPrice, SqPostponement, SqValue
-from orders.models import ExerciseInstruction, Order, RefusedOrder, StrategyOrder
+from orders.models import CloseOut, ExerciseInstruction, Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
 from settlement.models import Break, Hold, Jump, ReceivedFile, Step
 from statements.delivery import CONTENT_TYPES
@@ -42,6 +43,7 @@ admin.site.index_title = _("Today")
 admin.site.register(Account, Accounts)
 admin.site.register(Application, Applications)
 admin.site.register(QueuedFact, Exceptions)
+admin.site.register(CloseOut, CloseOuts)
 
 
 @admin.register(Valuation)

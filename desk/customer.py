@@ -26,6 +26,7 @@ from orders.models import orders_shown
 from oversight.models import Notice
 
 _ROWS = 10
+_SHOWN_IN_FULL = (LimitKind.FROZEN, LimitKind.CLOSING_OUT)
 
 
 class Accounts(ReadOnlyAdmin):
@@ -55,7 +56,8 @@ class Accounts(ReadOnlyAdmin):
             "offered": links,
             "figures": figures,
             "freezes": freezes.in_force().filter(account=account).order_by("pk"),
-            "limits": [limit for limit in limits_on(figures.standing) if limit.kind != LimitKind.FROZEN],
+            "close_outs": account.closeout_set.filter(ended_at=None).order_by("pk"),
+            "limits": [limit for limit in limits_on(figures.standing) if limit.kind not in _SHOWN_IN_FULL],
             "set_aside": account.setaside_set.filter(valued_at=None).order_by("day"),
             "waiting": [shown(fact, request.user) for fact in waiting[:_ROWS]],
             "restrictions": restrictions.filter(account=account) | restrictions.filter(account=None),

@@ -21,6 +21,8 @@ from ledger.models import Withdrawal, WithdrawalStatus
 from ledger.trading_day import TradingDay
 from margin.models import Call, CallStatus, Liquidation, PublishedDay, SetAside
 from market.models import load_calendar
+from orders.models import CloseOut
+from orders.terms import CloseOutStatus
 from oversight.models import Approval
 from oversight.roles import has_role
 from settlement.day.days import next_to_close
@@ -33,7 +35,7 @@ from tfx.premiums import premiums
 _ROWS = 8
 _MENU = (
     "settlement.step ledger.queuedfact settlement.receivedfile settlement.hold margin.publishedday margin.valuation "
-    "margin.setaside margin.revaluation margin.call margin.liquidation",
+    "margin.setaside margin.revaluation margin.call margin.liquidation orders.closeout",
     "accounts.account accounts.application accounts.coursechange ledger.withdrawal accounts.restriction "
     "statements.document",
     "orders.order orders.strategyorder orders.refusedorder "
@@ -77,6 +79,7 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         .order_by("due_at", "-kind"),
         "calls": unpaid.select_related("account").order_by("due_at", "-amount")[:_ROWS],
         "liquidations": liquidations.select_related("call__account").order_by("-call__amount")[:_ROWS],
+        "close_outs": CloseOut.objects.filter(ended_at=None).select_related("account").order_by("status", "pk")[:_ROWS],
         "advances": largest_advances(closed, _ROWS),
         "exposures": largest_exposures(closed, _ROWS),
         **steps,
@@ -111,6 +114,7 @@ def _queues() -> list[tuple[str, int, str]]:
         (_("Course changes"), CourseChange.objects.filter(decided_at=None), "decided_at__isnull=True"),
         (_("Withdrawals"), Withdrawal.objects.filter(status=WithdrawalStatus.PENDING), "status__exact=pending"),
         (_("Liquidations"), Liquidation.objects.filter(ended_at=None), "ended_at__isnull=True"),
+        (_("Stuck close-outs"), CloseOut.objects.filter(status=CloseOutStatus.STUCK), "status__exact=stuck"),
         (_("Suspense"), Receipt.objects.filter(status__in=WAITING), f"status__in={','.join(WAITING)}"),
         (_("Breaks"), Break.objects.filter(resolved_at=None), "resolved_at__isnull=True"),
         (_("Held prices"), Jump.objects.filter(approved_at=None), "approved_at__isnull=True"),

@@ -8,6 +8,7 @@ from basics.money import figure
 from ledger.models import AssignmentNotice, CashMovement, Execution, QueuedFact
 from ledger.terms import Cause, FactKind
 from market.models import SqValue
+from orders.models import CloseOut
 from oversight.models import Approval
 
 NEXT_STEPS = {
@@ -53,6 +54,8 @@ def described(row: Model | None) -> str:
             return f"{row.account} {row.get_kind_display()} {row.amount:,} {_source(row)}"
         case AssignmentNotice():
             return f"{row.day} {row.contract} × {row.quantity:,}"
+        case CloseOut():
+            return f"{row.account} {row.get_cause_display()} ({clock.stamp(row.started_at)})"
         case SqValue():
             return f"{row.day} {row.underlying} {figure(row.value)}"
     return f"{getattr(row, 'account', '') or ''} {row}".strip()

@@ -9,7 +9,7 @@ import psycopg
 from django.db import OperationalError
 
 from basics.refusals import BadInput, Refusal
-from kakeme.commands import backups, bad_days, books, calculators, django_commands, records, risk, serving
+from kakeme.commands import backups, bad_days, books, calculators, closing_out, django_commands, records, risk, serving
 
 
 class _WithDjango(click.Group):
@@ -27,7 +27,7 @@ def kakeme() -> None:
     """
 
 
-for _group in (backups, bad_days, books, calculators, records, risk, serving):
+for _group in (backups, bad_days, books, calculators, closing_out, records, risk, serving):
     for _command in _group.COMMANDS:
         kakeme.add_command(_command)
 

@@ -19,6 +19,8 @@ from basics.refusals import Refusal
 from kakeme.startup import check_redis, needs_migrating
 from ledger import queue
 from margin.models import UNFINISHED, Call, CallStatus, Liquidation, PublishedDay, SetAside
+from orders.models import CloseOut
+from orders.terms import CloseOutStatus
 from oversight import uptime
 from oversight.models import Approval, Notice, Service
 from settlement.day.lateness import late_steps
@@ -73,6 +75,7 @@ class _Books(Collector):
             "approvals": Approval.objects.filter(approved=None),
             "breaks": Break.objects.filter(resolved_at=None),
             "calls": Call.objects.filter(status=CallStatus.OPEN),
+            "stuck_close_outs": CloseOut.objects.filter(status=CloseOutStatus.STUCK),
             "exceptions": queue.waiting(),
             "set_aside": SetAside.objects.filter(valued_at=None),
             "holds": Hold.objects.filter(ended_at=None, refused=True),

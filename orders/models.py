@@ -10,7 +10,18 @@ from basics.guards import append_only, retained
 from ledger.terms import Effect, Side
 from margin.models import Liquidation
 from market.models import Contract
-from orders.terms import UNFINISHED, Condition, Ending, OrderStatus, OrderType, Ticket, Validity
+from orders.terms import (
+    UNFINISHED,
+    CloseOutCause,
+    CloseOutStatus,
+    Condition,
+    Ending,
+    Hindrance,
+    OrderStatus,
+    OrderType,
+    Ticket,
+    Validity,
+)
 from strategies.catalogue import BUY, SELL, Definition, definitions
 from strategies.strategy import Leg, Strategy
 
@@ -67,6 +78,39 @@ class StrategyOrder(models.Model):
         return Strategy(self.definition, unit, side, self.quantity, hedge)
 
 
+class CloseOut(models.Model):
+    """The firm's closing of an account's positions, whatever the cause. A position is [contract id, direction]."""
+
+    account = models.ForeignKey(Account, models.PROTECT)
+    cause = models.CharField(choices=CloseOutCause)
+    liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, related_name="close_outs")
+    ordered_by = models.CharField(blank=True)
+    reason = models.CharField(blank=True)
+    contracts = models.JSONField(null=True, help_text="The ids of those to close, with any hedge. Empty for all.")
+    only_restores = models.BooleanField(default=False, help_text="It closes no more than restores the margin.")
+    started_at = models.DateTimeField()
+    held_at_start = models.JSONField(help_text="Each position, with its lots and its trusted price.")
+
+    status = models.CharField(choices=CloseOutStatus, default=CloseOutStatus.WORKING)
+    hindrance = models.CharField(choices=Hindrance, blank=True)
+    lots_left = models.IntegerField(help_text="That it has still to close.")
+    keeps = models.JSONField(default=list, help_text="Each position, with the lots that it means to leave.")
+    slice = models.JSONField(default=list, help_text="Each position of the slice under way: its lots, and those after.")
+    moved_at = models.DateTimeField(help_text="When lots last went, or when they first could have.")
+    looked_at = models.DateTimeField()
+    resumed_at = models.DateTimeField(null=True, help_text="Staff had it try afresh: earlier orders no longer count.")
+    taken_over_by = models.CharField(blank=True)
+    alerted_at = models.DateTimeField(null=True)
+    ended_at = models.DateTimeField(null=True)
+
+    class Meta:
+        verbose_name = "close-out"
+        indexes = [models.Index(fields=["account"], condition=Q(ended_at=None), name="unfinished_close_outs")]
+
+    def __str__(self) -> str:
+        return f"close-out {self.pk}"
+
+
 class Order(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, db_index=False)
     reference = models.CharField(help_text="The sender's key; further orders of one request add /2, /3 and so on.")
@@ -89,6 +133,8 @@ class Order(models.Model):
     placed_by = models.CharField(blank=True, db_default="", help_text="The member of staff, if one did.")
     cancelled_by = models.CharField(blank=True, db_default="", help_text="The member of staff, if one did.")
     liquidation = models.ForeignKey(Liquidation, models.PROTECT, null=True, db_index=False, related_name="orders")
+    close_out = models.ForeignKey(CloseOut, models.PROTECT, null=True, db_index=False, related_name="orders")
+    attempt = models.IntegerField(db_default=1, default=1, help_text="Of a forced order: which try it is.")
 
     placed_at = models.DateTimeField()
     ranked_at = models.DateTimeField(help_text="Its place in the queue, which a new price or a larger size loses.")
@@ -111,6 +157,7 @@ class Order(models.Model):
         indexes = [
             models.Index(fields=["account"], condition=Q(status__in=UNFINISHED), name="unfinished_orders"),
             models.Index(fields=["strategy"], condition=Q(strategy__isnull=False), name="legs_of_strategy"),
+            models.Index(fields=["close_out"], condition=Q(close_out__isnull=False), name="orders_of_close_out"),
         ]
 
     def __str__(self) -> str:
@@ -119,6 +166,12 @@ class Order(models.Model):
     @property
     def unfilled(self) -> int:
         return max(self.quantity - self.filled, 0)
+
+    @property
+    def may_fill(self) -> int:
+        """While it is live: by any version that the venue may be working, or by what the venue says has filled."""
+        most = max([self.quantity, *(quantity for quantity, _price in self.superseded)])
+        return max((most if self.final_quantity is None else self.final_quantity) - self.filled, 0)
 
     def ticket(self) -> Ticket:
         """For what has still to fill."""

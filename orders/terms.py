@@ -87,6 +87,8 @@ class Ending(TextChoices):
     KILLED = "killed", _("It did not fill at once.")
     REVIEW = "review", _("The account could no longer support it.")
     DELIVERY = "delivery", _("It was cancelled because delivery is near.")
+    OFFERED_AGAIN = "offered_again", _("It did not fill in time, and was withdrawn to be offered again.")
+    HEDGE = "hedge", _("It was withdrawn because it would have stripped a hedge.")
 
 
 class Code(StrEnum):
@@ -143,3 +145,37 @@ class StrategyTicket:
     @property
     def opens(self) -> bool:
         return any(effect == Effect.OPEN for _instrument, _quantity, effect in self.legs)
+
+
+class CloseOutCause(TextChoices):
+    """When an account has several, the earlier here leads."""
+
+    MISSED_CALL = "missed_call", _("A missed margin call")
+    LOSS_CUT = "loss_cut", _("Loss-cut")
+    STAFF = "staff", _("A decision of staff")
+    SESSION_END = "session_end", _("The end of the session")
+    DELIVERY = "delivery", _("Delivery is near")
+
+
+class CloseOutStatus(TextChoices):
+    WORKING = "working", _("Under way")
+    STUCK = "stuck", _("Needs a person")  # it goes on trying meanwhile
+    TAKEN_OVER = "taken_over", _("Taken over by staff")
+    COMPLETE = "complete", _("Complete")
+    CALLED_OFF = "called_off", _("Called off")
+
+
+class Hindrance(TextChoices):
+    """Why lots are still held. When several apply, the first here is shown."""
+
+    FAILED = "failed", _("An error stopped it. The log has the details.")
+    TAKEN_OVER = "taken_over", _("Staff have taken over another close-out of the account.")
+    UNFILLED = "unfilled", _("Every try of this session has left lots unfilled.")
+    NO_PRICE = "no_price", _("There is no trusted price to set a limit by.")
+    NO_WORD = "no_word", _("The gateway has not said how an order ended, or what filled.")
+    DISPUTED = "disputed", _("A reported trade that is not booked yet says that the lots are closed.")
+    HALT = "halt", _("Trading is halted.")
+    OTHER_ORDER = "other_order", _("Another order holds the lots.")
+    FILLS = "fills", _("It is waiting for orders to fill.")
+    OPENING = "opening", _("It is waiting for the market to open.")
+    HEDGE = "hedge", _("What is left cannot go without stripping a hedge.")

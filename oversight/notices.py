@@ -31,7 +31,11 @@ class NoticeKind(StrEnum):
     DEADLINE_MOVED = "deadline_moved"
     ENDING_CORRECTED = "ending_corrected"
     MISSED = "missed"
+    MISSED_AT_ONCE = "missed_at_once"
+    MISSED_TO_RESTORE = "missed_to_restore"
     LIQUIDATED = "liquidated"
+    CLOSE_OUT = "close_out"
+    SESSION_END = "session_end"
     SQ_WARNING = "sq_warning"
     DELIVERY_WARNING = "delivery_warning"
     DELIVERY_CLOSE = "delivery_close"
@@ -108,6 +112,22 @@ def wording(notice: Notice) -> tuple[str, str]:
             _("Your positions will be closed"),
             _("The margin call of %(day)s was not met. All your positions will be closed at the next open."),
         ),
+        NoticeKind.MISSED_AT_ONCE: (
+            _("Your positions are being closed"),
+            _("The margin call of %(day)s was not met. All your positions are being closed now."),
+        ),
+        NoticeKind.MISSED_TO_RESTORE: (
+            _("Your positions will be closed"),
+            _("The margin call of %(day)s was not met. Positions will be closed until your margin is restored."),
+        ),
+        NoticeKind.CLOSE_OUT: (
+            _("Your positions are being closed"),
+            _("At %(time)s we began to close all your positions. Telephone us if you have questions."),
+        ),
+        NoticeKind.SESSION_END: (
+            _("Your positions are being closed"),
+            _("The active course's positions end with the session. At %(time)s we began to close what you still held."),
+        ),
         NoticeKind.LIQUIDATED: (
             _("Your positions have been closed"),
             _("The forced liquidation of %(day)s is complete. See your executions for the prices."),
@@ -118,11 +138,11 @@ def wording(notice: Notice) -> tuple[str, str]:
         ),
         NoticeKind.DELIVERY_WARNING: (
             _("Close your position before delivery"),
-            _("%(name)s is delivered physically. What you still hold at the open on %(day)s will be closed at market."),
+            _("%(name)s is delivered physically. What you hold at the open on %(day)s is closed, with any hedge."),
         ),
         NoticeKind.DELIVERY_CLOSE: (
             _("Your position is being closed before delivery"),
-            _("On %(day)s we have ordered your %(name)s closed at market. See your executions for the price."),
+            _("On %(day)s we have ordered your %(name)s closed, with any hedge. See your executions for the price."),
         ),
         NoticeKind.EXERCISED: (
             _("Your options have been exercised"),

@@ -58,7 +58,7 @@ def order_tickets(query: Query) -> Rows:
     ):
         fills[fill.order_id].append(fill)
     given_up = set(GiveUp.objects.filter(status=GiveUpStatus.ACCEPTED).values_list("execution", flat=True))
-    orders = query.in_period(Order.objects.select_related("account", "contract", "strategy"))
+    orders = query.in_period(Order.objects.select_related("account", "contract", "strategy", "close_out"))
     for order in orders.order_by("account__business", "placed_at", "id").iterator():
         terms, whole = order.contract.terms, order.strategy
         ticket = (
@@ -77,7 +77,7 @@ def order_tickets(query: Query) -> Rows:
             ),
             *(order.trigger, order.quantity, order.placed_at, order.lapses_at, order.get_status_display()),
         )
-        staff = (order.placed_by, order.cancelled_by)
+        staff = (order.placed_by or (order.close_out.ordered_by if order.close_out else ""), order.cancelled_by)
         for fill in fills[order.pk]:
             remark = "注文・清算分離行為" if fill.pk in given_up else "訂正あり" if fill.voided_by_id else ""
             yield (*ticket, fill.quantity, fill.price, fill.at, remark, *staff)

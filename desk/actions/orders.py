@@ -3,7 +3,6 @@
 from typing import Any
 
 from django import forms
-from django.db import transaction
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -13,7 +12,6 @@ from desk.actions.base import OPERATIONS_OR_RISK, Action, with_reason
 from desk.actions.forms import ReasonForm
 from ledger.execution_file import MOST_LOTS
 from ledger.terms import Effect, Side
-from orders.closing_out import freezing
 from orders.entry import for_customers
 from orders.models import Order
 from orders.terms import Condition, Ticket
@@ -37,17 +35,9 @@ def _place(account: Account, data: dict[str, Any], actor: Actor) -> str:
     return gettext("The order has been accepted.")
 
 
-@transaction.atomic
 def _cancel_all(account: Account, data: dict[str, Any], actor: Actor) -> str:
-    count = for_customers.cancel_all(account, data["reason"], actor) + for_customers.call_back_close_out(account, actor)
+    count = for_customers.cancel_all(account, data["reason"], actor)
     return gettext("Orders cancelled, or being cancelled: %(count)s.") % {"count": count}
-
-
-def _close_all(account: Account, data: dict[str, Any], actor: Actor) -> str:
-    count = len(freezing.close_all(account, data["reason"], actor))
-    return gettext("Closing orders sent: %(count)s. Check that they fill; they end with the session.") % {
-        "count": count
-    }
 
 
 ACTIONS = [
@@ -61,12 +51,4 @@ ACTIONS = [
         applies=for_customers.can_cancel,
     ),
     Action("cancel-orders", _("Cancel all orders"), OPERATIONS_OR_RISK, Account, _cancel_all),
-    Action(
-        "close-out",
-        _("Close all positions"),
-        OPERATIONS_OR_RISK,
-        Account,
-        _close_all,
-        applies=freezing.can_close_all,
-    ),
 ]

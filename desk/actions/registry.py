@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from basics.refusals import Refusal
 from desk.actions import (
     applications,
+    close_outs,
     corrections,
     customers,
     debts,
@@ -40,6 +41,7 @@ _SUBJECTS = (
     debts,
     customers,
     orders,
+    close_outs,
     sign_ins,
     files,
     market,

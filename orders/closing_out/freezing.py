@@ -7,17 +7,14 @@ from accounts import freezes
 from accounts.applications import decide
 from accounts.details import change_payout_bank
 from accounts.logins import end_credentials
-from accounts.models import Account, Business, Decision, Freeze, FreezeCause
+from accounts.models import Account, Decision, Freeze, FreezeCause
 from basics.locks import accounts_locked
 from basics.refusals import Refusal
 from ledger.models import WithdrawalStatus
-from market.sessions import session_for
-from orders.closing_out.forced import close_out
+from orders.closing_out import states
 from orders.entry import exercise, for_customers
 from orders.funds.transfers import cancel_withdrawal
-from orders.market_view import MarketView
-from orders.models import Order
-from orders.venues import paper
+from orders.terms import CloseOutCause
 from oversight.trail import Actor
 
 
@@ -39,7 +36,7 @@ def freeze(account: Account, cause: str, reason: str, actor: Actor) -> Freeze:
 
 
 def unfreeze(account: Account, cause: str, reason: str, actor: Actor) -> None:
-    """The console asks a second person first. The customer then needs a first password again."""
+    """The customer then needs a first password again. A close-out that staff ordered meanwhile is called off."""
     with accounts_locked(account.pk):
         lifted = freezes.in_force().filter(account=account, cause=cause)
         if not lifted.update(lifted_at=actor.now, lifted_because=reason):
@@ -47,29 +44,8 @@ def unfreeze(account: Account, cause: str, reason: str, actor: Actor) -> None:
         actor.record_with_reason("unfreeze", f"{account}: {cause}", reason)
         _shut_out(account)  # a passkey or a password may have been on its way in as the freeze began
         if not freezes.is_frozen(account.pk):
-            for_customers.call_back_close_out(account, actor)
-
-
-def can_close_all(account: Account) -> bool:
-    """No customer can act for these. The error account has no money with which to close one side at a time."""
-    return account.business == Business.OWN or freezes.is_frozen(account.pk)
-
-
-def close_all(account: Account, reason: str, actor: Actor) -> list[Order]:
-    """Orders all of an account's lots closed at market. Doing it again sends nothing twice."""
-    with accounts_locked(account.pk):
-        if not can_close_all(account):
-            raise Refusal(_("Only a frozen account, or the firm's own, is closed out in this way."))
-        market = MarketView.current()
-        session = session_for(market.calendar, actor.now)
-        actor.record_with_reason("close out", account, reason)
-        for_customers.cancel_all(account, reason, actor)
-        orders = close_out({account.pk: None}, session, market.rules_on(session.trading_day).orders.venue, actor.now)
-        for order in orders:
-            order.placed_by = actor.name
-        Order.objects.bulk_update(orders, ["placed_by"])
-        paper.take_standing_quotes(orders, actor.now, market)
-    return orders
+            since = account.freeze_set.filter(lifted_at=actor.now).earliest("since").since
+            states.call_off(account.closeout_set.filter(cause=CloseOutCause.STAFF, started_at__gte=since), actor.now)
 
 
 def _shut_out(account: Account) -> None:

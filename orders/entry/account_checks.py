@@ -13,6 +13,7 @@ from market.products import Product
 from orders.entry.market_checks import price_band
 from orders.entry.proposal import Leg, Proposal
 from orders.funds.limits import own_limits
+from orders.funds.one_session import has_run_out
 from orders.funds.standing import HeldLot, WorkingOrder
 from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from orders.terms import Code
@@ -31,9 +32,12 @@ def not_restricted(proposal: Proposal) -> None:
 
 def course_allows(proposal: Proposal) -> None:
     for leg in proposal.legs:
-        sells_an_option = leg.product.is_option and leg.opens and leg.ticket.side == Side.SELL
-        if sells_an_option and proposal.standing.course_on(leg.session.trading_day) == Course.ACTIVE:
+        if not leg.opens or (standing := proposal.standing).course_on(leg.session.trading_day) != Course.ACTIVE:
+            continue
+        if leg.product.is_option and leg.ticket.side == Side.SELL:
             raise RuleRefusal(Code.COURSE_FORBIDS, _("The active course cannot sell options to open."))
+        if has_run_out(standing.market, leg.contract, standing.now, standing.now):
+            raise RuleRefusal(Code.COURSE_FORBIDS, _("The active course opens nothing so near the end of a session."))
 
 
 def has_position(proposal: Proposal) -> None:

@@ -46,7 +46,7 @@ def from_staff(proposal: Proposal) -> Proposal:
 
 
 def can_cancel(order: Order) -> bool:
-    """A liquidation's orders go only when it is waived, or they would be sent again."""
+    """A close-out's own orders go only when it is taken over or called off, or they would be sent again."""
     return order.status in _CANCELLABLE and (not order.forced or bool(order.placed_by))
 
 
@@ -68,16 +68,6 @@ def cancel_all(account: Account, reason: str, actor: Actor) -> int:
         actor.record_with_reason("cancel all orders", account, reason)
         _sign(orders := Order.objects.filter(account=account, forced=False), actor)
         return life.withdraw_all(orders, Ending.STAFF, actor.now)
-
-
-def call_back_close_out(account: Account, actor: Actor) -> int:
-    """The forced orders that staff sent, and not a liquidation's."""
-    with accounts_locked(account.pk):
-        orders = Order.objects.filter(account=account, forced=True, status__in=_CANCELLABLE).exclude(placed_by="")
-        _sign(orders, actor)
-        for order in (found := list(orders)):
-            life.withdraw(order, Ending.STAFF, actor.now)
-    return len(found)
 
 
 def _sign(orders: QuerySet[Order], actor: Actor) -> None:

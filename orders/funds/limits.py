@@ -20,6 +20,7 @@ class LimitKind(TextChoices):
     FROZEN = "frozen", gettext_lazy("Frozen")
     SET_ASIDE = "set_aside", gettext_lazy("Not yet valued")
     WAITING_FACT = "waiting_fact", gettext_lazy("A trade or a payment is being checked")
+    CLOSING_OUT = "closing_out", gettext_lazy("Positions are being closed")
     CLOSING = "closing", gettext_lazy("The day is being closed")
     LATE_CLOSE = "late_close", gettext_lazy("The close is late")
 
@@ -54,6 +55,8 @@ def own_limits(standing: Standing) -> list[Limit]:
     if standing.has_waiting_fact:
         why = _("We are checking a trade or a payment that was reported for the account. It is not in the figures yet.")
         limits.append(Limit(LimitKind.WAITING_FACT, why, _only_reducing()))
+    if standing.is_closing_out:
+        limits.append(Limit(LimitKind.CLOSING_OUT, _("We are closing the account's positions."), _only_reducing()))
     return limits
 
 

@@ -62,7 +62,9 @@ _QUERY = f"""
         EXISTS (SELECT FROM ledger_queuedfact WHERE account_id = account.id AND status = 'waiting'),
         EXISTS (SELECT FROM margin_setaside
                 WHERE account_id = account.id AND day = published.day AND valued_at IS NULL),
-        EXISTS (SELECT FROM accounts_freeze WHERE account_id = account.id AND lifted_at IS NULL)
+        EXISTS (SELECT FROM accounts_freeze WHERE account_id = account.id AND lifted_at IS NULL),
+        EXISTS (SELECT FROM orders_closeout
+                WHERE account_id = account.id AND ended_at IS NULL AND cause <> 'delivery')
     FROM accounts_account account, published WHERE account.id = %(account)s
 """
 
@@ -127,12 +129,13 @@ class Standing:
     is_set_aside: bool = False  # on the last published day
     is_frozen: bool = False
     receivable: int = 0  # the part of `pending` from days whose net is a receipt
+    is_closing_out: bool = False  # for any cause but delivery
 
     @classmethod
     def load(cls, account_id: int, now: datetime) -> "Standing":
         (row,) = fetch_prepared(_QUERY, {"account": account_id, "now": now})
         edition, revaluation, status, course, changes, brought, since, unmet, lots, working, *rest = row
-        restrictions, halts, has_waiting_fact, is_set_aside, is_frozen = rest
+        restrictions, halts, has_waiting_fact, is_set_aside, is_frozen, is_closing_out = rest
         general, cash, advance = brought or (0, 0, 0)
         more_general, more_cash, more_advance, pending, receivable = since or (0, 0, 0, 0, 0)
         return cls(
@@ -155,6 +158,7 @@ class Standing:
             is_set_aside=is_set_aside,
             is_frozen=is_frozen,
             receivable=receivable,
+            is_closing_out=is_closing_out,
         )
 
     @property

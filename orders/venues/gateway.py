@@ -13,6 +13,7 @@ from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
 from market.models import Halt
 from orders import life
+from orders.closing_out.working import work_on
 from orders.models import Action, Instruction, Order
 from orders.terms import LIVE, Ending, OrderStatus
 from orders.venues.paper_book import is_halted
@@ -52,12 +53,16 @@ def report_end(order_id: int, filled: int, reason: str, now: datetime) -> None:
     """The exchange has cancelled or rejected the order, after `filled` lots or units. It ends when those are in."""
     with reported_order(order_id) as order:
         order.instructions.filter(acknowledged_at=None).update(acknowledged_at=now)
+        ratio = order.quantity // order.strategy.quantity if order.strategy else 1
         if order.status in LIVE:
-            ratio = order.quantity // order.strategy.quantity if order.strategy else 1
             order.status, order.final_quantity = OrderStatus.CANCELLING, filled * ratio
             order.ending, order.ending_detail = order.ending or Ending.VENUE, reason
             order.save()
             end_if_all_reported(order, now)
+        elif order.final_quantity is None:  # its session ended first, and a close-out may be waiting to hear
+            order.final_quantity = filled * ratio
+            order.save(update_fields=["final_quantity"])
+    work_on(order.account_id, now)
 
 
 def end_if_all_reported(order: Order, now: datetime) -> None:

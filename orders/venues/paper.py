@@ -110,7 +110,7 @@ def _meet(quote: Quote, session: Session, market: MarketView) -> None:
     """Resting orders meet one event: market orders first, then by price, then by time."""
     book = Order.objects.filter(
         status=OrderStatus.WORKING, venue=PAPER, contract=quote.contract_id, lapses_at=session.closes
-    ).filter(ranked_at__lte=quote.at, liquidation=None, strategy=None)
+    ).filter(ranked_at__lte=quote.at, strategy=None)
     at_the_close, released = quote.kind == QuoteKind.CLOSE and quote.at == session.closes, []
     for side in _SIDES.get(QuoteKind(quote.kind), list(Side)):
         quote.left = quote.quantity  # a trade or an auction had this volume on each side

@@ -19,8 +19,9 @@ from market.calendar import Calendar, DayKind
 from market.models import CalendarOverride, Contract, SqPostponement, load_calendar
 from market.sessions import MAIN_HOURS, day_session, trading_day
 from orders import life
-from orders.models import ExerciseInstruction, InstructionStatus, Order
-from orders.terms import UNFINISHED, Ending, Validity
+from orders.closing_out import states
+from orders.models import CloseOut, ExerciseInstruction, InstructionStatus, Order
+from orders.terms import UNFINISHED, CloseOutCause, Ending, Validity
 from oversight.notices import Message, NoticeKind, notify_all
 from oversight.trail import Actor
 from settlement.corrections.calls import give_verdict
@@ -82,6 +83,9 @@ def _move_on(day: date, following: date, reason: str, actor: Actor) -> None:
         life.withdraw(order, Ending.SESSION_ENDED, actor.now)
     begun_today = Liquidation.objects.filter(status=LiquidationStatus.WORKING).exclude(orders__trading_day__lt=day)
     begun_today.update(status=LiquidationStatus.PENDING)
+    states.call_off_the_groundless(states.unfinished(), actor.now)
+    states.call_off(states.unfinished().filter(cause=CloseOutCause.DELIVERY, started_at__date=day), actor.now)
+    states.unfinished().filter(moved_at__date=day).update(moved_at=day_session(following).opens)
     orders.update(trading_day=following)
     instructions = ExerciseInstruction.objects.filter(day=day, status=InstructionStatus.PENDING)
     instructions.filter(contract__last_trading_day__gt=day).update(day=following)
@@ -107,6 +111,8 @@ def _reopen(call: Call, day: date, correction: Correction) -> None:
     Restriction.objects.filter(liquidation=call.pk, lifted_at=None).update(
         lifted_at=correction.at, lifted_because="The exchange did not open, so the deadline has moved"
     )
+    for rows in (CloseOut.objects, Order.objects):  # of a liquidation straight after the deadline
+        rows.filter(liquidation=call.pk).update(liquidation=None)
     Liquidation.objects.filter(call=call).delete()
 
 

@@ -2,21 +2,16 @@
 
 from datetime import date, datetime
 
-from django.db.models import Q
-
 from ledger.models import Lot
 from ledger.trading_day import TradingDay
 from market.models import Contract
 from market.products import catalogue
-from market.sessions import day_session
 from orders import life
-from orders.closing_out.forced import close_out
-from orders.market_view import MarketView
-from orders.models import Order
-from orders.terms import Ending, OrderStatus
-from orders.venues import paper
-from orders.venues.venue import PAPER
+from orders.closing_out import states
+from orders.models import CloseOut, Order
+from orders.terms import CloseOutCause, Ending
 from oversight.notices import Message, NoticeKind, notify_all
+from settlement.day import closing_out
 
 
 def warn(day: TradingDay, now: datetime) -> int:
@@ -30,26 +25,24 @@ def warn(day: TradingDay, now: datetime) -> int:
 
 
 def close_out_near(day: TradingDay, now: datetime) -> list[Order]:
-    """At the open, and again after a halt. Gives the orders that the paper venue could not fill."""
-    rules = day.house.on(day.date)
-    if not (contracts := _within(day, rules.delivery.close_out_days)):
+    """At the open. Gives the orders that the paper venue could not fill."""
+    start_close_outs(day, day.liquidation)
+    if not states.unfinished().filter(cause=CloseOutCause.DELIVERY).exists():
         return []
-    life.withdraw_all(Order.objects.filter(contract__in=contracts), Ending.DELIVERY, day.liquidation)
-    holders = _tell(NoticeKind.DELIVERY_CLOSE, dict.fromkeys(contracts, day.date), now)
-    placed_at = day.liquidation if rules.orders.venue == PAPER else now
-    close_out(
-        dict.fromkeys(holders),
-        day_session(day.date),
-        rules.orders.venue,
-        placed_at,
-        Q(contract__in=contracts),
-        sent_at=now,
-    )
-    working = Order.objects.filter(
-        contract__in=contracts, forced=True, liquidation=None, venue=PAPER, status=OrderStatus.WORKING
-    )
-    paper.fill_at_the_open(list(working.order_by("id")), MarketView.current(), now)
-    return list(working.select_related("account", "contract"))
+    return [order for order in closing_out.at_the_open(day, now) if not order.liquidation_id]
+
+
+def start_close_outs(day: TradingDay, now: datetime) -> None:
+    """For each holder who has none, including one whose trade is reported late."""
+    if not (contracts := _within(day, day.house.on(day.date).delivery.close_out_days)):
+        return
+    if now == day.liquidation:
+        life.withdraw_all(Order.objects.filter(contract__in=contracts), Ending.DELIVERY, now)
+    holders, ids = _tell(NoticeKind.DELIVERY_CLOSE, dict.fromkeys(contracts, day.date), now), [c.pk for c in contracts]
+    under_way = states.unfinished().filter(cause=CloseOutCause.DELIVERY)
+    under_way.exclude(contracts=ids).update(contracts=ids)
+    holders -= set(under_way.values_list("account", flat=True))
+    states.start([CloseOut(account_id=pk, cause=CloseOutCause.DELIVERY, contracts=ids) for pk in sorted(holders)], now)
 
 
 def _within(day: TradingDay, business_days: int) -> list[Contract]:
@@ -57,7 +50,7 @@ def _within(day: TradingDay, business_days: int) -> list[Contract]:
     for _ in range(business_days):
         last = day.calendar.next_business_day(last)
     physical = [key for key, product in catalogue().items() if product.is_physical]
-    return list(Contract.objects.filter(product__in=physical, last_trading_day__range=(day.date, last)))
+    return list(Contract.objects.filter(product__in=physical, last_trading_day__range=(day.date, last)).order_by("pk"))
 
 
 def _tell(kind: NoticeKind, days: dict[Contract, date], now: datetime) -> set[int]:

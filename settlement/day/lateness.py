@@ -17,6 +17,7 @@ from ledger import queue
 from ledger.trading_day import TradingDay
 from margin.models import NOT_BEGUN, Call, CallStatus, Liquidation, SetAside
 from market.models import load_calendar
+from settlement.day.closing_out import alert_to_the_stuck
 from settlement.day.days import next_to_close
 from settlement.day.schedule import timetable
 from settlement.models import Alert, Step, StepName, StepState
@@ -47,6 +48,7 @@ def late_steps(now: datetime) -> list[Late]:
 
 def raise_alerts(now: datetime) -> None:
     """Once for each step. If the e-mail cannot be sent, the next call tries again."""
+    alert_to_the_stuck(now)
     _of_exceptions(now)
     _of_accounts_set_aside(now)
     for day, name, due_at in late_steps(now):

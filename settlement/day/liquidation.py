@@ -1,61 +1,72 @@
-"""Forced liquidation (強制決済) at the open of the business day after a missed deadline."""
+"""Forced liquidation (強制決済) after a missed deadline: when it begins, and what staff decide about it."""
 
-from datetime import datetime
+from datetime import date, datetime
 
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext as _
 
+from accounts.house import House
 from basics import clock
 from basics.locks import whole_books
 from basics.refusals import Refusal
-from ledger.models import Lot
 from ledger.trading_day import TradingDay
 from margin.models import UNFINISHED, Liquidation, LiquidationStatus
 from market.calendar import Calendar
-from market.sessions import day_session, session_for
+from market.sessions import day_session
 from orders import life
-from orders.closing_out.forced import close_out
-from orders.market_view import MarketView
-from orders.models import Order
-from orders.terms import LIVE, Ending, OrderStatus
-from orders.venues import paper
-from orders.venues.venue import PAPER
+from orders.closing_out import states
+from orders.models import CloseOut, Order
+from orders.terms import CloseOutCause, CloseOutStatus, Ending, OrderStatus
 from oversight.trail import Actor
-from settlement.day import notices
+from settlement.day import closing_out, notices
 
 
 def liquidate(day: TradingDay, now: datetime) -> list[Order]:
-    """Starts those that are due, and gives the forced orders that the paper venue could not fill."""
-    due = Liquidation.objects.filter(status=LiquidationStatus.PENDING, call__due_at__lt=day.opens).exclude(
-        released_at__gt=day.liquidation
-    )
-    life.withdraw_all(
-        Order.objects.filter(account__in=due.values("call__account")), Ending.LIQUIDATION, day.liquidation
-    )
-    due.update(status=LiquidationStatus.WORKING)
-    follow_up(day, now)
-    unpriced = Order.objects.filter(status=OrderStatus.WORKING, liquidation__isnull=False, venue=PAPER)
-    return list(unpriced.select_related("account", "contract"))
+    """Starts those that are due at the open, and gives the forced orders that the paper venue could not fill."""
+    _start(_pending().filter(call__due_at__lt=day.opens).exclude(released_at__gt=day.liquidation), day, day.liquidation)
+    start_those_due(day, day.liquidation)
+    return [order for order in closing_out.at_the_open(day, now) if order.liquidation_id]
 
 
 def follow_up(day: TradingDay, now: datetime) -> None:
-    """Orders whatever is held and not yet covered by an order, so running it again sends nothing twice."""
-    working = Liquidation.objects.filter(status=LiquidationStatus.WORKING)
-    by_account = dict(working.order_by("-pk").values_list("call__account", "pk"))
-    if not by_account:
-        return
-    # Contracts at SQ today are left to settle.
-    lots = Lot.objects.filter(account__in=by_account, remaining__gt=0, contract__last_trading_day__gte=day.date)
-    live = Order.objects.filter(account__in=by_account, status__in=LIVE)
-    venue = day.house.on(day.date).orders.venue
-    placed_at = day.liquidation if venue == PAPER else now
-    if placed_at <= now and (session := session_for(day.calendar, placed_at)).trading_day == day.date:
-        close_out(by_account, session, venue, placed_at, sent_at=now)
-    paper.fill_at_the_open(
-        list(live.filter(venue=PAPER).exclude(liquidation=None).order_by("id")), MarketView.current(), now
+    """Running it again sends nothing twice."""
+    start_those_due(day, now)
+    closing_out.keep_working(day, now)
+
+
+def start_those_due(day: TradingDay, now: datetime) -> None:
+    """Those that a firm carries out straight after the deadline, and any under way that nothing is closing out."""
+    at_once = [each for each in _pending().values_list("call__day", flat=True).distinct() if _is_at_once(each, day)]
+    _start(_pending().filter(call__day__in=at_once, call__due_at__lte=now), day, now)
+    # A call that was judged again, or books from a release without close-outs, can leave one.
+    forgotten = Liquidation.objects.filter(status=LiquidationStatus.WORKING).exclude(
+        Exists(CloseOut.objects.filter(liquidation=OuterRef("pk")).exclude(status=CloseOutStatus.CALLED_OFF))
     )
-    flat = working.exclude(call__account__in=lots.values("account")).exclude(call__account__in=live.values("account"))
-    notices.of_liquidations(flat, day, now)
-    flat.update(status=LiquidationStatus.COMPLETE, ended_at=now)
+    _start(forgotten, day, min(now, day.liquidation))
+
+
+def _pending() -> QuerySet[Liquidation]:
+    return Liquidation.objects.filter(status=LiquidationStatus.PENDING)
+
+
+def _is_at_once(called_on: date, day: TradingDay) -> bool:
+    """By the rules of the day of the call, which the customer was told."""
+    return day.house.on(called_on).calls.liquidate_at == "deadline"
+
+
+def _start(due: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
+    rows = list(due.order_by("pk").values_list("pk", "call__account", "call__day"))
+    if not rows:
+        return
+    ids = [pk for pk, _account, _day in rows]
+    states.call_off(CloseOut.objects.filter(liquidation__in=ids), now)  # from before it was held
+    Liquidation.objects.filter(pk__in=ids).update(status=LiquidationStatus.WORKING)
+    restores = {each: day.house.on(each).calls.liquidate == "to_restore" for each in {row[2] for row in rows}}
+    wanted = [
+        CloseOut(account_id=account, cause=CloseOutCause.MISSED_CALL, liquidation_id=pk, only_restores=restores[on])
+        for pk, account, on in rows
+    ]
+    states.start(wanted, now)
 
 
 def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:
@@ -64,6 +75,7 @@ def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:
         unfinished = Liquidation.objects.filter(pk=liquidation.pk, status__in=UNFINISHED)
         if not unfinished.update(status=LiquidationStatus.WAIVED, ended_at=actor.now):
             raise Refusal(_("The liquidation has ended already."))
+        states.call_off(liquidation.close_outs.all(), actor.now)
         for order in liquidation.orders.filter(status=OrderStatus.WORKING):
             life.withdraw(order, Ending.STAFF, actor.now)
         actor.record_with_reason("waive liquidation", f"{liquidation.call.account} {liquidation}", reason)
@@ -80,10 +92,13 @@ def release(liquidation: Liquidation, reason: str, actor: Actor) -> None:
 
 
 def coming_liquidations(calendar: Calendar) -> dict[int, datetime]:
-    """When each account is due to be made flat, by account id."""
-    unfinished = Liquidation.objects.filter(status__in=UNFINISHED).exclude(status=LiquidationStatus.HELD)
-    coming = {}
-    for account, due_at, released_at in unfinished.values_list("call__account", "call__due_at", "released_at"):
+    """When each account is due to be made flat, by account id. Of one under way, only its fills can tell."""
+    coming, house = {}, House.load()
+    for account, on, due_at, released_at in _pending().values_list(
+        "call__account", "call__day", "call__due_at", "released_at"
+    ):
+        if house.on(on).calls.liquidate != "all":
+            continue
         after = released_at or due_at
         opens = day_session(day := calendar.on_or_after(clock.in_tokyo(after).date())).opens
         coming[account] = opens if after < opens else day_session(calendar.next_business_day(day)).opens

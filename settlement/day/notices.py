@@ -2,10 +2,13 @@
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
+from functools import cache
 
 from django.db.models import QuerySet
 
+from accounts.house import House
 from accounts.models import Account
+from accounts.rules import CallRules
 from ledger.models import Lot
 from ledger.trading_day import TradingDay
 from margin.calls import transferred_toward
@@ -50,7 +53,17 @@ def of_near_deadlines(day: TradingDay, now: datetime) -> None:
 
 def of_missed_calls(call_ids: Collection[int], now: datetime) -> None:
     calls = Call.objects.filter(pk__in=call_ids).values_list("pk", "account", "account__email", "day")
-    notify_all((Message(NoticeKind.MISSED, pk, account, email, {"day": day}) for pk, account, email, day in calls), now)
+    rules_on = cache(House.load().on)
+    notify_all(
+        (Message(_missed(rules_on(day).calls), pk, account, email, {"day": day}) for pk, account, email, day in calls),
+        now,
+    )
+
+
+def _missed(rules: CallRules) -> NoticeKind:
+    if rules.liquidate == "to_restore":
+        return NoticeKind.MISSED_TO_RESTORE
+    return NoticeKind.MISSED_AT_ONCE if rules.liquidate_at == "deadline" else NoticeKind.MISSED
 
 
 def of_liquidations(complete: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:

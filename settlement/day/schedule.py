@@ -20,7 +20,7 @@ from ledger.trading_day import TradingDay
 from margin.book import last_published
 from margin.calls import mark_those_paid
 from margin.models import PublishedDay
-from market.models import Halt, load_calendar
+from market.models import load_calendar
 from orders import life
 from orders.models import Order
 from orders.strategies.strategy_entry import review_standing_orders
@@ -28,12 +28,12 @@ from orders.terms import UNFINISHED, OrderStatus
 from orders.venues import paper
 from oversight.trail import Actor
 from settlement.corrections.supplied import value_those_set_aside
-from settlement.day import booking, close, deadline, delivery, jumps, notices, set_aside
+from settlement.day import booking, close, closing_out, deadline, delivery, jumps, notices, session_end, set_aside
 from settlement.day.close import Summon
 from settlement.day.days import check_is_next, next_to_close
 from settlement.day.deadline import deadlines_through, judge_calls
 from settlement.day.dormancy import close_dormant
-from settlement.day.liquidation import follow_up, liquidate
+from settlement.day.liquidation import liquidate, start_those_due
 from settlement.day.sq import settle_those_with_values
 from settlement.intake import disputes, exceptions, holds
 from settlement.intake.kinds import kinds
@@ -91,6 +91,10 @@ def run_due(now: datetime, report: Report, held: HeldFiles | None = None, summon
         if not _is_published(day):
             if unfinished:
                 _go_on_despite_delay(trading_day, run)
+            # In old days that are being caught up, nothing is ordered for today's market.
+            if now <= trading_day.cut_off or _was_live(trading_day):
+                session_end.close_leftovers(now)
+                closing_out.keep_working(trading_day, now)
             return unfinished
     return []
 
@@ -213,9 +217,9 @@ def _keep_up(day: date, coming: _Task, run: _Run) -> list[Step]:
                     _book_through(trading_day, held_at[0], now)
                 else:
                     _advance_to(trading_day, now, now)
-                follow_up(trading_day, now)
-                if trading_day.liquidation < now < trading_day.closes and Halt.objects.filter(trading_day=day).exists():
-                    delivery.close_out_near(trading_day, now)
+                start_those_due(trading_day, now)
+                if trading_day.liquidation < now < trading_day.closes:
+                    delivery.start_close_outs(trading_day, now)
                 notices.of_near_deadlines(trading_day, now)
         except BadInput as error:
             return [_note(day, coming, (StepState.STOPPED, str(error)), now, run.report)]
@@ -232,12 +236,15 @@ def _go_on_despite_delay(day: TradingDay, run: _Run) -> None:
     with whole_books():
         if run.now > day.cut_off and Step.objects.filter(day=day.date, name=StepName.DEADLINE, state=StepState.DONE):
             # Customers act on what is booked. But in old days being caught up, each liquidation must have its turn.
-            was_live = PublishedDay.objects.filter(published_at__lte=day.cut_off).exists()
-            so_far = Q(at__lte=run.now if was_live else min(run.now, day.following.liquidation - _INSTANT))
+            so_far = Q(at__lte=run.now if _was_live(day) else min(run.now, day.following.liquidation - _INSTANT))
             booking.book(CashMovement.objects.filter(so_far), Execution.objects.filter(so_far), run.actor)
         if Order.objects.filter(status__in=UNFINISHED).exists():
             paper.play_feed(run.now)
             life.lapse_through(run.now)
+
+
+def _was_live(day: TradingDay) -> bool:
+    return PublishedDay.objects.filter(published_at__lte=day.cut_off).exists()
 
 
 def _note(day: date, task: _Task, outcome: Outcome, now: datetime, report: Report) -> Step:
@@ -265,7 +272,7 @@ def _book_through(day: TradingDay, moment: datetime, now: datetime) -> None:
     booking.book(CashMovement.objects.filter(at__lte=moment), fills, Actor("schedule", now), moment)
     for exchange in exchanges().values():
         exchange.keep_up(day, moment)
-    paper.play_feed(moment)
+    closing_out.play_feed(day, moment)
     life.lapse_through(moment)
 
 
@@ -286,7 +293,7 @@ def _liquidation(day: TradingDay, now: datetime) -> Outcome:
         )
     orders = Order.objects.filter(trading_day=day.date, forced=True, placed_at__gte=day.liquidation)
     owners = orders.exclude(status=OrderStatus.LAPSED).values_list("account", flat=True)
-    outcome = "closed" if day.liquidation == day.opens else "ordered closed"
+    outcome = "ordered closed" if day.liquidation < day.opens or orders.filter(status__in=UNFINISHED) else "closed"
     return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} {outcome}"
 
 
@@ -300,6 +307,7 @@ def _dormancy(day: TradingDay, now: datetime) -> Outcome:
 
 def _deadline(day: TradingDay, now: datetime) -> Outcome:
     _advance_to(day, day.deadline, now)
+    start_those_due(day, day.deadline)
     return StepState.DONE, deadline.summary(day)
 
 

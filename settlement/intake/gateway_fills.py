@@ -14,6 +14,7 @@ from ledger.terms import Cause, FactKind, QueueStatus, Route
 from market.calendar import BeyondCalendar
 from market.models import load_calendar
 from market.sessions import trading_day
+from orders.closing_out.working import work_on
 from orders.models import Order
 from orders.venues.fills import VenueFill, count_fills, day_of, follow_fills
 from orders.venues.gateway import end_if_all_reported, reported_order
@@ -86,7 +87,9 @@ def _report(
 ) -> list[QueuedFact]:
     def take(*, has_the_books: bool) -> list[QueuedFact]:
         with reported_order(order_id) as order:
-            return _take(fills_of(order), fill_id, Actor("gateway", now), has_the_books=has_the_books)
+            waiting = _take(fills_of(order), fill_id, Actor("gateway", now), has_the_books=has_the_books)
+            work_on(order.account_id, now)  # a hedge may follow, or a forced order may now be too large
+        return waiting
 
     try:
         try:

@@ -12,7 +12,7 @@ from accounts.models import Account, ApiToken, CourseChange
 from basics.refusals import Refusal, RuleRefusal
 from ledger.models import Lot, Withdrawal
 from orders import courses
-from orders.closing_out import freezing
+from orders.closing_out import by_staff, freezing
 from orders.entry import exercise, for_customers, placing
 from orders.funds import transfers
 from orders.models import ExerciseInstruction, Order
@@ -178,7 +178,7 @@ def test_a_close_out_is_called_back_when_the_last_freeze_is_lifted(firm):
     hedged(firm).run_due(AT)
     freeze()
     freeze("court_order")
-    freezing.close_all(account(), "For the estate", staff(AT))
+    by_staff.order(account(), "For the estate", staff(AT))
     statuses = []
     for cause in ("death", "court_order"):
         unfreeze(cause)
@@ -201,18 +201,17 @@ def test_a_request_from_before_a_freeze_cannot_be_approved_after_it(broker, acti
 
 def test_staff_can_only_close_a_frozen_accounts_lots_and_can_close_them_all(firm):
     hedged(firm).run_due(AT)
-    with pytest.raises(Refusal, match="Only a frozen account"):
-        freezing.close_all(account(), "Too soon", staff(AT))
     freeze()
     with pytest.raises(RuleRefusal, match="only closing orders"):
         for_customers.place(account(), "a", [OPEN], "For the estate", staff(AT))
     for_customers.place(account(), "b", [ticket("sell close 1", 62000)], "For the estate", staff(AT))
-    sent = [freezing.close_all(account(), "For the estate", staff(AT)) for _ in range(2)]
-    assert [[(o.contract.name, o.quantity) for o in orders] for orders in sent] == [[(MINI, 5), (LARGE, 3)], []]
-    for name in (MINI, LARGE):
-        firm.quote(f"{TUE} 10:01:00", name, "trade", 60100)
+    by_staff.order(account(), "For the estate", staff(AT))
+    with pytest.raises(Refusal, match="being closed already"):
+        by_staff.order(account(), "For the estate", staff(AT))
+    for minute in range(1, 9):
+        for name in (MINI, LARGE):
+            firm.quote(f"{TUE} 10:0{minute}:00", name, "trade", 60000)
     firm.close(TUE, PRICES)
     assert not Lot.objects.filter(remaining__gt=0)
-    # 100 points on three large futures, less 100 on five minis, less the fees of 825 and 192.
-    assert (firm.figures(TUE, "pending"), audit()) == ((300_000 - 50_000 - 1017,), [])
+    assert (account().closeout_set.get().status, audit()) == ("complete", [])
     assert set(columns(book("order-tickets", first=MON), "代行入力者")) == {("test",)}

@@ -72,8 +72,7 @@ def test_giving_a_fill_of_the_open_day_shows_who_gets_what_and_the_error_account
     broker.deliver(f"{TUE} 09:30", "executions", f"L1,A,{TUE} 09:10:00,{LARGE},sell,close,5,60100")
     effects = f"Booked: A {LARGE} Sell Close × 2", "Proceeds 200,000 yen", f"Booked: ERROR {LARGE} Sell Open × 3"
     console.with_approval(f"give-fill/{queued('L1')}", *effects, owner="error")
-    assert "Closing orders sent: 1." in console.do(f"close-out/{broker.id_of('ERROR')}")
-    assert "being cancelled: 1." in console.do(f"cancel-orders/{broker.id_of('ERROR')}")
+    assert f"To be closed: {LARGE} Short × 3." in console.do(f"close-out/{broker.id_of('ERROR')}")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,56 @@
+"""The list of close-outs, and the page that shows how far one has come and what it has cost."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from basics.money import figure
+from desk.actions.registry import ACTIONS, offered
+from desk.lists import ReadOnlyAdmin
+from margin.models import Liquidation
+from orders.closing_out.progress import Progress
+from orders.models import CloseOut
+
+
+class CloseOuts(ReadOnlyAdmin):
+    columns = ("started_at", "account", "cause", "status", "hindrance", "lots_left", "ended_at")
+    list_filter = ("status", "cause")
+    note = _("The cost is the fees, and what the fills fell short of the trusted prices at the start.")
+
+    def get_list_display(self, request: HttpRequest) -> Any:
+        @admin.display(description=_("Cost"))
+        def cost(close_out: CloseOut) -> str:
+            return figure(Progress(close_out).cost)
+
+        cost.__name__ = "figure-cost"
+        *shown, _ended_at, _steps = super().get_list_display(request)
+        return [*shown, cost]
+
+    def change_view(self, request: HttpRequest, object_id: str, *arguments: Any, **options: Any) -> HttpResponse:
+        if not self.has_view_permission(request) or request.method != "GET":
+            raise PermissionDenied
+        if (close_out := self.get_object(request, object_id)) is None:
+            raise Http404
+        progress, cancel, links = (
+            Progress(close_out),
+            ACTIONS["cancel-order"],
+            offered(request.user, CloseOut, close_out),
+        )
+        if close_out.liquidation and close_out.ended_at is None:
+            links += offered(request.user, Liquidation, close_out.liquidation)
+        send = ACTIONS["send-closing-order"]
+        context = {
+            "title": f"{gettext('Close-out')} {close_out.pk}",
+            "close_out": close_out,
+            "progress": progress,
+            "offered": links,
+            "send_url": send.url(close_out) if send.applies(close_out) and send.allows(request.user) else "",
+            "cancellable": [order.pk for order in progress.orders if cancel.applies(order)]
+            * cancel.allows(request.user),
+        }
+        return render(request, "desk/close_out.html", self.admin_site.each_context(request) | context)

@@ -1,0 +1,117 @@
+"""The paper venue without a feed: every leg fills at the open together, so no hedge needs guarding."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
+
+from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
+
+from ledger import queue
+from ledger.models import Lot
+from ledger.terms import Direction, Effect
+from ledger.trading_day import TradingDay
+from margin.models import LiquidationStatus
+from market.models import Contract, Quote
+from market.sessions import Session, session_of
+from orders.closing_out.forced import forced_order, send
+from orders.closing_out.rounds import lots_to_keep
+from orders.closing_out.scales import Position
+from orders.closing_out.situation import Situation
+from orders.closing_out.states import note, unfinished
+from orders.market_view import MarketView
+from orders.models import CloseOut, Order
+from orders.terms import LIVE, CloseOutStatus, Hindrance, OrderStatus
+from orders.venues import paper
+from orders.venues.paper_book import is_halted, resumes_at
+from orders.venues.venue import PAPER
+
+_MOST_ROUNDS = 10  # of restoring margin, which the opening prices and the fees can each undo a little
+
+
+def without_a_feed(day: TradingDay) -> QuerySet[CloseOut]:
+    """Those that are on paper and due at this day's open, for accounts with no contract in the day's feed."""
+    if day.house.on(day.date).orders.venue != PAPER:
+        return CloseOut.objects.none()
+    fed = Quote.objects.filter(contract=OuterRef("contract"), at__range=(day.begins, day.cut_off))
+    lots = Lot.objects.filter(Exists(fed), account=OuterRef("account"), remaining__gt=0)
+    has_grounds = Q(liquidation=None) | Q(liquidation__status=LiquidationStatus.WORKING)
+    due = unfinished().filter(has_grounds, ~Exists(lots), started_at__lte=day.liquidation)
+    return due.exclude(account__in=unfinished().filter(status=CloseOutStatus.TAKEN_OVER).values("account"))
+
+
+def fill_everything(day: TradingDay, now: datetime) -> list[Order]:
+    """At the open, or when a halt ends. Gives the orders for which there is no price."""
+    if now < day.liquidation or not (close_outs := list(without_a_feed(day).order_by("pk"))):
+        return []
+    accounts, market = {each.account_id for each in close_outs}, MarketView.current()
+    working = Order.objects.filter(account__in=accounts, forced=True, venue=PAPER, status=OrderStatus.WORKING)
+    for _ in range(_MOST_ROUNDS):
+        orders = send(list(_orders(close_outs, day, now)))
+        paper.fill_at_the_open(list(working.order_by("id")), market, now)
+        if not orders or not any(each.only_restores for each in close_outs):
+            break
+    _note(close_outs, day, now)
+    return list(working.select_related("account", "contract"))
+
+
+def _orders(close_outs: Sequence[CloseOut], day: TradingDay, now: datetime) -> Iterator[Order]:
+    """For what no order or waiting fill covers. Shorts go first, so that no hedge goes before what it covers."""
+    accounts = {each.account_id for each in close_outs}
+    covered = queue.disputed_lots(accounts)
+    for order in Order.objects.filter(account__in=accounts, effect=Effect.CLOSE, status__in=LIVE):
+        covered[order.account_id, order.contract_id, Direction.of(order.side, order.effect)] += order.unfilled
+    held = _held(accounts, day)
+    contracts = Contract.objects.in_bulk({each.contract_id for lots in held.values() for each in lots})
+    sessions = {pk: session_of(contract.terms, day.calendar, day.liquidation) for pk, contract in contracts.items()}
+    halted = {pk for pk, contract in contracts.items() if _is_halted(contract, sessions[pk], now)}
+    for close_out in close_outs:
+        account = close_out.account_id
+        # A halt of one month holds back the others, which may be its hedge.
+        waiting = {contracts[pk].terms.product.underlying for pk, _way in held[account] if pk in halted}
+        for position, lots in _to_close(close_out, held[account], day).items():
+            session, underlying = (
+                sessions[position.contract_id],
+                contracts[position.contract_id].terms.product.underlying,
+            )
+            lots -= covered[account, *position]
+            if lots > 0 and underlying not in waiting and session.trading_day == day.date:
+                covered[account, *position] += lots
+                yield forced_order(close_out, position, lots, session, PAPER, day.liquidation)
+
+
+def _held(accounts: Collection[int], day: TradingDay) -> dict[int, Counter[Position]]:
+    """What is at SQ today is left to settle."""
+    lots = Lot.objects.filter(account__in=accounts, remaining__gt=0, contract__last_trading_day__gte=day.date)
+    positions = lots.values_list("account", "contract", "direction").annotate(Sum("remaining"))
+    held: dict[int, Counter[Position]] = {account: Counter() for account in accounts}
+    for account, contract, direction, quantity in positions.order_by("account", "-direction", "contract"):
+        held[account][Position(contract, direction)] = quantity
+    return held
+
+
+def _to_close(close_out: CloseOut, held: Counter[Position], day: TradingDay) -> Counter[Position]:
+    if close_out.only_restores:
+        return held - Counter(lots_to_keep(close_out, Situation(close_out, day.liquidation)))
+    contracts = close_out.contracts
+    return Counter({each: lots for each, lots in held.items() if not contracts or each.contract_id in contracts})
+
+
+def _is_halted(contract: Contract, session: Session, now: datetime) -> bool:
+    """Now, at an opening that is still to come, or for the whole session."""
+    halted = is_halted(contract, now) or is_halted(contract, max(now, session.opens))
+    return halted or resumes_at(contract, session.opens) >= session.closes
+
+
+def _note(close_outs: Sequence[CloseOut], day: TradingDay, now: datetime) -> None:
+    accounts = {each.account_id for each in close_outs}
+    held, disputed = _held(accounts, day), {account for account, *_position in queue.disputed_lots(accounts)}
+    unpriced = set(Order.objects.filter(account__in=accounts, status__in=LIVE, forced=True).values_list("account"))
+    done, rules = [], day.house.on(day.date).close_out
+    for close_out in close_outs:
+        account = close_out.account_id
+        if not (left := _to_close(close_out, held[account], day).total()):
+            done.append(close_out.pk)
+            continue
+        hindrance = Hindrance.DISPUTED if account in disputed else Hindrance.HALT
+        note(close_out, left, Hindrance.NO_PRICE if (account,) in unpriced else hindrance, now, rules)
+    CloseOut.objects.filter(pk__in=done).update(status=CloseOutStatus.COMPLETE, hindrance="", lots_left=0, ended_at=now)

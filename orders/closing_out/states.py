@@ -1,0 +1,91 @@
+"""How a close-out begins, stands and ends. The caller holds the accounts' locks, or the books'."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import QuerySet, Sum
+
+from accounts.rules import CloseOutRules
+from ledger.models import Lot
+from margin.models import LiquidationStatus
+from market.sessions import session_for, session_of
+from orders import life
+from orders.closing_out.trusted import trusted_prices
+from orders.market_view import MarketView
+from orders.models import CloseOut, Order
+from orders.terms import CloseOutCause, CloseOutStatus, Ending, Hindrance, OrderStatus
+
+_NEED_A_PERSON = (Hindrance.FAILED, Hindrance.UNFILLED, Hindrance.NO_PRICE)
+_ENDINGS: dict[str, Ending] = {CloseOutCause.DELIVERY: Ending.DELIVERY, CloseOutCause.STAFF: Ending.STAFF}
+
+
+def unfinished() -> QuerySet[CloseOut]:
+    return CloseOut.objects.filter(ended_at=None)
+
+
+def start(close_outs: Sequence[CloseOut], now: datetime) -> list[CloseOut]:
+    """Each comes unsaved, with its account, its cause and its goal. The orders that are in its way are cancelled."""
+    if not close_outs:
+        return []
+    market = MarketView.current()
+    held: dict[int, list[list[Any]]] = defaultdict(list)
+    day = session_for(market.calendar, now).trading_day
+    lots = Lot.objects.filter(account__in={each.account_id for each in close_outs}, remaining__gt=0)
+    positions = list(lots.values_list("account", "contract", "direction").annotate(Sum("remaining")).order_by())
+    contracts = market.contracts(sorted({contract for _account, contract, _direction, _lots in positions}))
+    prices = trusted_prices(market, contracts, now).prices
+    opens = {c.pk: session_of(c.terms, market.calendar, now).opens for c in contracts if c.last_trading_day >= day}
+    for account, contract, direction, quantity in sorted(positions):
+        held[account].append([contract, direction, quantity, str(prices[contract]) if contract in prices else None])
+    for each in close_outs:
+        each.started_at, each.looked_at, each.held_at_start = now, now, held[each.account_id]
+        to_close = [row for row in each.held_at_start if row[0] in opens and row[0] in (each.contracts or opens)]
+        each.lots_left = sum(row[2] for row in to_close)
+        each.moved_at = max(now, min((opens[row[0]] for row in to_close), default=now))
+    _clear_the_way(close_outs, now)
+    return CloseOut.objects.bulk_create(close_outs, batch_size=2000)
+
+
+def _clear_the_way(close_outs: Sequence[CloseOut], now: datetime) -> None:
+    groups: dict[tuple[str, tuple[int, ...]], list[int]] = defaultdict(list)
+    for each in close_outs:
+        groups[each.cause, tuple(each.contracts or ())].append(each.account_id)
+    for (cause, contracts), accounts in groups.items():
+        scope: dict[str, Any] = {"contract__in": contracts} if contracts else {}
+        orders = Order.objects.filter(account__in=accounts, **scope)
+        life.withdraw_all(orders, _ENDINGS.get(cause, Ending.LIQUIDATION), now)
+
+
+def note(close_out: CloseOut, lots_left: int, hindrance: Hindrance | None, now: datetime, rules: CloseOutRules) -> None:
+    """With no hindrance, it is complete. Once stuck, it stays so until lots go again."""
+    has_moved = lots_left < close_out.lots_left
+    close_out.looked_at, close_out.lots_left = now, lots_left
+    close_out.moved_at = max(now, close_out.moved_at) if has_moved else close_out.moved_at
+    if hindrance is None:
+        close_out.status, close_out.hindrance, close_out.ended_at = CloseOutStatus.COMPLETE, "", now
+    elif close_out.status != CloseOutStatus.TAKEN_OVER:
+        close_out.hindrance = hindrance
+        is_stuck = hindrance in _NEED_A_PERSON or now >= close_out.moved_at + timedelta(minutes=rules.alert_minutes)
+        if is_stuck and close_out.status == CloseOutStatus.WORKING:
+            close_out.status, close_out.alerted_at = CloseOutStatus.STUCK, None
+        elif has_moved and not is_stuck:
+            close_out.status = CloseOutStatus.WORKING
+    close_out.save()
+
+
+def call_back_orders(close_outs: QuerySet[CloseOut], now: datetime) -> None:
+    for order in Order.objects.filter(close_out__in=close_outs, status=OrderStatus.WORKING):
+        life.withdraw(order, Ending.STAFF, now)
+
+
+def call_off(close_outs: QuerySet[CloseOut], now: datetime) -> int:
+    """What has been closed stays closed."""
+    call_back_orders(close_outs := close_outs.filter(ended_at=None), now)
+    return close_outs.update(status=CloseOutStatus.CALLED_OFF, hindrance="", ended_at=now)
+
+
+def call_off_the_groundless(close_outs: QuerySet[CloseOut], now: datetime) -> None:
+    """Those whose liquidation has been waived, withdrawn or held since."""
+    call_off(close_outs.filter(liquidation__isnull=False).exclude(liquidation__status=LiquidationStatus.WORKING), now)

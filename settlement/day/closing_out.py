@@ -1,0 +1,88 @@
+"""Close-outs in the course of a day: at the open, along the paper venue's feed, and on every run of the schedule."""
+
+import logging
+from datetime import datetime
+
+from django.conf import settings
+from django.core.mail import send_mail
+from django.db import transaction
+from django.db.models import QuerySet
+
+from basics.locks import whole_books
+from basics.logs import log
+from basics.money import counted
+from ledger.trading_day import TradingDay
+from margin.models import Liquidation, LiquidationStatus
+from market.models import Quote
+from orders.closing_out.at_the_open import fill_everything, without_a_feed
+from orders.closing_out.states import unfinished
+from orders.closing_out.working import work_on_all
+from orders.models import CloseOut, Order
+from orders.terms import CloseOutStatus, Hindrance
+from orders.venues import paper
+from orders.venues.venue import PAPER
+from settlement.day import notices
+
+
+def at_the_open(day: TradingDay, now: datetime) -> list[Order]:
+    """Gives the orders that the paper venue could not fill. An old day that is being caught up sends a gateway none."""
+    unpriced = fill_everything(day, now)
+    if _is_on_paper(day):
+        work_on_all(_in_the_market(day, now), day.liquidation)
+    elif now <= day.cut_off:
+        work_on_all(unfinished(), now)
+    complete_liquidations(day, now)
+    return unpriced
+
+
+def play_feed(day: TradingDay, through: datetime) -> None:
+    """On paper, close-outs answer each event of the feed at its own time, however late the job is."""
+    if _is_on_paper(day) and unfinished().exists():
+        coming = Quote.objects.filter(left=None, at__lte=through).values_list("at", flat=True).distinct()
+        for moment in coming.order_by("at"):
+            if not (close_outs := _in_the_market(day, moment)).exists():
+                break
+            paper.play_feed(moment)
+            work_on_all(close_outs, moment)
+        complete_liquidations(day, through)
+    paper.play_feed(through)
+
+
+def keep_working(day: TradingDay, now: datetime) -> None:
+    """Only the paper venue's opening needs the whole books."""
+    if now >= day.liquidation and without_a_feed(day).exists():
+        with whole_books():
+            fill_everything(day, now)
+    work_on_all(_in_the_market(day, now), now)
+    complete_liquidations(day, now)
+
+
+@transaction.atomic
+def complete_liquidations(day: TradingDay, now: datetime) -> None:
+    complete = CloseOut.objects.filter(status=CloseOutStatus.COMPLETE).values("liquidation")
+    done = Liquidation.objects.filter(status=LiquidationStatus.WORKING, pk__in=complete)
+    notices.of_liquidations(done, day, now)
+    done.update(status=LiquidationStatus.COMPLETE, ended_at=now)
+
+
+@transaction.atomic
+def alert_to_the_stuck(now: datetime) -> None:
+    """Once each time that a close-out comes to need a person. If the e-mail cannot be sent, it is tried again."""
+    stuck = unfinished().filter(status=CloseOutStatus.STUCK, alerted_at=None)
+    if found := list(stuck.order_by("pk").values_list("pk", "lots_left", "hindrance")):
+        log("close-outs stuck", logging.ERROR, count=len(found))
+        lines = [f"{pk}: {counted(lots, 'lot')} left. {Hindrance(why).label}" for pk, lots, why in found[:50]]
+        text = "\n".join([*lines, "The Close-outs page and kakeme close-outs say whose they are."])
+        send_mail(f"Kakeme: {counted(len(found), 'close-out')} stuck", text, None, settings.KAKEME_ALERT_TO)
+        stuck.filter(pk__in=[pk for pk, _lots, _why in found]).update(alerted_at=now)
+
+
+def _is_on_paper(day: TradingDay) -> bool:
+    return day.house.on(day.date).orders.venue == PAPER
+
+
+def _in_the_market(day: TradingDay, now: datetime) -> QuerySet[CloseOut]:
+    """Not those that the paper venue fills at today's open, from when an order could be sent for it."""
+    if now < day.liquidation:
+        return unfinished().exclude(pk__in=without_a_feed(day).filter(moved_at__gte=day.opens).values("pk"))
+    return unfinished().exclude(account__in=without_a_feed(day).values("account"))
