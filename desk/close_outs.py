@@ -23,7 +23,7 @@ class CloseOuts(ReadOnlyAdmin):
     note = _("The cost is the fees, and what the fills fell short of the trusted prices at the start.")
 
     def get_list_display(self, request: HttpRequest) -> Any:
-        @admin.display(description=_("Cost"))
+        @admin.display(description=_("Cost of closing"))
         def cost(close_out: CloseOut) -> str:
             return figure(Progress(close_out).cost)
 

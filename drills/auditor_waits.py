@@ -32,14 +32,18 @@ _CALLS = """
     LEFT JOIN margin_liquidation liquidation ON call_id = call.id
     WHERE call.day >= %(since)s
 """
+# A hedge may wait for what it covers, so of several positions only one need be on order.
 _UNCOVERED = """
     SELECT account_id FROM (
-        SELECT account_id, contract_id, direction = 'long' AS long, remaining FROM ledger_lot
-        JOIN contracts ON contracts.id = contract_id WHERE last_trading_day >= %(today)s
-        UNION ALL
-        SELECT account_id, contract_id, side = 'sell', filled - quantity FROM orders_order
-        WHERE effect = 'close' AND lapses_at > %(now)s AND status IN ('working', 'cancelling')
-    ) both_ways GROUP BY account_id, contract_id, long HAVING sum(remaining) > 0
+        SELECT account_id, contract_id, long, sum(held) AS held, sum(ordered) AS ordered FROM (
+            SELECT account_id, contract_id, direction = 'long' AS long, remaining AS held, 0 AS ordered FROM ledger_lot
+            JOIN contracts ON contracts.id = contract_id WHERE last_trading_day >= %(today)s AND remaining > 0
+            UNION ALL
+            SELECT account_id, contract_id, side = 'sell', 0, quantity - filled FROM orders_order
+            WHERE effect = 'close' AND lapses_at > %(now)s AND status IN ('working', 'cancelling')
+        ) both_ways GROUP BY account_id, contract_id, long
+    ) positions GROUP BY account_id
+    HAVING sum(ordered) = 0 OR (count(*) = 1 AND sum(ordered) < sum(held))
 """
 _LOOKS_BACK = timedelta(days=21)
 

@@ -29,6 +29,16 @@ class OwnOrderForm(ReasonForm):
     price = fields.price_field(_("Limit price (blank for market)"), required=False)
 
 
+class TryAgainForm(ReasonForm):
+    all_heard = forms.BooleanField(
+        label=_("The exchange confirms that orders of past sessions have no unreported fills"), required=False
+    )
+
+
+def _try_again(close_out: CloseOut, data: dict[str, Any], actor: Actor) -> None:
+    by_staff.try_again(close_out, data["reason"], actor, all_heard=data["all_heard"])
+
+
 def _order(account: Account, data: dict[str, Any], actor: Actor) -> str:
     legs = Progress(by_staff.order(account, data["reason"], actor)).legs
     positions = ", ".join(f"{leg.contract} {leg.direction.label} × {leg.at_start:,}" for leg in legs)
@@ -84,7 +94,8 @@ ACTIONS = [
         _("Have it try again"),
         OPERATIONS_OR_RISK,
         CloseOut,
-        with_reason(by_staff.try_again),
+        _try_again,
+        TryAgainForm,
         applies=lambda close_out: close_out.status in (CloseOutStatus.STUCK, CloseOutStatus.TAKEN_OVER),
     ),
     Action(

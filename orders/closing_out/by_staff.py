@@ -63,13 +63,15 @@ def take_over(close_out: CloseOut, reason: str, actor: Actor) -> None:
         actor.record_with_reason("take over close-out", f"{close_out.account} {close_out}", reason)
 
 
-def try_again(close_out: CloseOut, reason: str, actor: Actor) -> None:
-    """It starts afresh, with all its tries. Orders that ended without word are taken not to have filled."""
+def try_again(close_out: CloseOut, reason: str, actor: Actor, *, all_heard: bool = False) -> None:
+    """It starts afresh, with all its tries. With `all_heard`, orders of past sessions have no more fills to come."""
     with accounts_locked(close_out.account_id):
         afresh = {"resumed_at": actor.now, "moved_at": max(actor.now, close_out.moved_at), "taken_over_by": ""}
-        _change(close_out, status=CloseOutStatus.WORKING, **afresh)
+        _change(close_out, status=CloseOutStatus.WORKING, **afresh, **{"all_heard_at": actor.now} if all_heard else {})
         states.call_back_orders(CloseOut.objects.filter(pk=close_out.pk), actor.now)
-        actor.record_with_reason("try close-out again", f"{close_out.account} {close_out}", reason)
+        actor.record_with_reason(
+            "try close-out again", f"{close_out.account} {close_out}" + ", all heard" * all_heard, reason
+        )
         work_on(close_out.account_id, actor.now)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from django.db.models import F, Q
+from django.db.models import F, Max, Q
 
 from basics.refusals import RuleRefusal
 from ledger import queue
@@ -81,10 +81,15 @@ class Situation:
             final_quantity=None, close_out__isnull=False, price=None, instructions__acknowledged_at__isnull=False
         )
         in_doubt = Q(venue=GATEWAY, filled__lt=F("quantity")) & (unheard | Q(final_quantity__gt=F("filled")))
-        in_doubt &= Q(lapses_at__gt=self.close_out.resumed_at or self.close_out.started_at - _WORD_MAY_COME)
+        in_doubt &= Q(lapses_at__gt=self._all_heard_at)
         tried = Q(close_out__isnull=False, lapses_at__gt=self.now)
         orders = Order.objects.filter(Q(status__in=LIVE) | tried | in_doubt, account=self.close_out.account_id)
         return iter(orders.distinct().order_by("pk"))
+
+    @property
+    def _all_heard_at(self) -> datetime:
+        confirmed = CloseOut.objects.filter(account=self.close_out.account_id).aggregate(at=Max("all_heard_at"))["at"]
+        return max(filter(None, [confirmed, self.close_out.started_at - _WORD_MAY_COME]))
 
     def _doubts(self) -> Iterator[tuple[Hindrance, Position, int]]:
         """What may change the positions, or may have: each with its cause, and the lots that it would add."""

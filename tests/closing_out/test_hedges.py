@@ -21,7 +21,7 @@ def test_a_spreads_hedge_stays_until_its_short_is_covered_and_follows_as_it_fill
     answer(live()[0], "08:45", filled=0)
     assert sent(firm, "08:46") == [("buy", 10, SHORT, 3725)]
     answer(live()[0], "08:46:10", filled=4)
-    again, (side, lots, name, _limit) = sent(firm, "08:46:15")
+    (side, lots, name, _limit), again = sent(firm, "08:46:15")
     assert (again, side, name) == (("buy", 6, SHORT, 4035), "sell", LONG)
     steps = [{SHORT: -6, LONG: kept} for kept in range(10, 8 - lots, -1)]
     assert [raises_both(*each) for each in pairwise(steps)] == [False] * lots + [True]

@@ -70,7 +70,9 @@ def test_staff_can_say_that_an_order_of_which_nothing_was_heard_did_not_fill(fir
     for order, cause in ((ticket("sell close 5"), "needs a limit"), (ticket("sell close 5", 59000), "Only 0 are sure")):
         with pytest.raises(Refusal, match=cause):
             by_staff.send_own(close_out, "k", order, "A test", staff(at("17:00")))
-    by_staff.try_again(close_out, "The exchange says that it never traded", staff(at("17:05")))
+    by_staff.try_again(close_out, "A test", staff(at("17:04")))
+    assert sent(firm, "17:04") == []
+    by_staff.try_again(close_out, "The exchange says that it never traded", staff(at("17:05")), all_heard=True)
     assert sent(firm, "17:05") == [("sell", 5, LARGE, 59520)]
 
 
