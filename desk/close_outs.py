@@ -6,6 +6,7 @@ from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
+from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -25,7 +26,7 @@ class CloseOuts(ReadOnlyAdmin):
     def get_list_display(self, request: HttpRequest) -> Any:
         @admin.display(description=_("Cost of closing"))
         def cost(close_out: CloseOut) -> str:
-            return figure(Progress(close_out).cost)
+            return format_html('<span class="figure">{}</span>', figure(Progress(close_out).cost))
 
         cost.__name__ = "figure-cost"
         *shown, _ended_at, _steps = super().get_list_display(request)

@@ -17,6 +17,7 @@ from desk.wording import NEXT_STEPS, described
 from ledger.models import QueuedFact
 from ledger.terms import Cause
 from margin.stress import GRID, MOVES, VOLATILITIES, stress_test
+from orders.models import CloseOut
 from oversight.models import Approval
 from oversight.roles import has_role
 from oversight.trail import Actor
@@ -31,6 +32,8 @@ def act(request: HttpRequest, slug: str, pk: int | None = None) -> HttpResponse:
     subject = get_object_or_404(action.model, pk=pk) if action.on_row else None
     options = action.model._meta
     back = reverse(f"admin:{options.app_label}_{options.model_name}_changelist")
+    if isinstance(subject, CloseOut):  # one works at it in several steps
+        back = reverse("admin:orders_closeout_change", args=[pk])
     posted = request.method == "POST"
     typed = request.POST.copy()
     if "preview" in typed and "HX-Request" in request.headers:  # one may look before one has a reason
@@ -50,6 +53,7 @@ def act(request: HttpRequest, slug: str, pk: int | None = None) -> HttpResponse:
         "can_preview": can_preview,
         "shows_effect": shows_effect,
         "effect_first": action.shows_effect,
+        "alone": action.is_done_alone,
         "can_reject": slug == "approve",
     }
     if form.is_valid():

@@ -68,6 +68,10 @@ class Action:
     shows_effect: bool = False  # its page shows what it would do, before anyone is asked
     rests_on: Callable[[Any], object] = _nothing  # of its row: if that changes, a request can no longer be approved
 
+    @property
+    def is_done_alone(self) -> bool:
+        return self.needs_approval is _never
+
     def allows(self, user: Any) -> bool:
         return has_role(user, self.roles)
 

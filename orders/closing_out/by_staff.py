@@ -66,12 +66,12 @@ def take_over(close_out: CloseOut, reason: str, actor: Actor) -> None:
 def try_again(close_out: CloseOut, reason: str, actor: Actor, *, all_heard: bool = False) -> None:
     """It starts afresh, with all its tries. With `all_heard`, orders of past sessions have no more fills to come."""
     with accounts_locked(close_out.account_id):
-        afresh = {"resumed_at": actor.now, "moved_at": max(actor.now, close_out.moved_at), "taken_over_by": ""}
-        _change(close_out, status=CloseOutStatus.WORKING, **afresh, **{"all_heard_at": actor.now} if all_heard else {})
+        _change(close_out, status=CloseOutStatus.WORKING, taken_over_by="", resumed_at=actor.now, moved_at=actor.now)
         states.call_back_orders(CloseOut.objects.filter(pk=close_out.pk), actor.now)
-        actor.record_with_reason(
-            "try close-out again", f"{close_out.account} {close_out}" + ", all heard" * all_heard, reason
-        )
+        actor.record_with_reason("try close-out again", name := f"{close_out.account} {close_out}", reason)
+        if all_heard:
+            _change(close_out, all_heard_at=actor.now)
+            actor.record("confirm that no fill is unreported", name)
         work_on(close_out.account_id, actor.now)
 
 

@@ -1,4 +1,6 @@
 import pytest
+from django.db import connections
+from playwright.sync_api import expect
 
 from accounts.models import Account
 from basics.refusals import Refusal
@@ -86,3 +88,39 @@ def test_a_decision_of_staff_can_be_called_off_and_a_liquidation_cannot(firm):
     assert (sent(firm, "08:38"), len(live())) == ([], 1)
     with pytest.raises(Refusal, match="holds no positions"):
         by_staff.order(Account.objects.get(number="A"), "A test", staff(at("08:36")))
+
+
+@pytest.mark.long
+def test_a_clerk_takes_over_a_stuck_close_out_in_japanese(
+    transactional_db, firm, market_time, live_server, monkeypatch, request
+):
+    missed(firm, {put(60000): -10, put(58000): 10, LARGE: 5}, "close_out.tries = 2")
+    for time in ("08:35", "08:46", "08:47"):
+        sent(firm, time)
+        for order in live():
+            answer(order, time if time > "08:45" else "08:45", filled=1, price=order.price or 59800)
+    firm.run_due(at("08:50"))
+    market_time(at("08:50"))
+    console = Console()
+    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop in this thread
+    page = request.getfixturevalue("new_page")(1366, "ja")
+    request.addfinalizer(connections.close_all)  # under that loop, Django opens one more
+    page.context.add_cookies(
+        [{"name": k, "value": v.value, "url": live_server.url} for k, v in console.asker.cookies.items()]
+    )
+    page.goto(f"{live_server.url}/admin/")
+    page.locator("#close-outs").get_by_role("link", name="要対応").click()
+    expect(page.locator("#state")).to_contain_text("約定しない建玉が残っています")
+    page.get_by_role("link", name="手動に切り替える").click()
+    page.fill("[name=reason]", "板が薄いため")
+    page.press("[name=reason]", "Enter")
+    expect(page.locator("#state")).to_contain_text("手動対応中")
+    page.get_by_role("row").filter(has_text="先物").get_by_role("link", name="決済注文を出す").click()
+    page.fill("[name=price]", "56000")
+    page.fill("[name=reason]", "板を確認")
+    page.press("[name=reason]", "Enter")
+    expect(page.locator(".effect")).to_contain_text("約定すると、リスク額は")
+    assert live() == []
+    page.get_by_role("button", name="決済注文を出す").click()
+    expect(page.locator("#orders")).to_contain_text("56,000")
+    assert [(order.placed_by, order.quantity) for order in live()] == [("asker", 3)]

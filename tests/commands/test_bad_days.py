@@ -68,3 +68,10 @@ def test_a_day_does_not_open_and_the_next_lacks_a_price_and_has_wrong_risk_value
         f"{WED},A,margin,500275,2026-06-04 15:20:00",
     ]
     run("audit")
+
+
+def test_staff_order_a_close_out_and_list_it(run):
+    assert "There is no account 'Z'" in run("close-out", "Z", "--reason", "A test", status=1).stderr
+    assert "Close-out 1: " in run("close-out", "A", "--reason", "A test").stdout
+    (listed,) = csv.DictReader(run("close-outs", "--all").stdout.splitlines())
+    assert (listed["account"], listed["cause"], listed["lots_closed"]) == ("A", "staff", "0")
