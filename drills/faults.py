@@ -36,7 +36,7 @@ def _unless_a_fact_waits(awaited: Any) -> object:
 
 
 def _only_without_queued_facts(liquidate: Any) -> object:
-    return lambda day, now: [] if resolve_name("ledger.queue.waiting")().exists() else liquidate(day, now)
+    return lambda *when, **how: [] if resolve_name("ledger.queue.waiting")().exists() else liquidate(*when, **how)
 
 
 def _with_endings_left_alone(book_late: Any) -> object:

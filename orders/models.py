@@ -98,6 +98,8 @@ class CloseOut(models.Model):
     slice = models.JSONField(default=list, help_text="Each position of the slice under way: its lots, and those after.")
     moved_at = models.DateTimeField(help_text="When lots last went, or when they first could have.")
     looked_at = models.DateTimeField()
+    look_again_at = models.DateTimeField(help_text="Even if nothing has changed by then.")
+    seen = models.CharField(blank=True, help_text="A digest of the account as it was last looked at.")
     resumed_at = models.DateTimeField(null=True, help_text="Staff had it try afresh: earlier tries no longer count.")
     all_heard_at = models.DateTimeField(null=True, help_text="Staff know that every fill until then is reported.")
     taken_over_by = models.CharField(blank=True)

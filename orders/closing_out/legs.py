@@ -18,7 +18,6 @@ from orders.closing_out.trusted import Trusted
 from orders.market_view import MarketView
 from orders.models import Order
 from orders.terms import LIVE, Condition, Ending, Hindrance, OrderStatus
-from orders.venues.paper_book import is_halted, resumes_at
 from orders.venues.venue import PAPER
 
 _FAILURES = (Ending.VENUE, Ending.OFFERED_AGAIN, Ending.OPENING_PASSED)
@@ -30,9 +29,10 @@ class Leg:
     contract: Contract
     held: int
     reserved: dict[Hindrance, int]  # lots that something else may close, or may have closed
-    orders: Sequence[Order]  # the close-outs' own, oldest first
+    orders: list[Order]  # the close-outs' own, oldest first
     counts_from: datetime  # tries before then are forgotten
     market: MarketView
+    halts: Sequence[Halt]  # those that concern its contract, and any to come
     trusted: Trusted
     now: datetime
 
@@ -67,9 +67,8 @@ class Leg:
         session, lead = self.session, timedelta(minutes=self.rules.orders.gateway_lead_minutes)
         if self.contract.last_trading_day < session.trading_day or self.now < session.opens - lead:
             return Hindrance.OPENING
-        halted = is_halted(self.contract, self.now) or resumes_at(self.contract, session.opens) > max(
-            self.now, session.opens
-        )
+        moments = (self.now, max(self.now, session.opens))
+        halted = any(halt.starts_at <= moment < halt.ends_at for halt in self.halts for moment in moments)
         return Hindrance.HALT if halted else None
 
     @property
@@ -114,7 +113,8 @@ class Leg:
         if (price := self._trusted_price) is None or (calm is None and not product.is_option):
             return None
         first_limit = None if calm is None or product.is_option else calm.band().upper - calm.centre
-        ticks, today = Ticks.of(product, day), self.market.limits(self.contract, day, self._halts)
+        begun = [halt for halt in self.halts if halt.starts_at <= self.now]
+        ticks, today = Ticks.of(product, day), self.market.limits(self.contract, day, begun)
         width = collar(price, attempt, first_limit, ticks.at(price), self.rules.close_out)
         return limit_price(self.side, price, width, ticks, today.band() if today else None)
 
@@ -129,11 +129,22 @@ class Leg:
         tries = self.rules.close_out.tries
         return order.attempt >= tries or (order.price is not None and self.limit(tries) == order.price)
 
+    def moments(self) -> list[datetime]:
+        """When its market opens, stops or resumes, and when each order will have had its time."""
+        session, lead = self.session, timedelta(minutes=self.rules.orders.gateway_lead_minutes)
+        return [session.opens - lead, session.opens, session.closes, *self._breaks, *map(self._time_is_up, self._tries)]
+
     def _has_had_its_time(self, order: Order) -> bool:
+        return self.now >= self._time_is_up(order)
+
+    def _time_is_up(self, order: Order) -> datetime:
         """Only time in which it could have traded counts."""
-        breaks = [halt.ends_at for halt in self._halts if halt.concerns(self.contract)] + [*(self.session.lunch or ())]
-        since = max(order.placed_at, self.session.opens, *(each for each in breaks if each <= self.now))
-        return self.now >= since + timedelta(seconds=self.rules.close_out.retry_seconds)
+        since = max(order.placed_at, self.session.opens, *(each for each in self._breaks if each <= self.now))
+        return since + timedelta(seconds=self.rules.close_out.retry_seconds)
+
+    @property
+    def _breaks(self) -> list[datetime]:
+        return [*(halt.ends_at for halt in self.halts), *(self.session.lunch or ())]
 
     @property
     def _tries(self) -> list[Order]:
@@ -149,10 +160,6 @@ class Leg:
             elif order.ending in _FAILURES and order.placed_at >= self.counts_from:
                 failures += [order] if order.status not in LIVE or order.may_fill < order.unfilled else []
         return failures
-
-    @cached_property
-    def _halts(self) -> list[Halt]:
-        return list(Halt.objects.filter(trading_day=self.session.trading_day, starts_at__lte=self.now))
 
     @cached_property
     def _trusted_price(self) -> Decimal | None:

@@ -1,7 +1,7 @@
 """One round of a close-out: calling back what is no longer right, and ordering what can go now."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 
 from orders import life
@@ -30,7 +30,7 @@ class Round:
 
     def __init__(self, situation: Situation) -> None:
         self.situation, self.close_out, self.now = situation, situation.close_out, situation.now
-        self.legs, held = situation.legs, situation.held
+        self.legs, held, self.rules = situation.legs, situation.held, situation.market.rules_on(situation.day).close_out
         slice = {Position(pk, way): (size, after) for pk, way, size, after in self.close_out.slice}
         self.slice = {position: size for position, (size, _after) in slice.items()}
         self.rest_of_slice = {each: min(max(held[each] - after, 0), size) for each, (size, after) in slice.items()}
@@ -73,27 +73,39 @@ class Round:
         orders: list[Order] = []
         for leg in self.legs:
             # One account's bid and offer in one contract could meet each other, which would be a wash trade.
-            others = (*orders, *(order for each in self.legs for order in each.live))
+            others = (order for each in self.legs for order in each.live)
             would_meet = any(order.contract_id == leg.contract.pk and order.side != leg.side for order in others)
             if (lots := going.get(leg.position, 0)) > 0 and not would_meet and (terms := leg.terms):
                 order = forced_order(self.close_out, leg.position, lots, leg.session, leg.rules.orders.venue, self.now)
                 (order.condition, order.price), order.attempt = terms, leg.attempt
                 orders.append(order)
+                leg.orders.append(order)
         return send(orders)
 
     def hindrance(self) -> Hindrance:
         found = {leg.hindrance or self._waits_for(leg) for leg in self.legs if self.wanted[leg.position] or leg.live}
         return next(each for each in Hindrance if each in found)
 
+    def coming_moments(self) -> Iterator[datetime]:
+        """When the clock alone may change what is to be done."""
+        yield self._out_of_patience_at
+        yield from (order.placed_at + timedelta(seconds=self.rules.retry_seconds) for order in self.situation.orders)
+        for leg in self.legs:
+            yield from leg.moments()
+
+    @property
+    def _out_of_patience_at(self) -> datetime:
+        return self.close_out.moved_at + timedelta(minutes=self.rules.alert_minutes)
+
     def _waits_for(self, leg: Leg) -> Hindrance:
         if any(order.status == OrderStatus.CANCELLING or order.price is None for order in leg.live):
-            is_late = self.now >= self.close_out.moved_at + timedelta(minutes=leg.rules.close_out.alert_minutes)
+            is_late = self.now >= self._out_of_patience_at
             return Hindrance.NO_WORD if is_late and leg.rules.orders.venue == GATEWAY else Hindrance.FILLS
         return Hindrance.FILLS if leg.live or not leg.can_be_offered else Hindrance.HEDGE
 
     def _in_the_way(self) -> Iterator[tuple[Order, int, Ending]]:
         """The customer may still close by himself, but an order that has had its time must not hold the lots."""
-        patience = timedelta(seconds=self.situation.market.rules_on(self.situation.day).close_out.retry_seconds)
+        patience = timedelta(seconds=self.rules.retry_seconds)
         trading = {leg.position for leg in self.legs if self.wanted[leg.position] and not leg.closed_because}
         for order in self.situation.orders:
             is_customers = order.status == OrderStatus.WORKING and not order.forced and not order.placed_by
@@ -144,7 +156,7 @@ class Round:
             return
         wanted = {leg.position: min(self.wanted[leg.position], leg.free) for leg in legs}
         weights = {leg.position: leg.contract.terms.product.weight for leg in legs}
-        self.slice = self._guard.slice(wanted, weights, legs[0].rules.close_out.slice_lots)
+        self.slice = self._guard.slice(wanted, weights, self.rules.slice_lots)
         self.rest_of_slice = dict(self.slice)
         self.close_out.slice = [[*each, lots, self.situation.held[each] - lots] for each, lots in self.slice.items()]
 

@@ -12,6 +12,7 @@ from basics.refusals import RuleRefusal
 from ledger import queue
 from ledger.models import Execution
 from ledger.terms import Direction, Effect
+from market.models import Halt
 from market.products import Kind
 from market.sessions import session_for
 from orders.closing_out.legs import Leg
@@ -46,6 +47,7 @@ class Situation:
         ids = sorted({position.contract_id for position in self.positions})
         self.contracts = dict(zip(ids, self.market.contracts(ids), strict=True))
         self.trusted = trusted_prices(self.market, list(self.contracts.values()), now)
+        self.halts = list(Halt.objects.filter(trading_day__gte=self.market.day_under_way(now)))
         self.legs = [self._leg(position, ours) for position in sorted(positions, key=self._precedence)]
 
     @cached_property
@@ -130,6 +132,7 @@ class Situation:
             orders=[order for order in ours if position_of(order) == position],
             counts_from=self.close_out.resumed_at or self.close_out.started_at,
             market=self.market,
+            halts=[halt for halt in self.halts if halt.concerns(self.contracts[position.contract_id])],
             trusted=self.trusted,
             now=self.now,
         )

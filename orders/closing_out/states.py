@@ -40,7 +40,8 @@ def start(close_outs: Sequence[CloseOut], now: datetime) -> list[CloseOut]:
     for account, contract, direction, quantity in sorted(positions):
         held[account].append([contract, direction, quantity, str(prices[contract]) if contract in prices else None])
     for each in close_outs:
-        each.started_at, each.looked_at, each.held_at_start = now, now, held[each.account_id]
+        each.started_at = each.looked_at = each.look_again_at = now
+        each.held_at_start = held[each.account_id]
         to_close = [row for row in each.held_at_start if row[0] in opens and row[0] in (each.contracts or opens)]
         each.lots_left = sum(row[2] for row in to_close)
         each.moved_at = max(now, min((opens[row[0]] for row in to_close), default=now))

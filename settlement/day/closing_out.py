@@ -24,12 +24,12 @@ from orders.venues.venue import PAPER
 from settlement.day import notices
 
 
-def at_the_open(day: TradingDay, now: datetime) -> list[Order]:
+def at_the_open(day: TradingDay, now: datetime, sending: bool) -> list[Order]:
     """Gives the orders that the paper venue could not fill. An old day that is being caught up sends a gateway none."""
     unpriced = fill_everything(day, now)
     if _is_on_paper(day):
         work_on_all(_in_the_market(day, now), day.liquidation)
-    elif now <= day.cut_off:
+    elif sending and now <= day.cut_off:
         work_on_all(unfinished(), now)
     complete_liquidations(day, now)
     return unpriced
@@ -75,6 +75,16 @@ def alert_to_the_stuck(now: datetime) -> None:
         text = "\n".join([*lines, "The Close-outs page and kakeme close-outs say whose they are."])
         send_mail(f"Kakeme: {counted(len(found), 'close-out')} stuck", text, None, settings.KAKEME_ALERT_TO)
         stuck.filter(pk__in=[pk for pk, _lots, _why in found]).update(alerted_at=now)
+
+
+def summary(day: TradingDay) -> str:
+    """Of the open."""
+    closed = Order.objects.filter(trading_day=day.date, forced=True, placed_at__gte=day.liquidation, filled__gt=0)
+    owners = closed.values_list("account", flat=True)
+    said = f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} closed"
+    if going_on := unfinished().values("account").distinct().count():
+        return f"{said}; " * bool(owners) + f"{counted(going_on, 'account')} handed over to closing out"
+    return said
 
 
 def _is_on_paper(day: TradingDay) -> bool:

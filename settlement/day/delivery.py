@@ -24,12 +24,12 @@ def warn(day: TradingDay, now: datetime) -> int:
     return len(_tell(NoticeKind.DELIVERY_WARNING, closed_on, now))
 
 
-def close_out_near(day: TradingDay, now: datetime) -> list[Order]:
-    """At the open. Gives the orders that the paper venue could not fill."""
+def close_out_near(day: TradingDay, now: datetime, *, sending: bool = True) -> list[Order]:
+    """At the open. Gives the orders that the paper venue could not fill. `sending` is as for a liquidation."""
     start_close_outs(day, day.liquidation)
     if not states.unfinished().filter(cause=CloseOutCause.DELIVERY).exists():
         return []
-    return [order for order in closing_out.at_the_open(day, now) if not order.liquidation_id]
+    return [order for order in closing_out.at_the_open(day, now, sending) if not order.liquidation_id]
 
 
 def start_close_outs(day: TradingDay, now: datetime) -> None:

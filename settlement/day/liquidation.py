@@ -21,11 +21,14 @@ from oversight.trail import Actor
 from settlement.day import closing_out, notices
 
 
-def liquidate(day: TradingDay, now: datetime) -> list[Order]:
-    """Starts those that are due at the open, and gives the forced orders that the paper venue could not fill."""
+def liquidate(day: TradingDay, now: datetime, *, sending: bool = True) -> list[Order]:
+    """Starts those that are due at the open, and gives the forced orders that the paper venue could not fill.
+
+    Without `sending`, a gateway's orders wait for `follow_up`, which need not hold the whole books.
+    """
     _start(_pending().filter(call__due_at__lt=day.opens).exclude(released_at__gt=day.liquidation), day, day.liquidation)
     start_those_due(day, day.liquidation)
-    return [order for order in closing_out.at_the_open(day, now) if order.liquidation_id]
+    return [order for order in closing_out.at_the_open(day, now, sending) if order.liquidation_id]
 
 
 def follow_up(day: TradingDay, now: datetime) -> None:

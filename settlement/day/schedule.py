@@ -24,7 +24,7 @@ from market.models import load_calendar
 from orders import life
 from orders.models import Order
 from orders.strategies.strategy_entry import review_standing_orders
-from orders.terms import UNFINISHED, OrderStatus
+from orders.terms import UNFINISHED
 from orders.venues import paper
 from oversight.trail import Actor
 from settlement.corrections.supplied import value_those_set_aside
@@ -285,16 +285,13 @@ def _warnings(day: TradingDay, now: datetime) -> Outcome:
 def _liquidation(day: TradingDay, now: datetime) -> Outcome:
     _book_through(day, day.liquidation - _INSTANT, now)
     disputes.review_liquidations(Actor("schedule", now))
-    if unfilled := [*liquidate(day, now), *delivery.close_out_near(day, now)]:
+    if unfilled := [*liquidate(day, now, sending=False), *delivery.close_out_near(day, now, sending=False)]:
         return StepState.WAITING, "\n".join(
             f"{order.contract}, to be closed for {order.account}, has no opening price for {day.date} "
             "and no settlement price for the day before"
             for order in unfilled
         )
-    orders = Order.objects.filter(trading_day=day.date, forced=True, placed_at__gte=day.liquidation)
-    owners = orders.exclude(status=OrderStatus.LAPSED).values_list("account", flat=True)
-    outcome = "ordered closed" if day.liquidation < day.opens or orders.filter(status__in=UNFINISHED) else "closed"
-    return StepState.DONE, f"{counted(len(owners), 'position')} of {counted(len(set(owners)), 'account')} {outcome}"
+    return StepState.DONE, closing_out.summary(day)
 
 
 def _sq(day: TradingDay, now: datetime) -> Outcome:

@@ -136,3 +136,12 @@ def test_an_options_limit(side, trusted, attempt, band, limit):
     ticks, trusted = Ticks([(Decimal(300), Decimal(1)), (Decimal("inf"), Decimal(5))]), Decimal(trusted)
     width = collar(trusted, attempt, None, ticks.at(trusted), CloseOutRules())
     assert limit_price(side, trusted, width, ticks, Band(*map(Decimal, band))) == limit
+
+
+def test_a_close_out_is_left_alone_until_something_changes_or_its_time_is_up(firm):
+    missed(firm, {chain.put(60000): -2})
+    looks = []
+    for time in ("08:44", "08:44:30", "08:45", "08:45:29", "08:45:30"):
+        sent(firm, time)
+        looks.append(CloseOut.objects.get().looked_at == moment(at(time)))
+    assert looks == [True, False, True, False, True]
