@@ -75,6 +75,8 @@ def _say_what_waits() -> None:
 
     from ledger import queue
     from margin.models import SetAside
+    from orders.models import CloseOut
+    from orders.terms import CloseOutStatus
     from settlement.intake import holds
 
     aside = SetAside.objects.filter(valued_at=None).values_list("day", "because").annotate(Count("pk"))
@@ -82,6 +84,8 @@ def _say_what_waits() -> None:
         click.echo(f"{counted(accounts, 'account')} set aside on {day}: {'; '.join(because.splitlines())}")
     if waiting := queue.waiting().count():
         click.echo(f"{counted(waiting, 'exception')} waiting; kakeme exceptions lists them.")
+    if stuck := CloseOut.objects.filter(status=CloseOutStatus.STUCK).count():
+        click.echo(f"{counted(stuck, 'close-out')} stuck; kakeme close-outs lists them.")
     for hold in holds.standing(clock.now()):
         click.echo(hold.reason)
 

@@ -3,10 +3,10 @@
 import logging
 from datetime import datetime, timedelta
 
+from django.db import InterfaceError, OperationalError
 from django.db.models import QuerySet
 
 from basics.locks import accounts_locked
-from basics.refusals import Refusal
 from orders.closing_out.attention import accounts_due, note_seen
 from orders.closing_out.rounds import Round
 from orders.closing_out.situation import Situation
@@ -34,7 +34,9 @@ def work_on(account_id: int, now: datetime) -> list[Order]:
         with accounts_locked(account_id):
             call_off_the_groundless(its, now)
             return _work(sorted(its.all(), key=_precedence), now)
-    except (Refusal, ArithmeticError, LookupError, ValueError):
+    except (InterfaceError, OperationalError):
+        raise  # the database's trouble, and not this account's
+    except Exception:
         logging.getLogger("kakeme").exception("closing out failed")
         stopped = its.filter(status__in=[CloseOutStatus.WORKING, CloseOutStatus.STUCK])
         stopped.exclude(hindrance=Hindrance.FAILED).update(
