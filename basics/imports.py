@@ -38,10 +38,7 @@ def new_rows(
         if (identity := key(row)) in stored:
             before, where = stored[identity], "was already imported"
         elif identity in earlier:
-            before, where = (
-                [earlier[identity][c] for c in content],
-                f"is on line {earlier[identity].line} too,",
-            )
+            before, where = [earlier[identity][c] for c in content], f"is {table.place_of(earlier[identity])} too,"
         else:
             earlier[identity] = row
             continue

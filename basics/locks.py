@@ -59,6 +59,11 @@ def books_held() -> Iterator[None]:
         yield
 
 
+def take_turn(job: str) -> None:
+    """Waits for any other transaction at that job, and keeps others from it until this one ends."""
+    fetch("SELECT pg_advisory_xact_lock(%s)", [zlib.crc32(job.encode())])
+
+
 @contextmanager
 def alone(job: str) -> Iterator[bool]:
     """False if that job is running elsewhere. Waiting for it would take up a worker that could be helping it."""

@@ -121,6 +121,9 @@ class Table:
         row.sound = False
         self.problems.add(row.line, column, cause)
 
+    def place_of(self, row: Row) -> str:
+        return f"on line {row.line}"
+
     def _meant(self, name: str) -> str:
         return self._aliases.get(_fold(name), _fold(name))
 

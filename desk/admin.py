@@ -29,7 +29,15 @@ from margin.models import (
     SupersededValuation,
     Valuation,
 )
-from market.models import CalendarOverride, Halt, SettlementPrice, SqPostponement, SqValue
+from market.models import (
+    CalendarOverride,
+    Halt,
+    SettlementPrice,
+    SqPostponement,
+    SqValue,
+    StrayPrint,
+    StrayStrategyPrint,
+)
 from orders.models import ExerciseInstruction, Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
 from settlement.models import Break, Hold, Jump, ReceivedFile, Step
@@ -99,6 +107,21 @@ class PaymentFiles(ReadOnlyAdmin):
 
     def downloads(self, row: PaymentFile) -> list[dict[str, str]]:
         return [{"label": str(row), "url": reverse("desk:payment_file", args=[row.pk])}]
+
+
+@admin.register(StrayPrint, StrayStrategyPrint)
+class StrayPrints(ReadOnlyAdmin):
+    account_path, search_fields, exclude = "", ("reference",), ("left", "stray", "provisional")
+    note = _("The feed sent these outside the widest price limits that their day could reach. Nothing uses them.")
+
+    def __init__(self, model: type[Model], site: admin.AdminSite) -> None:
+        what = "contract" if model is StrayPrint else "book"
+        self.columns = ("at", "reference", what, "kind", "price", "quantity", "lower_limit", "upper_limit")
+        super().__init__(model, site)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        strays: QuerySet[Any] = self.model.recorded.filter(stray=True)
+        return strays
 
 
 def _list(model: type[Model], columns: str, filters: str = "", **options: Any) -> None:

@@ -42,7 +42,7 @@ _MENU = (
     "ledger.correction margin.restatement margin.calldifference margin.needlessliquidation margin.supersededvaluation",
     "orders.exerciseinstruction ledger.assignmentnotice tfx.declaration tfx.giveup",
     "market.settlementprice market.sqvalue market.sqpostponement settlement.jump market.halt "
-    "market.calendaroverride accounts.housechange",
+    "market.strayprint market.straystrategyprint market.calendaroverride accounts.housechange",
     "oversight.approval oversight.auditevent oversight.notice accounts.apitoken auth.user",
 )
 

@@ -1,4 +1,5 @@
 from functools import cached_property
+from typing import TypeVar
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -134,9 +135,26 @@ class FeedEvent(models.Model):
     price = models.DecimalField(**PRICE)
     quantity = models.IntegerField()
     left = models.IntegerField(null=True, help_text="What paper orders have not taken. Empty until its time comes.")
+    stray = models.BooleanField(db_default=False, default=False, help_text="Outside its day's widest price limits.")
+    provisional = models.BooleanField(db_default=False, default=True, help_text="Its day's limits are not known yet.")
+    lower_limit = models.DecimalField(**PRICE, null=True, help_text="Only if it is stray.")
+    upper_limit = models.DecimalField(**PRICE, null=True)
 
     class Meta:
         abstract = True
+
+    def __str__(self) -> str:
+        return self.reference
+
+
+_Event = TypeVar("_Event", bound=FeedEvent)
+
+
+class Believed(models.Manager[_Event]):
+    """The default, so that no reader of the feed can use a stray print by forgetting to leave it out."""
+
+    def get_queryset(self) -> models.QuerySet[_Event]:
+        return super().get_queryset().filter(stray=False)
 
 
 class Quote(FeedEvent):
@@ -144,11 +162,21 @@ class Quote(FeedEvent):
 
     contract = models.ForeignKey(Contract, models.PROTECT, db_index=False)
 
+    objects = Believed["Quote"]()
+    recorded = models.Manager["Quote"]()  # stray ones too
+
     class Meta:
         indexes = [
             models.Index(fields=["contract", "at"], name="quotes_of_contract"),
+            models.Index(fields=["contract", "kind", "at"], name="quotes_of_kind"),
             models.Index(fields=["at"], condition=models.Q(left=None), name="quotes_to_come"),
+            models.Index(fields=["at"], condition=models.Q(provisional=True), name="quotes_to_check"),
+            models.Index(fields=["at"], condition=models.Q(stray=True), name="stray_quotes"),
         ]
+
+    @property
+    def lists_its_contract(self) -> bool:
+        return not (self.stray or self.provisional)
 
 
 class StrategyQuote(FeedEvent):
@@ -156,11 +184,27 @@ class StrategyQuote(FeedEvent):
 
     book = models.CharField(help_text="Its legs, by name, each with its signed ratio.")
 
+    objects = Believed["StrategyQuote"]()
+    recorded = models.Manager["StrategyQuote"]()  # stray ones too
+
     class Meta:
         indexes = [
             models.Index(fields=["book", "at"], name="quotes_of_strategy"),
             models.Index(fields=["at"], condition=models.Q(left=None), name="strategy_quotes_to_come"),
+            models.Index(fields=["at"], condition=models.Q(provisional=True), name="strategy_quotes_to_check"),
         ]
+
+
+class StrayPrint(Quote):
+    """Gives the console's list of them its name."""
+
+    class Meta:
+        proxy = True
+
+
+class StrayStrategyPrint(StrategyQuote):
+    class Meta:
+        proxy = True
 
 
 class Halt(models.Model):

@@ -1,7 +1,7 @@
 """Price limits (制限値幅) and circuit breakers, by the rulebook's tables or by today's percentages."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
@@ -37,6 +37,24 @@ class Limits:
 
     def band(self) -> Band:
         return Band(self.centre - self._width(DOWN), self.centre + self._width(UP))
+
+    def stages(self) -> list[Band]:
+        """The limits at first, and after each halt that the product's rules list."""
+        count = 1 if self._by_table else len(self.product.limits) or len(_LEVELS) + 1
+        return [replace(self, trips=[Trip(UP, level), Trip(DOWN, level)]).band() for level in range(count)]
+
+    def widest(self, days: int = 1) -> Band | None:
+        """What that many days of limit moves can reach. None where each halt widens the limits, without end.
+
+        From 60,000 by percentages: 50,400 to 69,600 in one day, and 42,340 to 80,730 in two.
+        """
+        if self.product.limit_step:
+            return None
+        lower = upper = self.centre
+        for _day in range(days):
+            lower = max(replace(self, centre=lower).stages()[-1].lower, Decimal(0))
+            upper = replace(self, centre=upper).stages()[-1].upper
+        return Band(lower, upper)
 
     def tripped_by(self, price: Decimal) -> Trip | None:
         """For a future. Each level goes off once a day in each direction."""

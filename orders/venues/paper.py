@@ -12,6 +12,7 @@ from market.sessions import Session, day_session, session_of
 from orders import life
 from orders.market_view import MarketView
 from orders.models import Order
+from orders.stray_prints import screen_again
 from orders.terms import ON_CLOSE, ON_OPEN, Condition, Ending, OrderStatus
 from orders.venues import paper_strategies
 from orders.venues.breakers import trip_if_due
@@ -27,6 +28,7 @@ _SIDES = {QuoteKind.ASK: [Side.BUY], QuoteKind.BID: [Side.SELL]}
 
 def play_feed(through: datetime) -> None:
     """Takes the feed's events up to `through`, in order. The caller holds the books."""
+    screen_again(market := MarketView.current())
     quotes = list(Quote.objects.filter(left=None, at__lte=through).select_related("contract").order_by("at", "id"))
     events: list[Quote | StrategyQuote] = [
         *quotes,
@@ -36,7 +38,7 @@ def play_feed(through: datetime) -> None:
     strategies = paper_strategies.working()
     if not events and not strategies:
         return
-    market, touched = MarketView.current(), []
+    touched = []
     working = Order.objects.filter(status=OrderStatus.WORKING, venue=PAPER)
     ordered = set(working.values_list("contract", flat=True)) | set(
         Order.objects.filter(status=OrderStatus.HELD).values_list("contract", flat=True)

@@ -10,7 +10,7 @@ from orders.terms import ON_CLOSE, ON_OPEN, Condition, OrderStatus
 
 _LATEST_QUOTE = """
     SELECT id FROM market_quote WHERE contract_id = %(contract)s AND kind = %(kind)s AND "left" IS NOT NULL
-        AND at BETWEEN %(since)s AND %(now)s ORDER BY at DESC, id DESC LIMIT 1
+        AND NOT stray AND at BETWEEN %(since)s AND %(now)s ORDER BY at DESC, id DESC LIMIT 1
 """
 
 

@@ -30,6 +30,7 @@ from market.index_history import import_index
 from market.price_file import import_prices, is_price_file
 from market.quote_file import import_quotes
 from orders.strategies.quote_file import import_strategy_quotes
+from orders.stray_prints import screen
 from settlement.day import jumps
 from settlement.intake.door import Door
 from settlement.intake.fact_files import forget_unshared_notices, take_in
@@ -142,10 +143,10 @@ _KINDS = (
         "quotes",
         _("Quotes"),
         80,
-        lambda came: import_quotes(came.file, came.calendar, through=came.through),
+        lambda came: import_quotes(came.file, came.calendar, through=came.through, screen=screen),
         in_case="quotes.csv",
     ),
-    KindOfFile("strategy-quotes", _("Strategy quotes"), 90, lambda came: import_strategy_quotes(came.file)),
+    KindOfFile("strategy-quotes", _("Strategy quotes"), 90, lambda came: import_strategy_quotes(came.file, screen)),
     # A receipt counts from when its file is read, which a replay cannot know.
     KindOfFile("bank", _("Bank file"), 100, lambda came: import_bank(came.file, came.now), replayed=False),
     KindOfFile(
