@@ -99,6 +99,9 @@ class IntradayRules(Section):
     fresh_minutes: Count
     warning_level: Annotated[Number, Field(le=10)]
     loss_cut_level: Annotated[Number, Field(gt=0, le=1)] | None = None
+    several_trades: Annotated[int, Field(ge=2, le=100)] = 3
+    confirm_seconds: Annotated[int, Field(ge=1, le=50)] = 3
+    sharp_move: Share = Decimal("0.05")  # of the day's first price limit
 
 
 class MarginRules(Section):

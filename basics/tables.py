@@ -71,7 +71,9 @@ class Table:
                 self.problems.add(self.header_line, column.name, "the header lacks this column")
         self.problems.raise_if_any()
         # Cells repeat, and looking one up is far quicker than reading it again.
-        self._places = [(c, self.position.get(c.name), lru_cache(_REMEMBERED)(c.parse)) for c in columns]
+        self._places: list[tuple[Column, int | None, Callable[[str], Any]]] = [
+            (c, self.position.get(c.name), lru_cache(_REMEMBERED)(c.parse)) for c in columns
+        ]
 
     def rows(self) -> Iterator[Row]:
         return (self.parse(line, record) for line, record in self.records())

@@ -93,6 +93,8 @@ class Revaluation(models.Model):
     unvalued = models.IntegerField(help_text="Accounts that hold a contract with no price or risk values.")
     warned = models.IntegerField()
     shortfall = models.BigIntegerField()
+    readings = models.JSONField(db_default=[], default=list, help_text="What the feed bore out of each underlying.")
+    below_the_line = models.JSONField(db_default={}, default=dict, help_text="The loss-cut's: since when, by account.")
 
 
 class PublishedDay(models.Model):

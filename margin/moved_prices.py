@@ -1,4 +1,4 @@
-"""Prices between closes: a contract's own recent trade, or else its settlement price moved with the index."""
+"""Prices between closes: what the feed bore out for a contract, or else its settlement price moved with the index."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,6 +7,7 @@ from decimal import Decimal
 from basics.money import PRICE_PLACES
 from margin.marks import DayMarks
 from margin.models import Revaluation
+from margin.readings import from_json
 from market.calendar import Calendar
 from market.models import Contract
 from market.repricing import Repricer
@@ -20,6 +21,7 @@ class MovedPrices:
         self.marks = marks
         self.revaluation, self.published, self.calendar = revaluation, published, calendar
         self.prices = {int(pk): Decimal(price) for pk, price in revaluation.trades.items()}
+        self.readings = from_json(revaluation.readings)
 
     def of(self, contracts: Sequence[Contract]) -> dict[int, Decimal]:
         """For contracts that the published day has a price for, or an estimate."""

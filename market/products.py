@@ -87,6 +87,13 @@ class Product:
     def listed_months(self, day: date, calendar: Calendar) -> list[Month]:
         return expiry.listed_months(self.expiry, self.months, day, calendar) if self.months else []
 
+    def central_months(self, day: date, calendar: Calendar) -> list[Month]:
+        """中心限月 first: taken to be the nearest, the Nikkei's nearest quarterly, or a commodity's farthest."""
+        months = self.listed_months(day, calendar)
+        if self.is_nikkei:
+            return [month for month in months if month.month in expiry.CYCLES["quarterly"]]
+        return months[::-1] if self.asset_class == "commodity" else months
+
 
 @cache
 def catalogue() -> dict[str, Product]:

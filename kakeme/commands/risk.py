@@ -14,7 +14,7 @@ from kakeme.startup import started
 
 @click.command()
 def revalue() -> None:
-    """Revalue every account on the feed's latest trades."""
+    """Revalue every account on the feed's latest prices."""
     with started():
         from settlement.risk import intraday
 

@@ -7,7 +7,6 @@ from django.utils.translation import gettext as _
 from basics.locks import whole_books
 from basics.money import plain
 from basics.refusals import Refusal
-from market.expiry import CYCLES
 from market.models import Halt, Quote, QuoteKind, load_calendar
 from market.products import Product, underlyings
 from market.sessions import trading_day
@@ -47,11 +46,7 @@ def trip_if_due(quote: Quote, day: date, market: MarketView) -> None:
 
 
 def _central_expiry(product: Product, day: date, market: MarketView) -> date | None:
-    """中心限月: taken to be the nearest month, but the Nikkei's nearest quarterly one, and a commodity's farthest."""
-    months = product.listed_months(day, market.calendar)
-    if product.is_nikkei:
-        months = [month for month in months if month.month in CYCLES["quarterly"]]
-    central = months[-1:] if product.asset_class == "commodity" else months[:1]
+    central = product.central_months(day, market.calendar)
     return product.last_trading_day(central[0], market.calendar) if central else None
 
 

@@ -1,9 +1,11 @@
-"""Revaluing every account on the feed's trades: warnings near a call, and the active course's loss-cut."""
+"""Revaluing every account on the feed's prices: warnings near a call, and the active course's loss-cut."""
 
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 import numpy as np
 from django.db import transaction
+from numpy.typing import NDArray
 
 from accounts.models import RestrictionKind
 from accounts.restrictions import in_force_at
@@ -13,48 +15,64 @@ from basics.exact import Exact
 from margin.models import Revaluation
 from margin.moved_prices import MovedPrices
 from margin.restricted import multipliers
-from margin.valuation import value
+from margin.valuation import Valuations, value
 from margin.whole_book import WholeBook
 from market.sessions import trading_day
 from orders.market_view import MarketView
-from settlement.risk.feed import from_the_feed
-from settlement.risk.loss_cut import cut_losses
+from settlement.risk import loss_cut
+from settlement.risk.feed import Feed
 from settlement.risk.warnings import warn
+
+# By account id: its margin received and its requirement.
+_Figures = dict[int, tuple[int, int]]
 
 
 def revalue_if_due(now: datetime) -> Revaluation | None:
-    rules = MarketView.current().rules_on(now.date()).intraday
-    if Revaluation.objects.filter(at__gt=now - timedelta(minutes=rules.every_minutes)).exists():
+    """Each `every_minutes`; and within seconds after a sharp move, or when a loss-cut waits for its second look."""
+    if (feed := _read_the_feed(now)) is None:
         return None
-    return revalue(now)
+    if last := feed.last:
+        is_urgent = feed.has_news or loss_cut.awaits_a_second_look(last, feed.rules)
+        wait = timedelta(seconds=feed.rules.confirm_seconds if is_urgent else 60 * feed.rules.every_minutes)
+        if now < last.at + wait:
+            return None
+    return _revalue(feed)
 
 
 def revalue(now: datetime) -> Revaluation | None:
-    """None unless a future has traded lately, in a trading day that has not been closed."""
+    """None unless a future has been quoted or traded lately, in a trading day that has not been closed."""
+    feed = _read_the_feed(now)
+    return _revalue(feed) if feed else None
+
+
+def _read_the_feed(now: datetime) -> Feed | None:
     market = MarketView.current()
     day = trading_day(market.calendar, now)
-    rules = market.rules_on(day)
-    if not market.published or day <= market.published:
-        return None
-    if (revaluation := from_the_feed(market, rules.intraday, now)) is None:
+    return Feed(market, market.rules_on(day).intraday, now) if market.published and day > market.published else None
+
+
+def _revalue(feed: Feed) -> Revaluation | None:
+    if (revaluation := feed.revaluation()) is None:
         return None
     with snapshot():
-        if (book := WholeBook()).published != market.published:  # a close has overtaken the prices
+        if (book := WholeBook()).published != feed.market.published:  # a close has overtaken the prices
             return None
-        near, to_cut = _value_the_book(book, revaluation, rules, now)
+        near, near_the_line = _value_the_book(book, revaluation, feed.market.rules_on(feed.today), feed.now)
     with transaction.atomic():
         revaluation.save()
-        warn(near, day, now)
-    cut_losses(to_cut, rules.intraday, now)
+        warn(near, feed.today, feed.now)
+    below = loss_cut.below_their_lines(near_the_line, book.left_out, feed.rules, feed.now)
+    seen_twice = loss_cut.note_those_below(below, revaluation, feed.last if feed.follows_on else None, feed.rules)
+    loss_cut.cut_losses(seen_twice, feed.rules, feed.now)
     return revaluation
 
 
 def _value_the_book(
     book: WholeBook, revaluation: Revaluation, rules: HouseRules, now: datetime
-) -> tuple[dict[int, tuple[int, int]], list[int]]:
-    """Fills in the totals. Gives the margin and requirement of those near a call, and those below the loss-cut."""
-    near: dict[int, tuple[int, int]] = {}
-    to_cut: list[int] = []
+) -> tuple[_Figures, _Figures]:
+    """Fills in the totals. Gives those near a call, and those below the highest line that a loss-cut can have."""
+    near: _Figures = {}
+    near_the_line: _Figures = {}
     moved = MovedPrices(revaluation, book.published, book.calendar, book.marks)
     marks = book.marks.of(book.contracts, moved.of(book.contracts))
     raised = list(in_force_at(now).filter(kind=RestrictionKind.MAINTENANCE_MULTIPLIER))
@@ -63,13 +81,13 @@ def _value_the_book(
         found = value(some.balances, some.lots, marks, multiplier, rules.margin.add_ons)
         revaluation.accounts += len(some.account_ids)
         revaluation.shortfall += int(found.margin_calls().sum())
-        warning, cut = (
-            found.holds_lots & (found.margin_received < (Exact(found.requirement) * (level or 0)).ceil())
-            for level in (rules.intraday.warning_level, rules.intraday.loss_cut_level)
-        )
-        for row in np.flatnonzero(warning):
-            near[int(some.account_ids[row])] = int(found.margin_received[row]), int(found.requirement[row])
-        to_cut += some.account_ids[cut].tolist() if rules.intraday.loss_cut_level else []
+        near |= _below(rules.intraday.warning_level, found, some.account_ids)
+        if highest := rules.intraday.loss_cut_level:
+            near_the_line |= _below(highest, found, some.account_ids)
     revaluation.warned, revaluation.unvalued = len(near), book.unvalued
-    # The loss-cut judges each account again, and goes by as much of it as can be valued.
-    return near, to_cut + (book.left_out if rules.intraday.loss_cut_level else [])
+    return near, near_the_line
+
+
+def _below(level: Decimal, found: Valuations, account_ids: NDArray[np.int64]) -> _Figures:
+    rows = np.flatnonzero(found.holds_lots & (found.margin_received < (Exact(found.requirement) * level).ceil()))
+    return {int(account_ids[row]): (int(found.margin_received[row]), int(found.requirement[row])) for row in rows}

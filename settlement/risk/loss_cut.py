@@ -1,19 +1,24 @@
-"""The active course's loss-cut (ロスカット)."""
+"""The active course's loss-cut (ロスカット). It takes two revaluations in a row, and a feed that is not stale."""
 
-from collections.abc import Collection
+import logging
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.db.models import Q
 
 from accounts.models import Account, Course
 from accounts.rules import IntradayRules
 from basics.locks import accounts_locked
-from market.sessions import session_for
+from margin.models import Revaluation
+from margin.readings import from_json, reading_for
+from market.sessions import Session, session_for
 from orders import life
 from orders.closing_out.forced import close_out
 from orders.funds.at_latest_prices import Funds
 from orders.funds.figures import Margin
+from orders.funds.latest_prices import is_stale
 from orders.funds.standing import Standing
 from orders.models import Order
 from orders.terms import Ending
@@ -22,27 +27,99 @@ from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
 
 
-def cut_losses(below_the_line: Collection[int], rules: IntradayRules, now: datetime) -> None:
+def below_their_lines(
+    figures: Mapping[int, tuple[int, int]], left_out: Collection[int], rules: IntradayRules, now: datetime
+) -> list[int]:
+    """`figures` has margin received and the requirement. One `left_out` of them goes by as much as can be valued."""
+    if not rules.loss_cut_level:
+        return []
     ever_active = Q(course=Course.ACTIVE) | Q(coursechange__course=Course.ACTIVE)
-    for account in sorted(set(Account.objects.filter(ever_active, pk__in=below_the_line).values_list("pk", flat=True))):
-        _cut(account, rules, now)
+    accounts = set(Account.objects.filter(ever_active, pk__in=[*figures, *left_out]).values_list("pk", flat=True))
+    below = []
+    for account in sorted(accounts):
+        with _contained():
+            received, required = figures.get(account) or _figures_of(_margin_of(Standing.load(account, now)))
+            below += [account] * (received < required * rules.loss_cut_level)
+    return below
+
+
+def note_those_below(
+    below: Collection[int], revaluation: Revaluation, before: Revaluation | None, rules: IntradayRules
+) -> list[int]:
+    """Gives those that have been below in each revaluation for `confirm_seconds`."""
+    earlier = before.below_the_line if before else {}
+    revaluation.below_the_line = {str(pk): earlier.get(str(pk), revaluation.at.isoformat()) for pk in below}
+    revaluation.save(update_fields=["below_the_line"])
+    since = {pk: datetime.fromisoformat(revaluation.below_the_line[str(pk)]) for pk in below}
+    return [pk for pk in below if _has_stood(since[pk], revaluation, rules)]
+
+
+def awaits_a_second_look(revaluation: Revaluation, rules: IntradayRules) -> bool:
+    """It was the first to find some account below its line, or the first to believe a price again."""
+    if not revaluation.below_the_line:
+        return False
+    times = [datetime.fromisoformat(each) for each in set(revaluation.below_the_line.values())]
+    times += [each.fresh_since for each in from_json(revaluation.readings).values() if each.fresh_since]
+    return not all(_has_stood(each, revaluation, rules) for each in times)
+
+
+def cut_losses(below_the_line: Collection[int], rules: IntradayRules, now: datetime) -> None:
+    for account in sorted(below_the_line):
+        with _contained():
+            _cut(account, rules, now)
 
 
 def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
     """Judged again under the account's lock, for the customer may have paid or closed in the meantime."""
     with accounts_locked(account_id):
         standing = Standing.load(account_id, now)
-        market, session = standing.market, session_for(standing.market.calendar, now)
+        session = session_for(standing.market.calendar, now)
         is_active = standing.course_on(session.trading_day) == Course.ACTIVE
-        if not (rules.loss_cut_level and is_active and session.is_continuous(now)):
+        if not (rules.loss_cut_level and is_active and session.is_continuous(now) and _is_priced(standing, rules)):
             return
-        # Working orders do not count toward the maintenance requirement, so none of them can stand in the way.
-        margin = Margin.of(Funds(replace(standing, working=[]), in_part=True))
-        if margin.funds.margin_received >= margin.maintenance_requirement * rules.loss_cut_level:
-            return
-        life.withdraw_all(Order.objects.filter(account=account_id), Ending.LIQUIDATION, now)
-        if orders := close_out({account_id: None}, session, margin.funds.rules.orders.venue, now):
-            account = Account.objects.get(pk=account_id)
-            Actor("schedule", now).record("loss-cut", account, f"{margin.funds.margin_received:,} yen of margin")
-            notify(NoticeKind.LOSS_CUT, f"{account_id}:{session.closes}", account_id, account.email, now, time=now)
-            paper.take_standing_quotes(orders, now, market)
+        received, required = _figures_of(margin := _margin_of(standing))
+        if received < required * rules.loss_cut_level:
+            _close_everything(account_id, margin, session, now)
+
+
+def _close_everything(account_id: int, margin: Margin, session: Session, now: datetime) -> None:
+    market = margin.funds.market
+    life.withdraw_all(Order.objects.filter(account=account_id), Ending.LIQUIDATION, now)
+    if orders := close_out({account_id: None}, session, margin.funds.rules.orders.venue, now):
+        account = Account.objects.get(pk=account_id)
+        Actor("schedule", now).record("loss-cut", account, f"{margin.funds.margin_received:,} yen of margin")
+        notify(NoticeKind.LOSS_CUT, f"{account_id}:{session.closes}", account_id, account.email, now, time=now)
+        paper.take_standing_quotes(orders, now, market)
+
+
+def _is_priced(standing: Standing, rules: IntradayRules) -> bool:
+    """Something that it holds has a fresh price, each such price has had two revaluations, and none is stale."""
+    if not standing.revaluation_id:
+        return False
+    moved = standing.market.revalued(standing.revaluation_id)
+    contracts = standing.market.contracts([lot.contract_id for lot in standing.lots])
+    readings = {reading for each in contracts if (reading := reading_for(each.terms.product, moved.readings))}
+    fresh = [_has_stood(each.fresh_since, moved.revaluation, rules) for each in readings if each.fresh_since]
+    return bool(fresh) and all(fresh) and not any(is_stale(each, standing) for each in readings)
+
+
+def _has_stood(since: datetime, revaluation: Revaluation, rules: IntradayRules) -> bool:
+    return revaluation.at - since >= timedelta(seconds=rules.confirm_seconds)
+
+
+def _margin_of(standing: Standing) -> Margin:
+    # Working orders do not count toward the maintenance requirement, so none of them can stand in the way.
+    return Margin.of(Funds(replace(standing, working=[]), in_part=True))
+
+
+def _figures_of(margin: Margin) -> tuple[int, int]:
+    return margin.funds.margin_received, margin.maintenance_requirement
+
+
+@contextmanager
+def _contained() -> Iterator[None]:
+    """One account's trouble must not leave those after it uncut. The next revaluation tries it again."""
+    try:
+        yield
+    except Exception:
+        logging.getLogger("kakeme").exception("loss-cut failed")

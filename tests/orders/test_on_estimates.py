@@ -13,7 +13,7 @@ from orders.funds.figures import Figures
 from orders.market_view import MarketView
 from orders.models import Order
 from oversight.models import Notice
-from settlement.risk.intraday import revalue
+from tests.support.feed import revalued_twice, sends
 from tests.support.files import price_file, span_file
 from tests.support.firm import CALL, DECEMBER, LARGE, MINI, MON, PRICES, TUE, WED, moment, ticket
 from tests.support.web import Api, customer, employee, signed_in, text_of
@@ -38,8 +38,8 @@ def fills(firm, name, side="buy", price=1, account="D"):
 
 
 def falls_to(firm, price, at=f"{TUE} 09:10"):
-    firm.quote(f"{at}:00", LARGE, "trade", price)
-    return revalue(moment(f"{at}:30"))
+    sends(firm, at, *[f"trade {price}"] * 3)
+    return revalued_twice(f"{at}:30")
 
 
 def forced():

@@ -4,11 +4,12 @@ from accounts.models import Account
 from ledger.models import Lot
 from oversight.models import Notice
 from settlement.risk.intraday import revalue, revalue_if_due
+from tests.support.feed import sends, stands_at
 from tests.support.firm import LARGE, MINI, PRICES, TUE, moment
 
 
 def trades_at(firm, time, price, instrument=LARGE):
-    firm.quote(f"{TUE} {time}:00", instrument, "trade", price)
+    sends(firm, time, *[f"trade {price}"] * 3, instrument=instrument)
     return revalue(moment(f"{TUE} {time}:30"))
 
 
@@ -38,10 +39,10 @@ def test_a_contract_that_has_not_traded_moves_with_the_index(firm):
 
 
 def test_nothing_is_judged_on_stale_prices_or_more_often_than_set(firm):
-    firm.quote(f"{TUE} 09:10:00", LARGE, "trade", 50000)
+    stands_at(firm, "09:10", 56000)
     assert revalue_if_due(moment(f"{TUE} 09:15:01")) is None
     assert told("near_call") == []
-    firm.quote(f"{TUE} 09:20:00", LARGE, "trade", 50000)
+    stands_at(firm, "09:20", 56000)
     assert [bool(revalue_if_due(moment(f"{TUE} {time}"))) for time in ("09:20", "09:20:59", "09:21")] == [1, 0, 1]
 
 
