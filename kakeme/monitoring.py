@@ -23,6 +23,7 @@ from oversight import uptime
 from oversight.models import Approval, Notice, Service
 from settlement.day.lateness import late_steps
 from settlement.models import Break, Hold, Jump, StepName
+from settlement.risk.staleness import feed_states
 
 _FORWARDED = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Proto")
 
@@ -69,6 +70,7 @@ class _Books(Collector):
         late = {each.name.value: (now - each.due_at).total_seconds() for each in late_steps(now)}
         unfinished = dict(Liquidation.objects.filter(status__in=UNFINISHED).values_list("status").annotate(Count("pk")))
         seen = {each.value: at.timestamp() for each in Service if (at := uptime.last_seen(each))}
+        stale = {each.underlying: (now - each.since).total_seconds() * each.is_stale for each in feed_states(now)}
         queues = {
             "approvals": Approval.objects.filter(approved=None),
             "breaks": Break.objects.filter(resolved_at=None),
@@ -82,6 +84,7 @@ class _Books(Collector):
         }
         for name, meaning, label, values in (
             ("step_late_seconds", "Since a late step fell due.", "step", dict.fromkeys(StepName.values, 0) | late),
+            ("feed_stale_seconds", "Since a stale feed was last believed.", "underlying", stale),
             ("last_seen_timestamp_seconds", "The last sign of life.", "service", seen),
             ("liquidations", "Not yet ended.", "status", {str(each): unfinished.get(each, 0) for each in UNFINISHED}),
             ("waiting", "Rows in each queue.", "queue", {name: rows.count() for name, rows in queues.items()}),

@@ -1,4 +1,4 @@
-"""Noticing that a step is late, or that an exception waits. The web command does it, for dead jobs could not."""
+"""Noticing a late step, an exception or a stale feed. The web command does it, for dead jobs could not."""
 
 import logging
 from datetime import datetime, timedelta
@@ -11,6 +11,7 @@ from django.db.models import Count, Q
 
 from accounts.house import House
 from basics import clock
+from basics.locks import take_turn
 from basics.logs import log
 from basics.money import counted
 from ledger import queue
@@ -20,6 +21,7 @@ from market.models import load_calendar
 from settlement.day.days import next_to_close
 from settlement.day.schedule import timetable
 from settlement.models import Alert, Step, StepName, StepState
+from settlement.risk.staleness import feed_states
 
 _LONG, _NEAR = 1, 2  # QueuedFact.alerts
 _SET_ASIDE = "set_aside"  # in place of a step's name
@@ -49,6 +51,7 @@ def raise_alerts(now: datetime) -> None:
     """Once for each step. If the e-mail cannot be sent, the next call tries again."""
     _of_exceptions(now)
     _of_accounts_set_aside(now)
+    _of_a_stale_feed(now)
     for day, name, due_at in late_steps(now):
         with transaction.atomic():
             if Alert.objects.get_or_create(day=day.date, step=name, defaults={"at": now})[1]:
@@ -92,3 +95,19 @@ def _of_accounts_set_aside(now: datetime) -> None:
                 send_mail(
                     f"Kakeme: {counted(accounts, 'account')} set aside on {day}", text, None, settings.KAKEME_ALERT_TO
                 )
+
+
+def _of_a_stale_feed(now: datetime) -> None:
+    """Once for each underlying, and again only if its feed has been in order since."""
+    for underlying, since, _ in (state for state in feed_states(now) if state.is_stale):
+        with transaction.atomic():
+            take_turn(step := f"stale feed of {underlying}")
+            if not Alert.objects.filter(step=step, at__gt=since).exists():
+                Alert.objects.update_or_create(day=now.date(), step=step, defaults={"at": now})
+                log("stale feed", logging.ERROR, underlying=underlying, since=since)
+                text = (
+                    f"It has given no price that can be believed since {clock.stamp(since)}. Until it does, nobody who "
+                    "holds it is loss-cut, and its gains do not count toward buying power. Check the feed, and the "
+                    "console's Stray prints."
+                )
+                send_mail(f"Kakeme: the feed of {underlying} is stale", text, None, settings.KAKEME_ALERT_TO)
