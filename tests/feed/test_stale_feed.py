@@ -69,7 +69,7 @@ def test_each_underlying_is_believed_and_goes_stale_on_its_own(firm):
     sends(firm, f"{WED} 09:10", "trade 55000", instrument=GOLD)
     revalue(when(f"{WED} 09:10"))
     assert pnl(firm, f"{WED} 09:10", "G") == 0
-    stands_at(firm, f"{WED} 09:16", 57000, GOLD)
+    stands_at(firm, f"{WED} 09:16", 57100, GOLD)
     assert (revalued_twice(f"{WED} 09:16").index_move, cut()) == (-7000, ["G"])
 
 
