@@ -210,6 +210,7 @@ class Scope(models.TextChoices):
     IMPORTS = "imports", _("Import files")
     REPORTS = "reports", _("Read reports")
     GATEWAY = "gateway", _("Collect orders and report fills")
+    FEED = "feed", _("Send the market's prices")
 
 
 CUSTOMER_SCOPES = (Scope.READ, Scope.TRADE, Scope.MANAGE, Scope.WITHDRAW)

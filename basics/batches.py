@@ -18,10 +18,10 @@ class Batch(Table):
     def records(self) -> Iterator[tuple[int, list[str]]]:
         for place, record in self._records.items():
             cells = {column.name: record.get(column.name) for column in self.columns}
-            if unfit := [name for name, cell in cells.items() if not isinstance(cell, str | None)]:
+            if unfit := [name for name, cell in cells.items() if cell is not None and type(cell) not in (str, int)]:
                 self.causes[place] = [f"{name}: it must be text or a number" for name in unfit]
             else:
-                yield place, [str(cell or "") for cell in cells.values()]
+                yield place, ["" if cell is None else str(cell) for cell in cells.values()]
 
     def refuse(self, row: Row, column: str, cause: str) -> None:
         row.sound = False

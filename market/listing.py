@@ -12,7 +12,7 @@ from basics import cells
 from basics.database import copy_in
 from basics.locks import whole_books
 from basics.refusals import Refusal
-from market.calendar import Calendar
+from market.calendar import BeyondCalendar, Calendar
 from market.models import Contract, PriceFile, SettlementPrice, load_calendar
 from market.products import OSAKA, Terms
 from market.sessions import trading_day
@@ -71,6 +71,20 @@ class Listing:
             advice = "" if latest == day else "; import that day's price file first, or give the name"
             raise ValueError(f"no contract listed on {day} is known by the code {code}{advice}")
         return found[0]
+
+
+def unstored(instruments: Collection[str], calendar: Calendar) -> set[str]:
+    """The names among them that `Listing.find` may store a contract for."""
+    names = {name for name in instruments if not _CODE.fullmatch(name)}
+    names -= set(Contract.objects.filter(name__in=names).values_list("name", flat=True))
+    return {name for name in names if _could_be_listed(Terms.parse(name), calendar)}
+
+
+def _could_be_listed(terms: Terms, calendar: Calendar) -> bool:
+    try:
+        return terms.could_be_listed(calendar)
+    except BeyondCalendar:
+        return False
 
 
 def list_contract(name: str, reason: str, actor: Actor) -> Contract:

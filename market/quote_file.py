@@ -20,7 +20,7 @@ from market.sessions import trading_day
 Screen = Callable[[Sequence[Quote | StrategyQuote]], None]
 
 FEED = "the feed"  # its writers take turns, so that an id that comes twice at once is stored once
-COLUMNS = [
+QUOTE_COLUMNS = [
     Column("id", cells.identifier),
     Column("at", cells.instant),
     Column("instrument", instrument),
@@ -46,7 +46,7 @@ class Taken(NamedTuple):
 def import_quotes(
     file: InputFile, calendar: Calendar, *, through: date = date.max, screen: Screen | None = None
 ) -> Imported:
-    return take_quotes(Table(file, COLUMNS), calendar, screen, through).imported
+    return take_quotes(Table(file, QUOTE_COLUMNS), calendar, screen, through).imported
 
 
 def take_quotes(table: Table, calendar: Calendar, screen: Screen | None, through: date = date.max) -> Taken:

@@ -120,11 +120,21 @@ def _welcome(address: str) -> str:
 @click.argument("name")
 def gateway_token(name: str) -> None:
     """Print a new token for the firm's exchange connection."""
+    _print_token(name, "gateway")
+
+
+@click.command("feed-token")
+@click.argument("name")
+def feed_token(name: str) -> None:
+    """Print a new token that can only send the market's prices."""
+    _print_token(name, "feed")
+
+
+def _print_token(name: str, scope: str) -> None:
     with started():
         from accounts import tokens
-        from accounts.models import Scope
 
-        click.echo(tokens.issue(None, name[:100], [Scope.GATEWAY], operator()))
+        click.echo(tokens.issue(None, name[:100], [scope], operator()))
 
 
-COMMANDS = (gateway_token, serve, web, worker, beat, demo)
+COMMANDS = (gateway_token, feed_token, serve, web, worker, beat, demo)

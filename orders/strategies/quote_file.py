@@ -20,7 +20,7 @@ _CONTENT = ["at", "book", "kind", "price", "quantity"]
 
 
 def import_strategy_quotes(file: InputFile, screen: Screen | None = None) -> Imported:
-    return take_strategy_quotes(Table(file, COLUMNS), load_calendar(), screen).imported
+    return take_strategy_quotes(Table(file, STRATEGY_COLUMNS), load_calendar(), screen).imported
 
 
 def take_strategy_quotes(table: Table, calendar: Calendar, screen: Screen | None) -> Taken:
@@ -56,7 +56,7 @@ def _book(cell: str) -> tuple[str, int]:
     return book_of(unit, Terms.parse(hedge.strip()) if hedge else None)
 
 
-COLUMNS = [
+STRATEGY_COLUMNS = [
     Column("id", cells.identifier),
     Column("at", cells.instant),
     Column("legs", _book),

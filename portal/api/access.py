@@ -38,4 +38,5 @@ class HasScope(BasePermission):
 
     def has_permission(self, request: Request, view: Any) -> bool:
         scope = getattr(view, "read_scope" if request.method in SAFE_METHODS else "write_scope", None)
-        return isinstance(request.auth, ApiToken) and scope in request.auth.scopes
+        any_of = scope if isinstance(scope, tuple) else (scope,)
+        return isinstance(request.auth, ApiToken) and any(each in request.auth.scopes for each in any_of)

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from portal.api import account, gateway, staff, strategies, trading
+from portal.api import account, feed, gateway, staff, strategies, trading
 
 app_name = "api"
 urlpatterns = [
@@ -41,4 +41,5 @@ urlpatterns = [
     path("gateway/strategy-instructions/", gateway.StrategyInstructions.as_view()),
     path("gateway/reports/", gateway.Reports.as_view()),
     path("gateway/end-of-day/", gateway.EndOfDay.as_view()),
+    path("feed/events/", feed.Events.as_view()),
 ]

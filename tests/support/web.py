@@ -59,7 +59,7 @@ def signed_in(user, passkey_age=0):
 
 
 class Api:
-    def __init__(self, user, scopes=tuple(scope for scope in Scope.values if scope != "gateway")):
+    def __init__(self, user, scopes=tuple(scope for scope in Scope.values if scope not in ("gateway", "feed"))):
         self.secret = tokens.issue(user, "test", scopes, STAFF)
         self.client = Client(headers={"Authorization": f"Bearer {self.secret}"})
 

@@ -1,0 +1,121 @@
+"""The feed as it comes over HTTP. Its events are read as a file's rows are, but each stands or falls alone."""
+
+from collections.abc import Callable, Mapping, Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from django.db import OperationalError, transaction
+from psycopg.errors import LockNotAvailable
+
+from basics.batches import Batch
+from basics.database import fetch
+from basics.locks import take_turn, whole_books
+from basics.money import plain
+from basics.refusals import Refusal
+from basics.tables import Column, Table
+from market.calendar import Calendar
+from market.listing import Listing, instrument, note_listed, unstored
+from market.models import FeedEvent, Quote, StrategyQuote, load_calendar
+from market.quote_file import FEED, QUOTE_COLUMNS, Screen, Taken, take_quotes
+from market.sessions import trading_day
+from orders.strategies.quote_file import STRATEGY_COLUMNS, take_strategy_quotes
+from orders.stray_prints import screen
+from oversight.trail import Actor
+
+_WAIT_FOR_THE_BOOKS = "2s"  # a close may hold them for minutes, and the feed's next batch is behind this one
+
+_Events = Mapping[int, Mapping[str, Any]]  # by place in the request
+
+
+class EventType(StrEnum):
+    QUOTE = "quote"
+    STRATEGY_QUOTE = "strategy_quote"
+    LISTING = "listing"
+
+
+class OutcomeCode(StrEnum):
+    ACCEPTED = "accepted"
+    STRAY = "stray"
+    REFUSED = "refused"
+    BUSY = "busy"
+
+
+class Outcome(NamedTuple):
+    code: OutcomeCode
+    detail: str = ""
+
+
+def take_events(sent: Sequence[Any], actor: Actor) -> list[Outcome]:
+    """Gives an outcome for each, in order. Only those that name a contract for the first time wait for the books."""
+    calendar, types = load_calendar(), list(EventType)
+    events = {place: each for place, each in enumerate(sent) if isinstance(each, dict) and each.get("type") in types}
+    named = {row.line: row["instrument"] for row in _instruments(events).rows() if row.sound}
+    new = unstored(set(named.values()), calendar)
+    adding = {place: events.pop(place) for place, name in named.items() if name in new}
+    outcomes = _take(events, calendar, actor) | (_take_with_the_books(adding, calendar, actor) if adding else {})
+    unknown = Outcome(OutcomeCode.REFUSED, f"type: it must be one of {', '.join(EventType)}")
+    return [outcomes.get(place, unknown) for place in range(len(sent))]
+
+
+def _take_with_the_books(events: _Events, calendar: Calendar, actor: Actor) -> dict[int, Outcome]:
+    """A price file may be storing the same contracts."""
+    try:
+        with transaction.atomic():
+            fetch("SELECT set_config('lock_timeout', %s, true)", [_WAIT_FOR_THE_BOOKS])
+            with whole_books():
+                return _take(events, calendar, actor)
+    except OperationalError as error:
+        if not isinstance(error.__cause__, LockNotAvailable):
+            raise
+    return dict.fromkeys(events, Outcome(OutcomeCode.BUSY, "Its contract is new, and the books are in use. Try again."))
+
+
+@transaction.atomic
+def _take(events: _Events, calendar: Calendar, actor: Actor) -> dict[int, Outcome]:
+    quotes, of_strategies, listings = ({n: e for n, e in events.items() if e["type"] == each} for each in EventType)
+    take_turn(FEED)  # before any row is locked, so that two batches never wait for each other
+    outcomes = _list(_instruments(listings), calendar, actor)
+    if quotes:
+        outcomes |= _store(Batch(quotes, QUOTE_COLUMNS), take_quotes, Quote, calendar)
+    if of_strategies:
+        outcomes |= _store(Batch(of_strategies, STRATEGY_COLUMNS), take_strategy_quotes, StrategyQuote, calendar)
+    return outcomes
+
+
+def _store(
+    batch: Batch,
+    take: Callable[[Table, Calendar, Screen], Taken],
+    model: type[Quote | StrategyQuote],
+    calendar: Calendar,
+) -> dict[int, Outcome]:
+    ids = {row.line: row["id"] for row in take(batch, calendar, screen).rows}
+    strays = {each.reference: _as_stray(each) for each in model.recorded.filter(reference__in=ids.values(), stray=True)}
+    return {place: strays.get(key, Outcome(OutcomeCode.ACCEPTED)) for place, key in ids.items()} | _refusals(batch)
+
+
+def _list(batch: Batch, calendar: Calendar, actor: Actor) -> dict[int, Outcome]:
+    if not (rows := [row for row in batch.rows() if row.sound]):
+        return _refusals(batch)
+    day, listing, found = trading_day(calendar, actor.now), Listing(calendar, {row["instrument"] for row in rows}), {}
+    for row in rows:
+        try:
+            found[row.line] = listing.find(row["instrument"], day)
+        except (ValueError, Refusal) as error:
+            batch.refuse(row, "instrument", str(error))
+    if names := sorted({each.name for each in found.values() if each.listed_on is None}):
+        actor.record("list contracts", "the feed", ", ".join(names))
+    note_listed({each.pk: day for each in found.values()})
+    return dict.fromkeys(found, Outcome(OutcomeCode.ACCEPTED)) | _refusals(batch)
+
+
+def _instruments(events: _Events) -> Batch:
+    return Batch(events, [Column("instrument", instrument)])
+
+
+def _as_stray(event: FeedEvent) -> Outcome:
+    limits = " to ".join(plain(each) for each in (event.lower_limit, event.upper_limit) if each is not None)
+    return Outcome(OutcomeCode.STRAY, f"It is kept, and used for nothing: the day can reach only {limits}.")
+
+
+def _refusals(batch: Batch) -> dict[int, Outcome]:
+    return {place: Outcome(OutcomeCode.REFUSED, "; ".join(causes)) for place, causes in batch.causes.items()}
