@@ -139,6 +139,7 @@ class CallRules(Section):
     sweep_deficits: bool
     liquidate_at: Literal["next_open", "deadline"] = "next_open"
     liquidate: Literal["all", "to_restore"] = "all"
+    met_by_closing: bool = False
 
 
 class CloseOutRules(Section):

@@ -206,6 +206,7 @@ NAMES = (
     gettext_noop("Made by"),
     gettext_noop("Margin calls"),
     gettext_noop("Margin received"),
+    gettext_noop("Met by closing"),
     gettext_noop("Method"),
     gettext_noop("Movement"),
     gettext_noop("Name"),

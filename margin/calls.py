@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
 
 
 def judge(kind: str, amount: int, transferred: int, sweepable: int) -> Verdict:
-    """Only transfers count: not closed positions, a recovery, or money left in the general account."""
+    """On its transfers: not a recovery, or money left in the general account. Closed positions are judged apart."""
     unpaid = amount - transferred
     if unpaid <= 0:
         return Verdict(CallStatus.MET)

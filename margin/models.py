@@ -2,6 +2,7 @@ from django.db import models
 from django.db.models import F, Q
 from django.utils.translation import gettext_lazy as _
 
+from accounts.house import House
 from accounts.models import Account, Restriction
 from basics.database import PRICE
 from basics.guards import append_only, kept, refers
@@ -232,6 +233,7 @@ class Call(models.Model):
     advanced = models.BigIntegerField(default=0)
     reminded = models.BooleanField(db_default=False)
     raised_at = models.DateTimeField(null=True, help_text="Only if that was after its day was published.")
+    met_by_closing = models.BooleanField(db_default=False, default=False, help_text="Rather than by a transfer.")
 
     class Meta:
         constraints = [
@@ -241,6 +243,10 @@ class Call(models.Model):
 
     def __str__(self) -> str:
         return f"{self.kind} call of {self.day}"
+
+    def closing_would_meet(self, house: House | None = None) -> bool:
+        """By the rule of its own day, which is what its notice said. A deficit is a debt, and must be paid."""
+        return self.kind == CallKind.MARGIN and (house or House.load()).on(self.day).calls.met_by_closing
 
 
 class CallDifference(models.Model):

@@ -25,6 +25,9 @@ class NoticeKind(StrEnum):
     MARGIN = "margin"
     DEFICIT = "deficit"
     REMINDER = "reminder"
+    MARGIN_OR_CLOSE = "margin_or_close"
+    REMINDER_OR_CLOSE = "reminder_or_close"
+    CALL_MET_BY_CLOSING = "call_met_by_closing"
     CALL_CORRECTED = "call_corrected"
     CALL_WITHDRAWN = "call_withdrawn"
     CALL_MET_AFTER_ALL = "call_met_after_all"
@@ -83,6 +86,24 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.REMINDER: (
             _("Your deadline is near"),
             _("%(amount)s yen is still to be transferred by %(due)s. Closing positions does not count."),
+        ),
+        NoticeKind.MARGIN_OR_CLOSE: (
+            _("Margin call"),
+            _(
+                "By %(due)s, transfer %(amount)s yen into your futures account, or close every position that you held "
+                "at the close of %(day)s. Closing only some does not count. Otherwise we will close your positions."
+            ),
+        ),
+        NoticeKind.REMINDER_OR_CLOSE: (
+            _("Your deadline is near"),
+            _(
+                "%(amount)s yen is still to be transferred by %(due)s. Closing every position that you held at the "
+                "close of %(day)s also meets the margin call, but does not pay a deficit."
+            ),
+        ),
+        NoticeKind.CALL_MET_BY_CLOSING: (
+            _("Your call was met"),
+            _("The positions behind the margin call of %(day)s are all closed. Any deficit must still be paid."),
         ),
         NoticeKind.CALL_CORRECTED: (
             _("Your call has been corrected"),

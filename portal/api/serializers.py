@@ -147,9 +147,22 @@ class MarginSerializer(BuyingPowerSerializer):
 
 
 class CallSerializer(ModelSerializer[Call]):
+    closing_would_meet = BooleanField(read_only=True, help_text="Closing every position held on its day meets it too.")
+
     class Meta:
         model = Call
-        fields = ["id", "day", "kind", "amount", "due_at", "status", "swept", "advanced"]
+        fields = [
+            "id",
+            "day",
+            "kind",
+            "amount",
+            "due_at",
+            "status",
+            "swept",
+            "advanced",
+            "closing_would_meet",
+            "met_by_closing",
+        ]
 
 
 class OpenCallSerializer(Serializer[Any]):

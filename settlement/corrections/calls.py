@@ -22,6 +22,7 @@ from ledger.terms import Book, EntryKind, Side
 from ledger.trading_day import TradingDay
 from margin.book import last_published
 from margin.calls import Verdict, judge, transferred_toward
+from margin.closed_positions import met_by_closing
 from margin.models import UNFINISHED, Call, CallKind, CallStatus, Liquidation, LiquidationStatus, NeedlessLiquidation
 from market.models import Contract, SettlementPrice
 from orders import life
@@ -46,6 +47,7 @@ def judge_again(day: TradingDay, account_ids: Collection[int], correction: Corre
     due = Call.objects.filter(account__in=account_ids, due_at__date=day.date).exclude(status=CallStatus.OPEN)
     calls = list(due.select_related("account").order_by("pk"))
     transferred, sweeps = transferred_toward(calls), day.house.on(day.date).calls.sweep_deficits
+    closed = met_by_closing([call for call in calls if call.status not in _RELIEVED], day.house, correction.at)
     for call in calls:
         verdict = Verdict(CallStatus(call.status))
         if call.status not in _RELIEVED:
@@ -53,6 +55,8 @@ def judge_again(day: TradingDay, account_ids: Collection[int], correction: Corre
             paid = max(transferred[call.pk], call.amount - call.swept - call.advanced if is_deficit else 0)
             sweepable = max(lowest_general_cash(call.account_id, call.due_at), 0) if sweeps and is_deficit else 0
             verdict = judge(call.kind, call.amount, paid, sweepable)
+            if verdict.status == CallStatus.MISSED and call.pk in closed:
+                verdict, call.met_by_closing = Verdict(CallStatus.MET), True
             if verdict.status == CallStatus.MET:
                 account = call.account
                 notify(NoticeKind.CALL_MET_AFTER_ALL, call.pk, account.pk, account.email, correction.at, day=call.day)
@@ -71,7 +75,7 @@ def give_verdict(call: Call, verdict: Verdict, day: date, correction: Correction
         )
     )
     call.status, call.swept, call.advanced = verdict
-    call.save(update_fields=["status", "swept", "advanced"])
+    call.save(update_fields=["status", "swept", "advanced", "met_by_closing"])
 
 
 def _call_off_liquidation(call: Call, now: datetime) -> None:

@@ -17,7 +17,7 @@ from ledger.exchanges import exchange_of
 from ledger.facts import Reported
 from ledger.models import AssignmentNotice, CashMovement, Correction, CorrectionKind, Execution
 from ledger.sufficiency import check_closes, check_payments
-from ledger.terms import Effect, FactKind, Origin, Route
+from ledger.terms import Effect, FactKind, Origin, Reason, Route
 from ledger.trading_day import TradingDay
 from margin.book import last_published
 from margin.calls import mark_those_paid
@@ -115,7 +115,15 @@ def _fills_behind(fills: QuerySet[Execution]) -> QuerySet[Execution]:
     ).exclude(_UNBOOKED)
     called_off = Order.objects.filter(liquidation__status=LiquidationStatus.WITHDRAWN).values("pk")
     late = _on_a_closed_day() | Exists(later_close) | _before_an_ending(fills) | Q(order_id__in=called_off)
-    return _with_those_before(fills.filter(late), "account", "contract")
+    return _with_those_before(fills.filter(late | _may_have_met_a_call()), "account", "contract")
+
+
+def _may_have_met_a_call() -> Q:
+    """A close from before a deadline that has been judged, where closing positions meets a call."""
+    if not (closed := last_published()) or not House.rules_on(closed).calls.met_by_closing:
+        return Q(pk=None)
+    missed = Call.objects.filter(account=OuterRef("account"), due_at__gte=OuterRef("at"), status=CallStatus.MISSED)
+    return Q(Exists(missed), effect=Effect.CLOSE, reason=Reason.TRADE)
 
 
 def _with_those_before(late: QuerySet[_Fact], *same: str) -> QuerySet[_Fact]:

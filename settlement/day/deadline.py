@@ -16,6 +16,7 @@ from ledger.journal import Posting
 from ledger.terms import EntryKind
 from ledger.trading_day import TradingDay
 from margin.calls import judge, transferred_toward
+from margin.closed_positions import met_by_closing
 from margin.models import Call, CallKind, CallStatus, Liquidation, LiquidationStatus, PublishedDay
 from oversight import uptime
 from settlement.day import notices
@@ -28,7 +29,18 @@ def deadlines_through(moment: datetime) -> list[datetime]:
     return sorted(set(due.values_list("due_at", flat=True)))
 
 
+def mark_those_closed(day: TradingDay, moment: datetime) -> None:
+    """Where the house allows it, a margin call is met as soon as the fills that close its positions are booked."""
+    if not day.house.on(day.previous).calls.met_by_closing:
+        return
+    unmet = list(Call.objects.filter(status=CallStatus.OPEN, kind=CallKind.MARGIN))
+    if met := met_by_closing(unmet, day.house, moment):
+        Call.objects.filter(pk__in=met).update(status=CallStatus.MET, met_by_closing=True)
+        notices.of_calls_met_by_closing(met, moment)
+
+
 def judge_calls(day: TradingDay, due_at: datetime) -> None:
+    mark_those_closed(day, due_at)
     calls = list(Call.objects.filter(status=CallStatus.OPEN, due_at=due_at))
     transferred = transferred_toward(calls)
     owing = {call.account_id for call in calls if call.kind == CallKind.DEFICIT}

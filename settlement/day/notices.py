@@ -9,16 +9,19 @@ from accounts.models import Account
 from ledger.models import Lot
 from ledger.trading_day import TradingDay
 from margin.calls import transferred_toward
-from margin.models import Call, CallStatus, Liquidation
+from margin.models import Call, CallKind, CallStatus, Liquidation
 from market.models import Contract
 from oversight.notices import Message, NoticeKind, notify_all
 
 
 def of_calls(day: TradingDay, now: datetime) -> None:
     calls = Call.objects.filter(day=day.date).values_list("pk", "kind", "account", "account__email", "amount", "due_at")
+    kinds = {CallKind.MARGIN.value: NoticeKind.MARGIN, CallKind.DEFICIT.value: NoticeKind.DEFICIT}
+    if day.house.on(day.date).calls.met_by_closing:
+        kinds[CallKind.MARGIN] = NoticeKind.MARGIN_OR_CLOSE
     notify_all(
         (
-            Message(NoticeKind(kind), pk, account, email, {"amount": amount, "due": due_at})
+            Message(kinds[kind], pk, account, email, {"amount": amount, "due": due_at, "day": day.date})
             for pk, kind, account, email, amount, due_at in calls
         ),
         now,
@@ -32,14 +35,15 @@ def of_near_deadlines(day: TradingDay, now: datetime) -> None:
     transferred = transferred_toward(calls)
     # Largest first: an account with a call and a deficit gets one reminder, for what settles both.
     owed = sorted(((call.amount - transferred[call.pk], call) for call in calls), key=lambda each: -each[0])
+    may_close = {call.account_id for call in calls if call.closing_would_meet(day.house)}
     notify_all(
         (
             Message(
-                NoticeKind.REMINDER,
+                NoticeKind.REMINDER_OR_CLOSE if c.account_id in may_close else NoticeKind.REMINDER,
                 f"{c.account_id}:{c.day}",
                 c.account_id,
                 c.account.email,
-                {"amount": left, "due": c.due_at},
+                {"amount": left, "due": c.due_at, "day": c.day},
             )
             for left, c in owed
         ),
@@ -49,8 +53,16 @@ def of_near_deadlines(day: TradingDay, now: datetime) -> None:
 
 
 def of_missed_calls(call_ids: Collection[int], now: datetime) -> None:
+    _of_each_call(NoticeKind.MISSED, call_ids, now)
+
+
+def of_calls_met_by_closing(call_ids: Collection[int], now: datetime) -> None:
+    _of_each_call(NoticeKind.CALL_MET_BY_CLOSING, call_ids, now)
+
+
+def _of_each_call(kind: NoticeKind, call_ids: Collection[int], now: datetime) -> None:
     calls = Call.objects.filter(pk__in=call_ids).values_list("pk", "account", "account__email", "day")
-    notify_all((Message(NoticeKind.MISSED, pk, account, email, {"day": day}) for pk, account, email, day in calls), now)
+    notify_all((Message(kind, pk, account, email, {"day": day}) for pk, account, email, day in calls), now)
 
 
 def of_liquidations(complete: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:

@@ -258,6 +258,7 @@ def _advance_to(day: TradingDay, moment: datetime, now: datetime) -> None:
         judge_calls(day, due_at)
         disputes.review_liquidations(Actor("schedule", now))
     _book_through(day, moment, now)
+    deadline.mark_those_closed(day, moment)
 
 
 def _book_through(day: TradingDay, moment: datetime, now: datetime) -> None:
