@@ -66,7 +66,7 @@ def test_each_underlying_is_believed_and_goes_stale_on_its_own(firm):
     firm.fund("L", f"{TUE} 09:00:00", 2_000_000)
     firm.close(TUE, PRICES | {GOLD: 60000})
     stands_at(firm, f"{WED} 09:10", 53000)
-    sends(firm, f"{WED} 09:10", "trade 55000", instrument=GOLD)
+    sends(firm, f"{WED} 09:10", "trade 57500", instrument=GOLD)
     revalue(when(f"{WED} 09:10"))
     assert pnl(firm, f"{WED} 09:10", "G") == 0
     stands_at(firm, f"{WED} 09:16", 57100, GOLD)
