@@ -187,6 +187,13 @@ class CourseChange(Reviewed):
         return f"course change {self.pk}"
 
 
+class LossCutLine(models.Model):
+    """A customer's own ロスカットライン, above the house's. The audit trail has its history."""
+
+    account = models.OneToOneField(Account, models.PROTECT, primary_key=True)
+    level = models.DecimalField(**PRICE, help_text="A share of the maintenance requirement.")
+
+
 class HouseChange(models.Model):
     """A house file, kept as written so that its decimals stay exact."""
 

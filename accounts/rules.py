@@ -102,6 +102,13 @@ class IntradayRules(Section):
     several_trades: Annotated[int, Field(ge=2, le=100)] = 3
     confirm_seconds: Annotated[int, Field(ge=1, le=50)] = 3
     sharp_move: Share = Decimal("0.05")  # of the day's first price limit
+    loss_cut_ceiling: Annotated[Number, Field(gt=0, le=10)] | None = None
+
+    @model_validator(mode="after")
+    def _ceiling_is_over_the_level(self) -> Self:
+        if self.loss_cut_ceiling and not (self.loss_cut_level and self.loss_cut_level <= self.loss_cut_ceiling):
+            raise ValueError("loss_cut_ceiling needs a loss_cut_level that is no higher")
+        return self
 
 
 class MarginRules(Section):

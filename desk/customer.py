@@ -22,6 +22,7 @@ from ledger import queue
 from ledger.models import entries_of
 from orders.funds.figures import Figures
 from orders.funds.limits import LimitKind, limits_on
+from orders.loss_cut_lines import line_of
 from orders.models import orders_shown
 from oversight.models import Notice
 
@@ -54,6 +55,7 @@ class Accounts(ReadOnlyAdmin):
             "account": account,
             "offered": links,
             "figures": figures,
+            "line": line_of(figures.standing),
             "freezes": freezes.in_force().filter(account=account).order_by("pk"),
             "limits": [limit for limit in limits_on(figures.standing) if limit.kind != LimitKind.FROZEN],
             "set_aside": account.setaside_set.filter(valued_at=None).order_by("day"),

@@ -25,6 +25,7 @@ urlpatterns = [
     path("withdrawals/<int:pk>/cancel/", money.cancel_withdrawal, name="cancel_withdrawal"),
     path("account/", account.overview, name="account"),
     path("account/bank/", money.bank, name="bank"),
+    path("account/loss-cut/", account.loss_cut_line, name="loss_cut_line"),
     path("account/apply/", account.apply, name="apply"),
     path("account/tokens/new/", account.new_token, name="new_token"),
     path("account/tokens/<int:pk>/revoke/", account.revoke_token, name="revoke_token"),

@@ -4,10 +4,11 @@ from datetime import date
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import HttpResponse
+from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -16,13 +17,15 @@ from accounts.details import change_payout_bank
 from accounts.house import House
 from accounts.models import Application, Scope
 from basics import clock
+from basics.database import PRICE
 from ledger.models import Entry, entries_of
 from margin.book import last_published
 from margin.models import PublishedDay
 from market.models import SettlementPrice
-from orders import courses
+from orders import courses, loss_cut_lines
 from orders.funds import transfers
 from orders.funds.figures import Figures
+from orders.funds.standing import Standing
 from oversight.models import Notice
 from oversight.notices import notices_for
 from portal.api import serializers as shapes
@@ -157,6 +160,32 @@ class PayoutBank(CustomerRoute):
         def change(key: str) -> Any:
             change_payout_bank(self.account, given["bank"], self.actor)
             return given
+
+        return self.once(given, change)
+
+
+class LossCutLineSerializer(serializers.Serializer[Any]):
+    level = serializers.DecimalField(**PRICE, help_text="A share of the maintenance requirement: 0.7 is 70%.")
+    house = serializers.DecimalField(**PRICE, read_only=True, help_text="The lowest that it can be.")
+    ceiling = serializers.DecimalField(**PRICE, read_only=True, allow_null=True, help_text="Null if it is fixed.")
+
+
+class LossCutLine(CustomerRoute):
+    write_scope = Scope.TRADE  # raising it can close positions
+
+    @extend_schema(responses={200: LossCutLineSerializer, **ERRORS})
+    def get(self, request: Request) -> Response:
+        """Not found unless the account has a loss-cut."""
+        if (line := loss_cut_lines.line_of(Standing.load(self.account.pk, clock.now()))) is None:
+            raise Http404("The account has no loss-cut.")
+        return Response(LossCutLineSerializer(line).data)
+
+    @writes(LossCutLineSerializer, LossCutLineSerializer)
+    def put(self, request: Request) -> Response:
+        given = self.given(LossCutLineSerializer)
+
+        def change(key: str) -> Any:
+            return LossCutLineSerializer(loss_cut_lines.set_line(self.account.pk, given["level"], self.actor)).data
 
         return self.once(given, change)
 

@@ -6,6 +6,7 @@ app_name = "api"
 urlpatterns = [
     path("account/", account.Summary.as_view()),
     path("account/payout-bank/", account.PayoutBank.as_view()),
+    path("account/loss-cut-line/", account.LossCutLine.as_view()),
     path("positions/", account.Positions.as_view()),
     path("valuations/", account.Valuations.as_view()),
     path("calls/", account.Calls.as_view()),

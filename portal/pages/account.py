@@ -1,6 +1,7 @@
-"""Applying for the futures account, the course, and API tokens."""
+"""Applying for the futures account, the course, its loss-cut line, and API tokens."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 from django import forms
@@ -14,9 +15,11 @@ from django.views.decorators.http import require_POST
 from accounts import applications, tokens
 from accounts.house import House
 from accounts.models import CUSTOMER_SCOPES, Account, ApiToken, Application, Course
-from basics import clock, fields
-from orders import courses
+from basics import cells, clock, fields
+from basics.money import PRICE_PLACES, figure
+from orders import courses, loss_cut_lines
 from orders.funds.figures import Figures
+from orders.funds.standing import Standing
 from portal.pages.base import as_customer, customer_page, posted, submitted
 from portal.signin import demand_fresh_passkey
 
@@ -27,6 +30,11 @@ _DOCUMENTS = {
     "rules": _("the futures and options trading rules"),
     "important_matters": _("every item of the important matters"),
 }
+
+
+def _percent(text: str) -> Decimal:
+    percent = cells.decimal(cells.narrow(text).removesuffix("%").strip())
+    return round(percent, PRICE_PLACES - 2)
 
 
 class ApplicationForm(forms.Form):
@@ -54,6 +62,10 @@ class CourseForm(forms.Form):
     course = forms.ChoiceField(choices=Course.choices)
 
 
+class LossCutForm(forms.Form):
+    percent = fields.ParsedField(_percent, _("Enter a number."), "decimal", label=_("Loss-cut line (%)"))
+
+
 class TokenForm(forms.Form):
     name = forms.CharField(label=_("Name"), max_length=100)
     scopes = forms.MultipleChoiceField(
@@ -73,12 +85,32 @@ def overview(request: HttpRequest, account: Account) -> HttpResponse:
         "account": account,
         "figures": figures,
         "form": form,
+        "line": loss_cut_lines.line_of(figures.standing),
         "other_course": next(course for course in Course if course != figures.standing.courses[-1][1]),
         "application": account.application_set.order_by("pk").last(),
         "changes": account.coursechange_set.order_by("-pk")[:5],
         "tokens": ApiToken.objects.filter(user=request.user.pk, revoked_at=None).order_by("-pk"),
     }
     return render(request, "portal/account.html", context)
+
+
+@customer_page
+def loss_cut_line(request: HttpRequest, account: Account) -> HttpResponse:
+    actor = as_customer(account)
+    if (line := loss_cut_lines.line_of(Standing.load(account.pk, actor.now))) is None or line.ceiling is None:
+        return redirect("portal:account")
+
+    def change(data: dict[str, Any]) -> None:
+        loss_cut_lines.set_line(account.pk, data["percent"] / 100, actor)
+
+    form = LossCutForm(posted(request), initial={"percent": figure(line.level * 100)})
+    if submitted(request, form, change, gettext("Done.")):
+        return redirect("portal:account")
+    note = gettext(
+        "Choose from %(least)s%% to %(most)s%%. It applies at once. A higher line closes your positions after a "
+        "smaller loss, and no line can promise the price at which they close."
+    ) % {"least": figure(line.house * 100), "most": figure(line.ceiling * 100)}
+    return render(request, "portal/form.html", {"title": _("Change the loss-cut line"), "form": form, "note": note})
 
 
 @customer_page

@@ -23,6 +23,11 @@ def figure(value: Any) -> str:
 
 
 @register.filter
+def percent(share: Decimal) -> str:
+    return f"{money.figure(share * 100)}%"
+
+
+@register.filter
 def signed(value: Any) -> str:
     """Red when it is below zero."""
     return format_html('<span class="negative">{}</span>', figure(value)) if value and value < 0 else figure(value)

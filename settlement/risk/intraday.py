@@ -82,7 +82,7 @@ def _value_the_book(
         revaluation.accounts += len(some.account_ids)
         revaluation.shortfall += int(found.margin_calls().sum())
         near |= _below(rules.intraday.warning_level, found, some.account_ids)
-        if highest := rules.intraday.loss_cut_level:
+        if highest := rules.intraday.loss_cut_ceiling or rules.intraday.loss_cut_level:
             near_the_line |= _below(highest, found, some.account_ids)
     revaluation.warned, revaluation.unvalued = len(near), book.unvalued
     return near, near_the_line

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 from django.db.models import Q
@@ -16,10 +15,10 @@ from margin.readings import from_json, reading_for
 from market.sessions import Session, session_for
 from orders import life
 from orders.closing_out.forced import close_out
-from orders.funds.at_latest_prices import Funds
 from orders.funds.figures import Margin
 from orders.funds.latest_prices import is_stale
 from orders.funds.standing import Standing
+from orders.loss_cut_lines import is_below, levels, margin_of
 from orders.models import Order
 from orders.terms import Ending
 from orders.venues import paper
@@ -35,11 +34,12 @@ def below_their_lines(
         return []
     ever_active = Q(course=Course.ACTIVE) | Q(coursechange__course=Course.ACTIVE)
     accounts = set(Account.objects.filter(ever_active, pk__in=[*figures, *left_out]).values_list("pk", flat=True))
-    below = []
-    for account in sorted(accounts):
+    lines = levels(accounts, rules)
+    below = [pk for pk, (received, required) in figures.items() if pk in lines and received < required * lines[pk]]
+    for account in accounts.intersection(left_out):
         with _contained():
-            received, required = figures.get(account) or _figures_of(_margin_of(Standing.load(account, now)))
-            below += [account] * (received < required * rules.loss_cut_level)
+            if is_below(lines[account], margin_of(Standing.load(account, now))):
+                below.append(account)
     return below
 
 
@@ -77,8 +77,7 @@ def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
         is_active = standing.course_on(session.trading_day) == Course.ACTIVE
         if not (rules.loss_cut_level and is_active and session.is_continuous(now) and _is_priced(standing, rules)):
             return
-        received, required = _figures_of(margin := _margin_of(standing))
-        if received < required * rules.loss_cut_level:
+        if is_below(levels([account_id], rules)[account_id], margin := margin_of(standing)):
             _close_everything(account_id, margin, session, now)
 
 
@@ -105,15 +104,6 @@ def _is_priced(standing: Standing, rules: IntradayRules) -> bool:
 
 def _has_stood(since: datetime, revaluation: Revaluation, rules: IntradayRules) -> bool:
     return revaluation.at - since >= timedelta(seconds=rules.confirm_seconds)
-
-
-def _margin_of(standing: Standing) -> Margin:
-    # Working orders do not count toward the maintenance requirement, so none of them can stand in the way.
-    return Margin.of(Funds(replace(standing, working=[]), in_part=True))
-
-
-def _figures_of(margin: Margin) -> tuple[int, int]:
-    return margin.funds.margin_received, margin.maintenance_requirement
 
 
 @contextmanager
