@@ -144,7 +144,7 @@ _list(Step, "day name state since detail", "state")
 _list(ReceivedFile, "at name kind accepted detail", "accepted kind")
 _list(PublishedDay, "day accounts margin_calls deficits requirement shortfall source")
 _list(Revaluation, "at index_move accounts warned unvalued shortfall", exclude=["trades", "readings", "below_the_line"])
-_list(Call, "day account kind amount due_at status met_by_closing swept advanced", "kind status")
+_list(Call, "day account kind amount due_at status swept advanced", "kind status")
 _list(
     Liquidation,
     "call__due_at call__account call__amount status held_because ended_at",
