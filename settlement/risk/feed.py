@@ -10,13 +10,16 @@ from django.db.models import Count, Sum
 
 from accounts.rules import IntradayRules
 from basics.database import fetch
+from margin.book import held_contracts
 from margin.models import Revaluation
 from margin.moved_prices import MovedPrices
 from margin.readings import Reading, as_json, from_json
 from market.models import Contract, Quote, QuoteKind
 from market.products import NIKKEI, Kind
-from market.sessions import cut_off, trading_day
+from market.sessions import cut_off, session_for, trading_day
 from orders.market_view import MarketView
+from orders.models import Order
+from orders.terms import UNFINISHED
 from settlement.risk.evidence import Activity, Event, Evidence, borne_out, follow, liquid_months, locks
 
 _TRADES = [QuoteKind.TRADE, QuoteKind.OPEN, QuoteKind.CLOSE]
@@ -64,10 +67,10 @@ class Feed:
     @property
     def has_news(self) -> bool:
         """An underlying has moved sharply, or its price is believed again after a gap."""
+        fresh = ((each, self.before.get(name)) for name, each in self.readings.items() if each.fresh_since)
         return any(
-            each.fresh_since == self.now or abs(each.move - self.before[name].move) >= self._sharp(name, each.month)
-            for name, each in self.readings.items()
-            if each.fresh_since
+            not (was and was.fresh_since) or abs(each.move - was.move) >= self._sharp(each.underlying, each.month)
+            for each, was in fresh
         )
 
     def revaluation(self) -> Revaluation | None:
@@ -147,14 +150,15 @@ class Feed:
         return (limits.band().upper - limits.centre) * self.rules.sharp_move if limits else Decimal(0)
 
     def _options(self, index_move: Decimal) -> dict[int, Decimal]:
-        """Those that their own market prices. Each keeps its gap from the model for as long as it is heard from.
+        """Those, held or ordered, that their own market prices. Each keeps its gap from the model while it is heard.
 
         Quotes from before the underlying's last sharp move are passed over: a put that nobody has quoted since a crash
         must still hedge its future.
         """
-        listed = list(Contract.objects.exclude(kind=Kind.FUTURE).filter(last_trading_day__gte=self.today))
-        events, known = self._latest_events(listed), self.last.trades if self.last else {}
-        heard = [each for each in listed if each.pk in events]
+        ordered = Contract.objects.filter(pk__in=Order.objects.filter(status__in=UNFINISHED).values("contract"))
+        options = [each for each in {*held_contracts(), *ordered} if each.terms.product.is_option]
+        events, known = self._latest_events(options), self.last.trades if self.last else {}
+        heard = [each for each in options if each.pk in events]
         heard = [each for each, reference in zip(heard, self.market.references(heard), strict=True) if reference]
         evidence = {each: self._option_evidence(each, events[each.pk]) for each in heard}
         priced = [each for each in heard if evidence[each] or str(each.pk) in known]
@@ -163,7 +167,7 @@ class Feed:
             for pk, was in self._by_the_model(carried, self.last.index_move).items():
                 start[pk] = max(start[pk] + Decimal(known[str(pk)]) - was, Decimal(0))
         silent = {name for name, reading in self.readings.items() if not reading.fresh_since}
-        last_known = (each for each in listed if str(each.pk) in known and each.terms.product.underlying in silent)
+        last_known = (each for each in options if str(each.pk) in known and each.terms.product.underlying in silent)
         prices = {each.pk: Decimal(known[str(each.pk)]) for each in last_known}
         return prices | {each.pk: follow(start[each.pk], evidence[each])[0] for each in priced}
 
@@ -178,12 +182,16 @@ class Feed:
         )
 
     def _latest_events(self, contracts: Iterable[Contract]) -> dict[int, list[Event]]:
-        """By contract id: the last few fresh ones of each kind."""
-        wanted = {"contracts": [each.pk for each in contracts], "kinds": QuoteKind.values}
-        wanted_since = {"since": self.since, "now": self.now, "most": self.rules.several_trades * _RUNS}
-        events = defaultdict(list)
-        for event in map(Event._make, fetch(_LATEST_EVENTS, {**wanted, **wanted_since})):
-            events[event.contract].append(event)
+        """By contract id: the last few fresh ones of each kind. Orders gathered for an auction are not yet prices."""
+        hours, events = {each.pk: each.terms.product.hours for each in contracts}, defaultdict(list)
+        sessions = {
+            name: {session_for(self.market.calendar, moment, name) for moment in (self.since, self.now)}
+            for name in set(hours.values())
+        }
+        wanted = {"contracts": list(hours), "kinds": QuoteKind.values, "most": self.rules.several_trades * _RUNS}
+        for event in map(Event._make, fetch(_LATEST_EVENTS, {**wanted, "since": self.since, "now": self.now})):
+            if event.kind in _TRADES or any(each.is_continuous(event.at) for each in sessions[hours[event.contract]]):
+                events[event.contract].append(event)
         return dict(events)
 
 

@@ -38,6 +38,12 @@ def test_trades_in_different_sizes_of_the_month_bear_a_move_out_together(firm):
     assert (revalued_twice("09:10:20").index_move, cut()) == (3000, ["S"])
 
 
+def test_orders_gathered_for_the_opening_auction_move_nothing(firm):
+    stands_at(firm, "08:44", 56000)
+    sends(firm, "08:45", "open 60000")
+    assert (revalued_twice("08:45").index_move, cut()) == (0, [])
+
+
 def test_a_loss_cut_needs_two_revaluations_in_a_row_and_seconds_apart(firm):
     stands_at(firm, "09:10", 57000)
     for second in ("01", "02", "03"):
@@ -105,6 +111,7 @@ def test_a_fault_in_one_account_leaves_no_other_uncut(firm, monkeypatch):
 
 
 def test_an_option_takes_its_own_markets_price_and_never_one_prints(firm):
+    firm.trade("A", f"{TUE} 09:00:00", PUT, "buy", "open", 1, 1000)
     stands_at(firm, "09:10", 60000)
     sends(firm, "09:10", "trade 9000", instrument=PUT)
     assert price_of(PUT, revalue(when("09:10:05"))) == 1000
@@ -126,6 +133,7 @@ def test_a_stray_option_print_neither_cuts_its_seller_nor_gives_its_buyer_buying
 
 
 def test_a_puts_quotes_from_before_a_crash_do_not_hold_its_price_down(firm):
+    firm.trade("A", f"{TUE} 09:00:00", PUT, "buy", "open", 1, 1000)
     stands_at(firm, "09:10", 60000)
     stands_at(firm, "09:10", 1000, PUT)
     revalue(when("09:10:05"))
