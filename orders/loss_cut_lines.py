@@ -1,5 +1,6 @@
 """A loss-cut line that the customer raises above the house's. It lives here because it looks at margin."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
@@ -69,7 +70,7 @@ def set_line(account_id: int, level: Decimal, actor: Actor) -> Line:
             raise RuleRefusal(
                 "would_be_cut",
                 _("That line would close your positions at once: it is %(line)s yen, and you have %(received)s."),
-                line=margin.maintenance_requirement * level,
+                line=math.ceil(margin.maintenance_requirement * level),
                 received=margin.funds.margin_received,
             )
         if level == line.house:
