@@ -38,6 +38,7 @@ def test_a_raised_line_cuts_its_owner_sooner_and_nobody_else(firm):
     assert cut() == ["L"]
 
 
+@pytest.mark.long
 def test_a_line_stays_between_the_houses_and_the_ceiling_and_never_cuts_at_once(firm):
     assert outcome(firm, "0.7") == "not_offered"
     with pytest.raises(BadInput, match="needs a loss_cut_level that is no higher"):
@@ -55,6 +56,7 @@ def test_a_line_stays_between_the_houses_and_the_ceiling_and_never_cuts_at_once(
     assert outcome(firm, "0.7") == "restricted"
 
 
+@pytest.mark.long
 def test_the_customer_sets_it_on_the_page_or_by_the_api_and_staff_see_it(firm, market_time):
     allow(firm)
     client, api, route = signed_in(user := customer("L")), Api(user), "account/loss-cut-line/"

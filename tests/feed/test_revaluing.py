@@ -33,11 +33,13 @@ def test_a_thin_month_moves_nothing_though_its_quotes_and_trades_agree(firm, thi
     assert (revaluation.index_move, price_of(thin, revaluation), cut()) == (0, 60000, [])
 
 
+@pytest.mark.long
 def test_trades_in_different_sizes_of_the_month_bear_a_move_out_together(firm):
     sends(firm, "09:10", "trade 63000", f"{MINI} trade 63005", f"{MICRO} trade 63010")
     assert (revalued_twice("09:10:20").index_move, cut()) == (3000, ["S"])
 
 
+@pytest.mark.long
 def test_orders_gathered_for_the_opening_auction_move_nothing(firm):
     stands_at(firm, "08:44", 56000)
     sends(firm, "08:45", "open 60000")
@@ -86,6 +88,7 @@ def test_a_crash_gets_through_though_the_market_halts_at_once_and_the_feed_falls
     assert (ticks("09:10:05", 5), decided) == ([0, 5], [firm.id_of("L")])
 
 
+@pytest.mark.long
 def test_a_customer_who_pays_between_the_two_revaluations_is_not_cut(firm):
     firm.cash("L", f"{TUE} 09:00:00", "deposit", 500_000)
     stands_at(firm, "09:10", 57000)
@@ -95,6 +98,7 @@ def test_a_customer_who_pays_between_the_two_revaluations_is_not_cut(firm):
     assert cut() == []
 
 
+@pytest.mark.long
 def test_a_fault_in_one_account_leaves_no_other_uncut(firm, monkeypatch):
     firm.trade("S", f"{TUE} 09:00:00", LARGE, "buy", "open", 2, 60000)
     close = loss_cut._close_everything
@@ -110,6 +114,7 @@ def test_a_fault_in_one_account_leaves_no_other_uncut(firm, monkeypatch):
     assert cut() == ["S"]
 
 
+@pytest.mark.long
 def test_an_option_takes_its_own_markets_price_and_never_one_prints(firm):
     firm.trade("A", f"{TUE} 09:00:00", PUT, "buy", "open", 1, 1000)
     stands_at(firm, "09:10", 60000)
@@ -132,6 +137,7 @@ def test_a_stray_option_print_neither_cuts_its_seller_nor_gives_its_buyer_buying
     assert (cut(), firm.funds(f"{TUE} 09:10:30", "L").buying_power().amount) == ([], power)
 
 
+@pytest.mark.long
 def test_a_puts_quotes_from_before_a_crash_do_not_hold_its_price_down(firm):
     firm.trade("A", f"{TUE} 09:00:00", PUT, "buy", "open", 1, 1000)
     stands_at(firm, "09:10", 60000)

@@ -64,6 +64,7 @@ def test_each_event_is_taken_or_refused_on_its_own_and_only_once(firm, post):
     ]
 
 
+@pytest.mark.long
 def test_it_lists_the_mornings_contracts_with_a_quote_or_without(firm, post):
     events = (listing(NEW), quote("a", instrument=NEWER, price=300), listing("CAL_225_260910_80001"))
     assert [code for code, _ in post(*events) + post(*events)] == ["accepted", "accepted", "refused"] * 2

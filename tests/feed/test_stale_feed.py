@@ -31,6 +31,7 @@ def test_its_last_losses_count_and_its_gains_do_not(firm):
     assert pnl(firm, "09:20", "S") == 500_000
 
 
+@pytest.mark.long
 def test_a_hedge_is_judged_whole_and_todays_lots_from_their_own_price(firm):
     firm.trade("L", f"{TUE} 09:00:00", MINI, "sell", "open", 10, 60000)
     firm.trade("A", f"{TUE} 09:00:00", LARGE, "buy", "open", 1, 57000)
@@ -41,6 +42,7 @@ def test_a_hedge_is_judged_whole_and_todays_lots_from_their_own_price(firm):
     assert [pnl(firm, "09:30", each) for each in "LAB"] == [0, 0, 0]
 
 
+@pytest.mark.long
 def test_a_price_from_before_an_accounts_own_trade_neither_cuts_it_nor_enriches_it(firm):
     stands_at(firm, "09:10", 60000)
     firm.trade("S", f"{TUE} 09:11:00", LARGE, "sell", "open", 1, 57000)
@@ -50,12 +52,14 @@ def test_a_price_from_before_an_accounts_own_trade_neither_cuts_it_nor_enriches_
     assert (cut(), pnl(firm, "09:13", "A")) == ([], 0)
 
 
+@pytest.mark.long
 def test_a_feed_is_not_stale_for_the_break_between_sessions(firm):
     stands_at(firm, "05:54", 59500)
     revalue(when("05:54"))
     assert [pnl(firm, time, "S") for time in ("08:00", "08:49", "08:49:01")] == [500_000, 500_000, 0]
 
 
+@pytest.mark.long
 def test_each_underlying_is_believed_and_goes_stale_on_its_own(firm):
     scan = 'margin.house_scan."金" = { price_scan_range = 3_000_000, spread_rate = 0 }'
     firm.house(f"effective_from = {TUE}", scan)
@@ -95,6 +99,7 @@ def test_staff_are_alerted_once_each_time_and_only_if_the_firm_has_a_feed(firm, 
     assert alerts("09:37", "2026-06-10 09:00") == [2, 2]
 
 
+@pytest.mark.long
 def test_silence_in_a_halt_or_between_sessions_raises_no_alert(firm, alerts):
     stands_at(firm, "05:52", 60000)
     Halt.objects.create(underlying=NIKKEI, trading_day=TUE, starts_at=when("08:45"), ends_at=when("09:00"))
@@ -102,6 +107,7 @@ def test_silence_in_a_halt_or_between_sessions_raises_no_alert(firm, alerts):
 
 
 @pytest.mark.parametrize("event", ["trade 6000", f"{DECEMBER} trade 60000"])
+@pytest.mark.long
 def test_a_feed_that_says_nothing_believable_is_stale_too(firm, alerts, event):
     stands_at(firm, "09:10", 60000)
     revalue(when("09:10"))

@@ -60,6 +60,7 @@ def test_it_fills_no_order_triggers_no_stop_and_trips_no_breaker(firm):
     assert not Halt.objects.exists()
 
 
+@pytest.mark.long
 def test_it_is_not_the_next_days_centre_by_the_tables(firm):
     firm.house(f"effective_from = {TUE}", 'orders.price_limits = "table"')
     sends(firm, "15:00", "trade 60100", "trade 6010")
@@ -68,11 +69,13 @@ def test_it_is_not_the_next_days_centre_by_the_tables(firm):
     assert MarketView.current().limits(Contract.objects.get(name=LARGE), when(WED).date(), []).centre == 60100
 
 
+@pytest.mark.long
 def test_it_lists_no_contract(firm):
     sends(firm, "09:10", f"{NEW} ask 90000")
     assert firm.outcome(f"{TUE} 09:11", ticket("buy open 1", 300, NEW)) == "unknown_instrument"
 
 
+@pytest.mark.long
 def test_a_print_from_before_its_days_limits_were_known_is_judged_again(firm):
     sends(firm, "20:00", "trade 43000", "trade 42000", "trade 65000")  # Tuesday's close is late
     assert strays() == [42000]
@@ -82,6 +85,7 @@ def test_a_print_from_before_its_days_limits_were_known_is_judged_again(firm):
     assert not Quote.recorded.filter(provisional=True).exists()
 
 
+@pytest.mark.long
 def test_a_strategys_print_is_stray_beyond_what_its_legs_can_reach(firm):
     rows = (f"S{n},{TUE} 09:10:00,1 {LARGE} -1 {DECEMBER},ask,{n},1" for n in (-19200, -19210, 19210))
     firm.load("strategy-quotes", "id,at,legs,kind,price,quantity", *rows)

@@ -57,6 +57,7 @@ def test_closing_every_position_meets_the_call_at_once_and_the_customer_is_told_
 @pytest.mark.parametrize(
     ("time", "lots", "status"), [("15:20:00", 2, "met"), ("15:20:01", 2, "missed"), ("10:00:00", 1, "missed")]
 )
+@pytest.mark.long
 def test_it_takes_all_of_them_by_the_deadline_and_positions_opened_since_do_not_matter(called, time, lots, status):
     called.trade("C", f"{TUE} 09:00:00", MINI, "buy", "open", 1, 60000)
     sells(called, time, lots)
@@ -64,6 +65,7 @@ def test_it_takes_all_of_them_by_the_deadline_and_positions_opened_since_do_not_
     assert (Call.objects.get().status, is_in_trouble()) == (status, status == "missed")
 
 
+@pytest.mark.long
 def test_a_call_keeps_the_rule_of_its_own_day(firm):
     firm.trade("C", f"{MON} 09:00:00", LARGE, "buy", "open", 2, 60000)
     firm.ready_for_orders().house(f"effective_from = {TUE}", "calls.met_by_closing = true")
@@ -72,6 +74,7 @@ def test_a_call_keeps_the_rule_of_its_own_day(firm):
     assert calls()[0] == ("margin", "missed", False)
 
 
+@pytest.mark.long
 def test_a_deficit_must_still_be_paid(firm):
     firm.house(*RULE)
     firm.trade("C", f"{MON} 09:00:00", LARGE, "buy", "open", 2, 60000)
@@ -86,6 +89,7 @@ def test_a_deficit_must_still_be_paid(firm):
 
 
 @pytest.mark.parametrize("day_is_closed", [False, True])
+@pytest.mark.long
 def test_a_close_made_in_time_meets_it_however_late_it_is_reported(called, day_is_closed):
     called.close(TUE, PRICES) if day_is_closed else called.run_due(AFTER)
     now = f"{TUE} 18:00" if day_is_closed else f"{TUE} 15:30"
