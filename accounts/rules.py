@@ -99,6 +99,16 @@ class IntradayRules(Section):
     fresh_minutes: Count
     warning_level: Annotated[Number, Field(le=10)]
     loss_cut_level: Annotated[Number, Field(gt=0, le=1)] | None = None
+    several_trades: Annotated[int, Field(ge=2, le=100)] = 3
+    confirm_seconds: Annotated[int, Field(ge=1, le=50)] = 3
+    sharp_move: Share = Decimal("0.05")  # of the day's first price limit
+    loss_cut_ceiling: Annotated[Number, Field(gt=0, le=10)] | None = None
+
+    @model_validator(mode="after")
+    def _ceiling_is_over_the_level(self) -> Self:
+        if self.loss_cut_ceiling and not (self.loss_cut_level and self.loss_cut_level <= self.loss_cut_ceiling):
+            raise ValueError("loss_cut_ceiling needs a loss_cut_level that is no higher")
+        return self
 
 
 class MarginRules(Section):
@@ -136,6 +146,7 @@ class CallRules(Section):
     sweep_deficits: bool
     liquidate_at: Literal["next_open", "deadline"] = "next_open"
     liquidate: Literal["all", "to_restore"] = "all"
+    met_by_closing: bool = False
 
 
 class CloseOutRules(Section):

@@ -30,7 +30,15 @@ from margin.models import (
     SupersededValuation,
     Valuation,
 )
-from market.models import CalendarOverride, Halt, SettlementPrice, SqPostponement, SqValue
+from market.models import (
+    CalendarOverride,
+    Halt,
+    SettlementPrice,
+    SqPostponement,
+    SqValue,
+    StrayPrint,
+    StrayStrategyPrint,
+)
 from orders.models import CloseOut, ExerciseInstruction, Order, RefusedOrder, StrategyOrder
 from oversight.models import Approval, AuditEvent, Notice
 from settlement.models import Break, Hold, Jump, ReceivedFile, Step
@@ -103,6 +111,21 @@ class PaymentFiles(ReadOnlyAdmin):
         return [{"label": str(row), "url": reverse("desk:payment_file", args=[row.pk])}]
 
 
+@admin.register(StrayPrint, StrayStrategyPrint)
+class StrayPrints(ReadOnlyAdmin):
+    account_path, search_fields, exclude = "", ("reference",), ("left", "stray", "provisional")
+    note = _("The feed sent these outside the widest price limits that their day could reach. Nothing uses them.")
+
+    def __init__(self, model: type[Model], site: admin.AdminSite) -> None:
+        what = "contract" if model is StrayPrint else "book"
+        self.columns = ("at", "reference", what, "kind", "price", "quantity", "lower_limit", "upper_limit")
+        super().__init__(model, site)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        strays: QuerySet[Any] = self.model.recorded.filter(stray=True)
+        return strays
+
+
 def _list(model: type[Model], columns: str, filters: str = "", **options: Any) -> None:
     options.setdefault("account_path", "account" if "account" in columns.split() else "")
     admin.site.register(model, ReadOnlyAdmin, columns=tuple(columns.split()), list_filter=filters.split(), **options)
@@ -122,7 +145,7 @@ _list(Entry, "at account kind debit credit amount value_date", "kind")
 _list(Step, "day name state since detail", "state")
 _list(ReceivedFile, "at name kind accepted detail", "accepted kind")
 _list(PublishedDay, "day accounts margin_calls deficits requirement shortfall source")
-_list(Revaluation, "at index_move accounts warned unvalued shortfall", exclude=["trades"])
+_list(Revaluation, "at index_move accounts warned unvalued shortfall", exclude=["trades", "readings", "below_the_line"])
 _list(Call, "day account kind amount due_at status swept advanced", "kind status")
 _list(
     Liquidation,

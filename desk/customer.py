@@ -22,6 +22,7 @@ from ledger import queue
 from ledger.models import entries_of
 from orders.funds.figures import Figures
 from orders.funds.limits import LimitKind, limits_on
+from orders.loss_cut_lines import line_of
 from orders.models import orders_shown
 from oversight.models import Notice
 
@@ -55,6 +56,7 @@ class Accounts(ReadOnlyAdmin):
             "account": account,
             "offered": links,
             "figures": figures,
+            "line": line_of(figures.standing),
             "freezes": freezes.in_force().filter(account=account).order_by("pk"),
             "close_outs": account.closeout_set.filter(ended_at=None).order_by("pk"),
             "limits": [limit for limit in limits_on(figures.standing) if limit.kind not in _SHOWN_IN_FULL],

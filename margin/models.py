@@ -2,6 +2,7 @@ from django.db import models
 from django.db.models import F, Q
 from django.utils.translation import gettext_lazy as _
 
+from accounts.house import House
 from accounts.models import Account, Restriction
 from basics.database import PRICE
 from basics.guards import append_only, kept, refers
@@ -93,6 +94,8 @@ class Revaluation(models.Model):
     unvalued = models.IntegerField(help_text="Accounts that hold a contract with no price or risk values.")
     warned = models.IntegerField()
     shortfall = models.BigIntegerField()
+    readings = models.JSONField(db_default=[], default=list, help_text="What the feed bore out of each underlying.")
+    below_the_line = models.JSONField(db_default={}, default=dict, help_text="The loss-cut's: since when, by account.")
 
 
 class PublishedDay(models.Model):
@@ -230,6 +233,7 @@ class Call(models.Model):
     advanced = models.BigIntegerField(default=0)
     reminded = models.BooleanField(db_default=False)
     raised_at = models.DateTimeField(null=True, help_text="Only if that was after its day was published.")
+    met_by_closing = models.BooleanField(db_default=False, default=False, help_text="Rather than by a transfer.")
 
     class Meta:
         constraints = [
@@ -239,6 +243,10 @@ class Call(models.Model):
 
     def __str__(self) -> str:
         return f"{self.kind} call of {self.day}"
+
+    def closing_would_meet(self, house: House | None = None) -> bool:
+        """By the rule of its own day, which is what its notice said. A deficit is a debt, and must be paid."""
+        return self.kind == CallKind.MARGIN and (house or House.load()).on(self.day).calls.met_by_closing
 
 
 class CallDifference(models.Model):

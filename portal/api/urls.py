@@ -1,11 +1,12 @@
 from django.urls import path
 
-from portal.api import account, gateway, staff, strategies, trading
+from portal.api import account, feed, gateway, staff, strategies, trading
 
 app_name = "api"
 urlpatterns = [
     path("account/", account.Summary.as_view()),
     path("account/payout-bank/", account.PayoutBank.as_view()),
+    path("account/loss-cut-line/", account.LossCutLine.as_view()),
     path("positions/", account.Positions.as_view()),
     path("valuations/", account.Valuations.as_view()),
     path("calls/", account.Calls.as_view()),
@@ -41,4 +42,5 @@ urlpatterns = [
     path("gateway/strategy-instructions/", gateway.StrategyInstructions.as_view()),
     path("gateway/reports/", gateway.Reports.as_view()),
     path("gateway/end-of-day/", gateway.EndOfDay.as_view()),
+    path("feed/events/", feed.Events.as_view()),
 ]

@@ -1,7 +1,7 @@
 """What the day's events tell customers."""
 
-from collections.abc import Collection
-from datetime import datetime, timedelta
+from collections.abc import Callable, Collection
+from datetime import date, datetime, timedelta
 from functools import cache
 
 from django.db.models import QuerySet
@@ -12,16 +12,19 @@ from accounts.rules import CallRules
 from ledger.models import Lot
 from ledger.trading_day import TradingDay
 from margin.calls import transferred_toward
-from margin.models import Call, CallStatus, Liquidation
+from margin.models import Call, CallKind, CallStatus, Liquidation
 from market.models import Contract
 from oversight.notices import Message, NoticeKind, notify_all
 
 
 def of_calls(day: TradingDay, now: datetime) -> None:
     calls = Call.objects.filter(day=day.date).values_list("pk", "kind", "account", "account__email", "amount", "due_at")
+    kinds = {CallKind.MARGIN.value: NoticeKind.MARGIN, CallKind.DEFICIT.value: NoticeKind.DEFICIT}
+    if day.house.on(day.date).calls.met_by_closing:
+        kinds[CallKind.MARGIN] = NoticeKind.MARGIN_OR_CLOSE
     notify_all(
         (
-            Message(NoticeKind(kind), pk, account, email, {"amount": amount, "due": due_at})
+            Message(kinds[kind], pk, account, email, {"amount": amount, "due": due_at, "day": day.date})
             for pk, kind, account, email, amount, due_at in calls
         ),
         now,
@@ -35,14 +38,15 @@ def of_near_deadlines(day: TradingDay, now: datetime) -> None:
     transferred = transferred_toward(calls)
     # Largest first: an account with a call and a deficit gets one reminder, for what settles both.
     owed = sorted(((call.amount - transferred[call.pk], call) for call in calls), key=lambda each: -each[0])
+    may_close = {call.account_id for call in calls if call.closing_would_meet(day.house)}
     notify_all(
         (
             Message(
-                NoticeKind.REMINDER,
+                NoticeKind.REMINDER_OR_CLOSE if c.account_id in may_close else NoticeKind.REMINDER,
                 f"{c.account_id}:{c.day}",
                 c.account_id,
                 c.account.email,
-                {"amount": left, "due": c.due_at},
+                {"amount": left, "due": c.due_at, "day": c.day},
             )
             for left, c in owed
         ),
@@ -52,12 +56,16 @@ def of_near_deadlines(day: TradingDay, now: datetime) -> None:
 
 
 def of_missed_calls(call_ids: Collection[int], now: datetime) -> None:
+    _of_each_call(cache(lambda day: _missed(House.rules_on(day).calls)), call_ids, now)
+
+
+def of_calls_met_by_closing(call_ids: Collection[int], now: datetime) -> None:
+    _of_each_call(lambda _day: NoticeKind.CALL_MET_BY_CLOSING, call_ids, now)
+
+
+def _of_each_call(kind_on: Callable[[date], NoticeKind], call_ids: Collection[int], now: datetime) -> None:
     calls = Call.objects.filter(pk__in=call_ids).values_list("pk", "account", "account__email", "day")
-    rules_on = cache(House.load().on)
-    notify_all(
-        (Message(_missed(rules_on(day).calls), pk, account, email, {"day": day}) for pk, account, email, day in calls),
-        now,
-    )
+    notify_all((Message(kind_on(day), pk, account, email, {"day": day}) for pk, account, email, day in calls), now)
 
 
 def _missed(rules: CallRules) -> NoticeKind:

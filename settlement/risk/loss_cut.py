@@ -1,30 +1,71 @@
-"""The active course's loss-cut (ロスカット)."""
+"""The active course's loss-cut (ロスカット). It takes two revaluations in a row, and a feed that is not stale."""
 
-from collections.abc import Collection
-from dataclasses import replace
-from datetime import datetime
+import logging
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime, timedelta
 
 from django.db.models import Q
 
 from accounts.models import Account, Course
 from accounts.rules import IntradayRules
 from basics.locks import accounts_locked
+from margin.models import Revaluation
+from margin.readings import from_json, reading_for
 from market.sessions import session_for
 from orders.closing_out import states
 from orders.closing_out.working import work_on
-from orders.funds.at_latest_prices import Funds
 from orders.funds.figures import Margin
+from orders.funds.latest_prices import is_stale
 from orders.funds.standing import Standing
+from orders.loss_cut_lines import is_below, levels, margin_of
 from orders.models import CloseOut
 from orders.terms import CloseOutCause
 from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
 
 
-def cut_losses(below_the_line: Collection[int], rules: IntradayRules, now: datetime) -> None:
+def below_their_lines(
+    figures: Mapping[int, tuple[int, int]], left_out: Collection[int], rules: IntradayRules, now: datetime
+) -> list[int]:
+    """`figures` has margin received and the requirement. One `left_out` of them goes by as much as can be valued."""
+    if not rules.loss_cut_level:
+        return []
     ever_active = Q(course=Course.ACTIVE) | Q(coursechange__course=Course.ACTIVE)
-    for account in sorted(set(Account.objects.filter(ever_active, pk__in=below_the_line).values_list("pk", flat=True))):
-        _cut(account, rules, now)
+    accounts = set(Account.objects.filter(ever_active, pk__in=[*figures, *left_out]).values_list("pk", flat=True))
+    lines = levels(accounts, rules)
+    below = [pk for pk, (received, required) in figures.items() if pk in lines and received < required * lines[pk]]
+    for account in accounts.intersection(left_out):
+        with _contained():
+            if is_below(lines[account], margin_of(Standing.load(account, now))):
+                below.append(account)
+    return below
+
+
+def note_those_below(
+    below: Collection[int], revaluation: Revaluation, before: Revaluation | None, rules: IntradayRules
+) -> list[int]:
+    """Gives those that have been below in each revaluation for `confirm_seconds`."""
+    earlier = before.below_the_line if before else {}
+    revaluation.below_the_line = {str(pk): earlier.get(str(pk), revaluation.at.isoformat()) for pk in below}
+    revaluation.save(update_fields=["below_the_line"])
+    since = {pk: datetime.fromisoformat(revaluation.below_the_line[str(pk)]) for pk in below}
+    return [pk for pk in below if _has_stood(since[pk], revaluation, rules)]
+
+
+def awaits_a_second_look(revaluation: Revaluation, rules: IntradayRules) -> bool:
+    """It was the first to find some account below its line, or the first to believe a price again."""
+    if not revaluation.below_the_line:
+        return False
+    times = [datetime.fromisoformat(each) for each in set(revaluation.below_the_line.values())]
+    times += [each.fresh_since for each in from_json(revaluation.readings).values() if each.fresh_since]
+    return not all(_has_stood(each, revaluation, rules) for each in times)
+
+
+def cut_losses(below_the_line: Collection[int], rules: IntradayRules, now: datetime) -> None:
+    for account in sorted(below_the_line):
+        with _contained():
+            _cut(account, rules, now)
 
 
 def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
@@ -33,20 +74,41 @@ def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
         standing = Standing.load(account_id, now)
         session = session_for(standing.market.calendar, now)
         is_active = standing.course_on(session.trading_day) == Course.ACTIVE
-        if not (rules.loss_cut_level and is_active and session.is_continuous(now)):
+        if not (rules.loss_cut_level and is_active and session.is_continuous(now) and _is_priced(standing, rules)):
             return
-        # Working orders do not count toward the maintenance requirement, so none of them can stand in the way.
-        margin = Margin.of(Funds(replace(standing, working=[]), in_part=True))
-        if margin.funds.margin_received >= margin.maintenance_requirement * rules.loss_cut_level:
-            return
-        _close_out(standing, margin)
+        if is_below(levels([account_id], rules)[account_id], margin := margin_of(standing)):
+            _close_everything(account_id, margin, now)
 
 
-def _close_out(standing: Standing, margin: Margin) -> None:
-    account, now = Account.objects.get(pk=standing.account_id), standing.now
-    if not standing.lots or states.unfinished().filter(account=account, contracts__isnull=True, only_restores=False):
+def _close_everything(account_id: int, margin: Margin, now: datetime) -> None:
+    if states.unfinished().filter(account=account_id, contracts__isnull=True, only_restores=False).exists():
         return
+    account = Account.objects.get(pk=account_id)
     (close_out,) = states.start([CloseOut(account=account, cause=CloseOutCause.LOSS_CUT)], now)
     Actor("schedule", now).record("loss-cut", account, f"{margin.funds.margin_received:,} yen of margin")
-    notify(NoticeKind.LOSS_CUT, f"close-out {close_out.pk}", account.pk, account.email, now, time=now)
-    work_on(account.pk, now)
+    notify(NoticeKind.LOSS_CUT, f"close-out {close_out.pk}", account_id, account.email, now, time=now)
+    work_on(account_id, now)
+
+
+def _is_priced(standing: Standing, rules: IntradayRules) -> bool:
+    """Something that it holds has a fresh price, each such price has had two revaluations, and none is stale."""
+    if not standing.revaluation_id:
+        return False
+    moved = standing.market.revalued(standing.revaluation_id)
+    contracts = standing.market.contracts([lot.contract_id for lot in standing.lots])
+    readings = {reading for each in contracts if (reading := reading_for(each.terms.product, moved.readings))}
+    fresh = [_has_stood(each.fresh_since, moved.revaluation, rules) for each in readings if each.fresh_since]
+    return bool(fresh) and all(fresh) and not any(is_stale(each, standing) for each in readings)
+
+
+def _has_stood(since: datetime, revaluation: Revaluation, rules: IntradayRules) -> bool:
+    return revaluation.at - since >= timedelta(seconds=rules.confirm_seconds)
+
+
+@contextmanager
+def _contained() -> Iterator[None]:
+    """One account's trouble must not leave those after it uncut. The next revaluation tries it again."""
+    try:
+        yield
+    except Exception:
+        logging.getLogger("kakeme").exception("loss-cut failed")
