@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from basics.exact import INT64_LIMIT, Exact, largest
+from margin.reach import Ceiling, Reach
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,13 @@ class RiskModel(Protocol):
     def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
         """For one portfolio. The groups' risks add up to its risk."""
 
+    def ceiling(self, reach: Reach) -> Ceiling:
+        """No portfolio within reach has more risk, with its moves' tilts added."""
+
+    @property
+    def is_convex(self) -> bool:
+        """If so, a partial fill is never worse than both none and all."""
+
 
 @dataclass(frozen=True)
 class SumOfModels:
@@ -89,6 +97,13 @@ class SumOfModels:
         net: Any = portfolios.net
         risks = (model.risk(Portfolios(net[:, columns])) for columns, model in self.parts)
         return sum(risks, np.zeros(len(portfolios), dtype=np.int64))
+
+    def ceiling(self, reach: Reach) -> Ceiling:
+        return reduce(Ceiling.plus, (model.ceiling(reach.of_columns(columns)) for columns, model in self.parts))
+
+    @property
+    def is_convex(self) -> bool:
+        return all(model.is_convex for _columns, model in self.parts)
 
     def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
         return [

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from basics.exact import Exact
 from margin.portfolios import Explanation, Portfolios
-from margin.span.parameters import SCENARIOS, Commodity, Definitions, RiskArray
+from margin.reach import Ceiling, Reach
+from margin.span.ceiling import span_ceiling
+from margin.span.commodity_values import PAIRED, CommodityValues
+from margin.span.parameters import SCENARIOS, Definitions, RiskArray
 from margin.span.spreads import credited_deltas, intra_and_spot_charges
-from market.products import Kind
 
-# Scenarios pair up by price move; each extreme is its own pair.
-_PAIRED = np.array([n ^ 1 for n in range(SCENARIOS - 2)] + [SCENARIOS - 2, SCENARIOS - 1])
 _ROWS_AT_A_TIME = 8192  # so that the arrays stay in the processor's cache
 
 
@@ -34,32 +34,13 @@ class CommodityRisk:
         return (self.scan + self.intra + self.spot - self.credit).clip(min=self.short_option_minimum)
 
 
-class _Contracts:
-    """One commodity's values, with a row for every contract and zeros in those of other commodities."""
-
-    def __init__(self, commodity: Commodity, arrays: Sequence[RiskArray], losses: Exact) -> None:
-        self.commodity = commodity
-        self.members = np.array([array.commodity == commodity.code for array in arrays])
-        self.periods = sorted({array.period for array in arrays if array.commodity == commodity.code})
-        periods = np.array([array.period for array in arrays]).reshape(-1, 1)
-        kinds = np.array([str(array.kind) for array in arrays]).reshape(-1, 1)
-        scales = (Exact.of(array.scale for array in arrays) * _ones(self.members)).reshape(-1, 1)
-        self.deltas = Exact.of(array.delta for array in arrays).reshape(-1, 1) * scales * _ones(periods == self.periods)
-        self.calls_and_puts = scales * _ones(kinds == [str(Kind.CALL), str(Kind.PUT)])
-        # A month in no scan tier is scanned with the others that are in none.
-        tiers = np.array([next((t.number for t in commodity.scan_tiers if t.holds(a.period)), -1) for a in arrays])
-        self.losses_by_tier = [
-            losses * _ones(self.members & (tiers == tier)).reshape(-1, 1) for tier in set(tiers[self.members])
-        ]
-
-
 class SpanModel:
     def __init__(self, definitions: Definitions, arrays: Sequence[RiskArray]) -> None:
         """`arrays` are in the order of the portfolios' columns."""
         self.inter_spreads = definitions.inter_spreads
         self.losses = Exact.stack([array.exact_losses for array in arrays], SCENARIOS)
         codes = sorted({array.commodity for array in arrays})
-        self.groups = {code: _Contracts(definitions.commodities[code], arrays, self.losses) for code in codes}
+        self.groups = {code: CommodityValues(definitions.commodities[code], arrays, self.losses) for code in codes}
 
     def risk(self, portfolios: Portfolios) -> NDArray[np.int64]:
         total = np.zeros(len(portfolios), dtype=np.int64)
@@ -67,6 +48,16 @@ class SpanModel:
             for part in self.parts(some).values():
                 total[rows] += part.risk
         return total
+
+    def ceiling(self, reach: Reach) -> Ceiling:
+        return span_ceiling(self.groups, self.inter_spreads, reach)
+
+    @property
+    def is_convex(self) -> bool:
+        """Scanning and the short option minimum are. Spreads are not, nor is a spot charge, which depends on them."""
+        if self.inter_spreads and len(self.groups) > 1:
+            return False
+        return all(len(group.periods) == 1 for group in self.groups.values())
 
     def parts(self, portfolios: Portfolios) -> dict[str, CommodityRisk]:
         shorts, nothing = portfolios.shorts(), Exact.zeros(len(portfolios))
@@ -120,12 +111,8 @@ class SpanModel:
 def _price_risk(totals: Exact) -> Exact:
     """What is left of the worst scenario once volatility and the passing of time are averaged out."""
     rows, active = np.arange(len(totals.numerators)), totals.numerators.argmax(axis=1)
-    twice = totals[rows, active] + totals[rows, _PAIRED[active]] - totals[:, 0] - totals[:, 1]
+    twice = totals[rows, active] + totals[rows, PAIRED[active]] - totals[:, 0] - totals[:, 1]
     return Exact(twice.numerators, twice.denominator * 2).positive_part()
-
-
-def _ones(condition: NDArray[np.bool_]) -> Exact:
-    return Exact(condition.astype(np.int64))
 
 
 def _scenario(index: int) -> str:

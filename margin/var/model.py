@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from django.utils.translation import gettext as _
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from basics.exact import Exact, largest
 from margin.portfolios import Explanation, Portfolios
+from margin.reach import Ceiling, Reach
+from margin.var.ceiling import ceiling_of
 from margin.var.parameters import HISTORICAL, Group, Scenarios, UnitValues
 
 _ROWS_AT_A_TIME = 256  # so that a block's results stay in the processor's cache
@@ -34,7 +36,7 @@ def expected_shortfall(results: NDArray[np.integer], historical: int, stress_cou
     return mean
 
 
-class _Node:
+class GroupValues:
     """An aggregation group, with the contracts at or below it."""
 
     def __init__(self, model: "VarModel", code: str) -> None:
@@ -42,16 +44,18 @@ class _Node:
         below = {each: model.path_of(each) for each in {contract.group for contract in model.contracts}}
         self.members = np.array([code in below[contract.group] for contract in model.contracts])
         children = {path[path.index(code) - 1] for path in below.values() if code in path[1:]}
-        self.children = [_Node(model, child) for child in sorted(children)]
+        self.children = [GroupValues(model, child) for child in sorted(children)]
         self.first = next(contract for contract, inside in zip(model.contracts, self.members, strict=True) if inside)
         self.scenarios = model.scenarios[self.first.group]
+        self.only_child = next((child for child in self.children if (child.members == self.members).all()), None)
+        self.limits_offsets = bool(self.children) and (self.group.a is not None or self.group.b is not None)
 
     def risk(self, portfolios: Portfolios) -> NDArray[np.int64]:
         """max(X, Y − a(Y − X), bY), where X is the risk of everything together and Y the sum of the sub-groups'."""
-        if len(self.children) == 1 and (self.children[0].members == self.members).all():
-            return self.children[0].risk(portfolios)
+        if self.only_child:
+            return self.only_child.risk(portfolios)
         joint = self._joint(portfolios)
-        if not self.children or (self.group.a is None and self.group.b is None):
+        if not self.limits_offsets:
             return joint
         apart = Exact(sum((child.risk(portfolios) for child in self.children), np.zeros_like(joint)))
         limited = apart - (apart - Exact(joint)) * (1 if self.group.a is None else self.group.a)
@@ -60,15 +64,15 @@ class _Node:
     def _joint(self, portfolios: Portfolios) -> NDArray[np.int64]:
         loss = np.zeros(len(portfolios), dtype=np.int64)
         for rows, some in portfolios.in_blocks(_ROWS_AT_A_TIME):
-            loss[rows] = self._loss(some)
+            loss[rows] = self.loss_in(self.results(some))
         if self.first.method != HISTORICAL:
             loss += self.spread_charge(portfolios)
         # An option's result is its whole value, so today's value is added back.
         options = portfolios.times(self.model.option_values * Exact(self.members.astype(np.int64))).truncate()
         return (loss + options).clip(min=0)
 
-    def _loss(self, portfolios: Portfolios) -> NDArray[np.int64]:
-        results = self.results(portfolios)
+    def loss_in(self, results: NDArray[np.integer]) -> NDArray[np.int64]:
+        """It reorders `results`."""
         if self.first.method != HISTORICAL or self.group.confidence is None:
             return np.asarray(-results.min(axis=1), dtype=np.int64)
         return expected_shortfall(
@@ -83,18 +87,29 @@ class _Node:
 
     def spread_charge(self, portfolios: Portfolios) -> NDArray[np.int64]:
         """Months are netted first, so a standard and a mini contract of one month form no spread."""
-        inside = [contract for contract, member in zip(self.model.contracts, self.members, strict=True) if member]
-        charge, contracts = Exact.zeros(len(portfolios)), self.model.contracts
-        deltas = (Exact.of(contract.delta for contract in contracts) * Exact(self.members.astype(np.int64))).reshape(
-            -1, 1
-        )
-        for family in {contract.product_group for contract in inside}:
-            months = sorted({contract.period for contract in inside})
-            places = np.array([[(c.product_group, c.period) == (family, month) for month in months] for c in contracts])
-            by_month = portfolios.times(deltas * Exact(places.astype(np.int64)))
-            spreads = by_month.positive_part().row_sums().minimum((-by_month).positive_part().row_sums())
-            charge += spreads * self.model.spread_risks[family]
+        charge = Exact.zeros(len(portfolios))
+        for per_lot in self.months_by_family:
+            by_month = portfolios.times(per_lot)
+            charge += by_month.positive_part().row_sums().minimum((-by_month).positive_part().row_sums())
         return charge.ceil()
+
+    @cached_property
+    def months_by_family(self) -> list[Exact]:
+        """For each product group with several months: a lot's delta in each month, times the charge for a spread."""
+        contracts, families = self.model.contracts, []
+        inside = [contract for contract, member in zip(contracts, self.members, strict=True) if member]
+        deltas = Exact.of(contract.delta for contract in contracts) * Exact(self.members.astype(np.int64))
+        for family in sorted({contract.product_group for contract in inside}):
+            if len(months := sorted({each.period for each in inside if each.product_group == family})) > 1:
+                places = np.array([[(c.product_group, c.period) == (family, m) for m in months] for c in contracts])
+                families.append(deltas[:, None] * Exact(places.astype(np.int64)) * self.model.spread_risks[family])
+        return families
+
+    @property
+    def is_convex(self) -> bool:
+        """The mean of the worst results is, and so are the limits on offsets. A spread charge is not."""
+        forms_spreads = self.first.method != HISTORICAL and bool(self.months_by_family)
+        return not forms_spreads and all(child.is_convex for child in self.children)
 
     @cached_property
     def values(self) -> NDArray[np.integer]:
@@ -122,9 +137,8 @@ class VarModel:
         """`contracts` and `option_values`, a lot's worth at its settlement price, are in the order of the columns."""
         self.groups, self.scenarios, self.contracts = groups, scenarios, contracts
         self.option_values, self.spread_risks = option_values, spread_risks
-        self.tops = [
-            _Node(self, code) for code in sorted({self.path_of(each)[-1] for each in {c.group for c in contracts}})
-        ]
+        tops = {self.path_of(each)[-1] for each in {contract.group for contract in contracts}}
+        self.tops = [GroupValues(self, code) for code in sorted(tops)]
 
     def path_of(self, code: str) -> list[str]:
         """From a group up to the top."""
@@ -132,6 +146,13 @@ class VarModel:
 
     def risk(self, portfolios: Portfolios) -> NDArray[np.int64]:
         return sum((top.risk(portfolios) for top in self.tops), np.zeros(len(portfolios), dtype=np.int64))
+
+    def ceiling(self, reach: Reach) -> Ceiling:
+        return reduce(Ceiling.plus, (ceiling_of(top, reach.tilted_by(top.members)) for top in self.tops))
+
+    @property
+    def is_convex(self) -> bool:
+        return all(top.is_convex for top in self.tops)
 
     def explain(self, quantities: NDArray[np.int64]) -> list[Explanation]:
         explanations, portfolio = [], Portfolios(quantities.reshape(1, -1))
