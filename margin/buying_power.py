@@ -1,9 +1,8 @@
 """Buying power (取引余力): what is left when positions and working orders have their margin. Pure arithmetic."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,37 +10,13 @@ import numpy as np
 from accounts.rules import AddOnRules
 from basics.money import truncate
 from margin.add_ons import add_ons
+from margin.exposure import Commitment as Commitment
+from margin.exposure import Exposure as Exposure
 from margin.marks import Marks
+from margin.needs import Needs
 from margin.portfolios import Portfolios
 from margin.valuation import Yen, by_house
-
-_MOST_CHOICES = 6  # of pairs with a leg each way; past it both legs count, which asks no less
-
-
-@dataclass(frozen=True)
-class Commitment:
-    """What one working order would do if it filled."""
-
-    column: int
-    quantity: int  # signed; 0 for a purchase that opens an option, which gets no credit until it fills
-    short: int  # its effect on the lots held short
-    gains_on_a_rise: bool
-    option_value: Decimal  # its effect on net option value
-    premium_received: int
-    premium_paid: int
-    fee: int
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """One account. Each element of `orders` has the legs of which only one can fill: usually one, for a pair two."""
-
-    margin_received: int
-    positions: Mapping[int, int]  # net quantity by column
-    short: Mapping[int, int]  # without netting
-    net_option_value: Decimal
-    orders: Sequence[Sequence[Commitment]]
-    option_values: Mapping[int, Decimal] = field(default_factory=dict)  # net option value by column
+from margin.worst_case import surely_within, worst_case
 
 
 class BuyingPower(NamedTuple):
@@ -55,26 +30,52 @@ class BuyingPower(NamedTuple):
     add_on: int
 
 
+@dataclass(frozen=True)
+class WorstCase:
+    power: BuyingPower
+    fills: list[tuple[Commitment, int]]  # the orders that fill in it, each with its lots
+    allowance: int  # in the requirement, for combinations that were bounded and not tried; 0 if the figure is exact
+
+
 def buying_power(exposure: Exposure, marks: Marks, multiplier: Decimal, house: AddOnRules) -> BuyingPower:
-    """The least that is left among four portfolios: with no order filled, the bullish ones, the bearish ones, all."""
-    cases = [
-        (working, filled)
-        for working in _choices(exposure.orders)
-        for filled in (
-            [],
-            [order for order in working if order.gains_on_a_rise],
-            [order for order in working if not order.gains_on_a_rise],
-            working,
-        )
+    """The least that is left, whichever working orders fill and however much of each."""
+    return least_left(exposure, marks, multiplier, house).power
+
+
+def least_left(exposure: Exposure, marks: Marks, multiplier: Decimal, house: AddOnRules) -> WorstCase:
+    """Buying power, with the combination of fills that decides it."""
+    worst = worst_case(needs := Needs(exposure, marks, multiplier, house))
+    allowance, (requirement, *others) = worst.need - worst.found, map(int, worst.parts)
+    fills = [
+        (leg, abs(leg.quantity) * int(units) // move.units)
+        for move, units in zip(needs.fills.moves, worst.units, strict=True)
+        for leg in move.legs
+        if units
     ]
-    needs, risks, values, extras = requirements(exposure, [filled for _, filled in cases], marks, multiplier, house)
-    outcomes = []
-    for (working, filled), need, risk, value, extra in zip(cases, needs, risks, values, extras, strict=True):
-        received = sum(order.premium_received for order in filled)
-        paid, fees = sum(order.premium_paid for order in working), sum(order.fee for order in working)
-        left = exposure.margin_received + received - need - paid - fees
-        outcomes.append(BuyingPower(left, need, received, paid, fees, risk, value, extra))
-    return min(outcomes)
+    power = BuyingPower(exposure.margin_received - worst.need, requirement + allowance, *others)
+    return WorstCase(power, fills, allowance)
+
+
+def is_plainly_enough(exposure: Exposure, marks: Marks, multiplier: Decimal, house: AddOnRules) -> bool:
+    """If so, buying power is not negative. Most accounts have room to spare, and this spares them the search."""
+    return surely_within(Needs(exposure, marks, multiplier, house), exposure.margin_received)
+
+
+def raises_worst_risk(before: Exposure, after: Exposure, marks: Marks, multiplier: Decimal, house: AddOnRules) -> bool:
+    """Whether the orders that `after` adds could raise the worst case of risk. It is true where only a bound is known.
+
+    Risk that moves to a combination with a higher add-on, or with a purchase in it, has been raised too.
+    """
+
+    def raises(with_purchases: bool, multiplier: Decimal, house: AddOnRules) -> bool:
+        bare = (each.risk_alone(with_purchases=with_purchases) for each in (before, after))
+        old, new = (Needs(each, marks, multiplier, house) for each in bare)
+        return worst_case(new).need_but_for_rounding > worst_case(old).found
+
+    if raises(False, Decimal(1), AddOnRules()):
+        return True
+    purchases = any(leg.opens_a_long_option for legs in after.orders for leg in legs)
+    return (purchases or house != AddOnRules()) and raises(True, multiplier, house)
 
 
 def requirements(
@@ -110,17 +111,3 @@ def portfolios_with(
 def withdrawable(cash: int, pending: int, futures_pnl: int, power: int) -> int:
     """Unrealised gains support trading but cannot leave, and nor can money that has not settled."""
     return max(0, min(cash + min(pending, 0), power - max(futures_pnl, 0)))
-
-
-def _choices(orders: Sequence[Sequence[Commitment]]) -> Iterable[list[Commitment]]:
-    """Every way of taking one leg of each pair that could be the worst."""
-    certain: list[Commitment] = []
-    open_choices: list[Sequence[Commitment]] = []
-    for legs in orders:
-        if len({(leg.column, leg.quantity, leg.gains_on_a_rise) for leg in legs}) == 1:
-            certain.append(max(legs, key=lambda leg: leg.premium_paid + leg.fee - leg.premium_received))
-        elif len(open_choices) < _MOST_CHOICES:
-            open_choices.append(legs)
-        else:
-            certain += legs
-    return ([*certain, *chosen] for chosen in product(*open_choices))

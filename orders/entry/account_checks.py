@@ -159,21 +159,22 @@ def affordable(proposal: Proposal) -> None:
         # The exchange checks the price of a close for which the house cannot even estimate the limits.
         if price_band(proposal, leg) is None and (leg.in_strategy or not proposal.only_reduces_risk):
             raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=leg.contract)
-    if proposal.only_reduces_risk:
-        return
     # The active course's multiplier ends with the day session.
-    power = funds.buying_power(funds.standard_multiplier if proposal.outlasts_session else None)
-    if power.amount < 0:
+    multiplier = funds.standard_multiplier if proposal.outlasts_session else None
+    if not funds.covers_its_orders(multiplier) and not proposal.only_reduces_risk:
         sentence = _(
             "Buying power would be short by %(short)s yen: margin received is %(received)s, the requirement "
             "%(requirement)s, and premiums and fees %(costs)s."
         )
+        power = funds.buying_power(multiplier)
         costs = power.premiums_paid + power.fees - power.premiums_received
         figures = {"received": funds.margin_received, "requirement": power.requirement, "costs": costs}
         raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, short=-power.amount, **figures)
     bought = [leg.product.key for leg in proposal.active if leg.product.is_option and leg.ticket.side == Side.BUY]
-    settled, payable = standing.settled_cash, power.premiums_paid + power.fees
-    if bought and payable > settled and standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
+    if not bought or not standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
+        return
+    settled, payable = standing.settled_cash, sum(leg.cost for leg in funds.exposure.held)
+    if payable > settled and not proposal.only_reduces_risk:
         sentence = _("Purchases must be paid for in advance: they need %(payable)s yen, and settled cash is %(cash)s.")
         raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, payable=payable, cash=settled)
 

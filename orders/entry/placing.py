@@ -25,6 +25,7 @@ from orders.market_view import MarketView
 from orders.models import Order, RefusedOrder
 from orders.terms import TICKET_TYPES, Code, Ending, OrderStatus, OrderType, StrategyTicket, Ticket
 from orders.venues.paper import take_standing_quotes
+from orders.venues.venue import PAPER
 from oversight.trail import Actor
 
 _EARLIER = "SELECT fingerprint FROM orders_order WHERE account_id = %(account)s AND reference = %(key)s"
@@ -180,8 +181,14 @@ def _check_amended(
     lots = tuple((lot, part) for lot, part in life.first_of(order.lots, unfilled))
     tickets = [replace(leg.ticket(), quantity=unfilled, lots=lots) for leg in legs]
     tickets[0] = replace(tickets[0], price=price, trigger=trigger)
-    without = replace(standing, working=[each for each in standing.working if each.id not in [leg.pk for leg in legs]])
-    check(Proposal.of(without, order.reference, OrderType.PAIR if sibling else OrderType.NORMAL, tickets))
+    others = {each.id: each for each in standing.working}
+    earlier = [others.pop(leg.pk, None) for leg in legs]
+    without = replace(standing, working=list(others.values()))
+    proposal = Proposal.of(without, order.reference, OrderType.PAIR if sibling else OrderType.NORMAL, tickets)
+    if order.venue != PAPER:
+        both = zip(proposal.legs, earlier, strict=True)
+        proposal = replace(proposal, legs=[replace(leg, supersedes=old) for leg, old in both])
+    check(proposal)
 
 
 def _written(ticket: object) -> dict[str, object]:

@@ -29,6 +29,7 @@ class Leg:
     is_held: bool  # a step's child, which meets the account's limits only when it is released
     pair: str
     in_strategy: bool = False
+    supersedes: WorkingOrder | None = None  # what can still fill of its earlier versions, until the venue confirms
 
     @property
     def product(self) -> Product:
@@ -40,7 +41,10 @@ class Leg:
 
     def as_working(self) -> WorkingOrder:
         ticket = self.ticket
-        terms = (ticket.side, ticket.effect, self.pair, ticket.lots, int(ticket.quantity), (ticket.price,))
+        quantity, prices = int(ticket.quantity), [ticket.price]
+        if self.supersedes:
+            quantity, prices = max(quantity, self.supersedes.quantity), [*prices, *self.supersedes.prices]
+        terms = (ticket.side, ticket.effect, self.pair, ticket.lots, quantity, tuple(prices))
         return WorkingOrder(0, self.reference, self.contract.pk, *terms, 0 if self.in_strategy else None)
 
 
@@ -102,20 +106,14 @@ class Proposal:
     @cached_property
     def only_reduces_risk(self) -> bool:
         """Such a close is always accepted, even under a call or a restriction."""
-        return not any(leg.opens for leg in self.active) and not any(map(self.funds.would_raise_risk, self._outcomes))
-
-    @property
-    def _outcomes(self) -> list[list[WorkingOrder]]:
-        return [[order] for order in self.working] if self.type == OrderType.PAIR else [self.working]
+        return not any(leg.opens for leg in self.active) and not self.funds.would_raise_risk(self.working)
 
     def _can_go_by(self, valued: Funds) -> bool:
         """A strategy's price is shared out by its legs' own, so none of those may be left out."""
         if any(leg.opens or (leg.in_strategy and leg.contract in valued.left_out) for leg in self.active):
             return False
-        return not any(
-            valued.would_raise_risk(closes) or might_bare_a_position(self.standing, closes, valued)
-            for closes in self._outcomes
-        )
+        closes = self.working
+        return not (valued.would_raise_risk(closes) or might_bare_a_position(self.standing, closes, valued))
 
 
 def _check_can_be_opened(market: MarketView, leg: Leg) -> None:

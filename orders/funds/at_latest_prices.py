@@ -13,10 +13,19 @@ from basics.money import truncate
 from basics.refusals import RuleRefusal
 from ledger.proceeds import fee
 from ledger.terms import Effect, Side
-from margin.buying_power import BuyingPower, Commitment, Exposure, buying_power, portfolios_with, withdrawable
+from margin.buying_power import (
+    BuyingPower,
+    WorstCase,
+    is_plainly_enough,
+    least_left,
+    portfolios_with,
+    raises_worst_risk,
+    withdrawable,
+)
+from margin.exposure import Commitment, Exposure, as_one, with_purchases_worth_their_risk
 from margin.models import CallKind
 from market.models import Contract
-from market.products import Kind, Terms
+from market.products import Kind
 from market.sessions import Session, SessionKind, session_for
 from orders.funds.latest_prices import latest_prices
 from orders.funds.standing import HeldLot, Standing, WorkingOrder
@@ -58,6 +67,7 @@ class Funds:
         self.marks = self.market.marks.of(self.contracts)
         self.prices, self.priced_at = latest_prices(standing, self.contracts)
         self.market.references(self.contracts)  # in one query, rather than one for each order
+        self._worst_cases: dict[Decimal, WorstCase] = {}
 
     @cached_property
     def futures_pnl(self) -> int:
@@ -88,7 +98,17 @@ class Funds:
         return self.rules.margin.active_multiplier if active else self.standard_multiplier
 
     def buying_power(self, multiplier: Decimal | None = None) -> BuyingPower:
-        return buying_power(self.exposure, self.marks, multiplier or self.multiplier, self.rules.margin.add_ons)
+        return self.worst_case(multiplier).power
+
+    def worst_case(self, multiplier: Decimal | None = None) -> WorstCase:
+        if (at := multiplier or self.multiplier) not in self._worst_cases:
+            self._worst_cases[at] = least_left(self.exposure, self.marks, at, self.rules.margin.add_ons)
+        return self._worst_cases[at]
+
+    def covers_its_orders(self, multiplier: Decimal | None = None) -> bool:
+        """Whether buying power is not negative."""
+        plainly = is_plainly_enough(self.exposure, self.marks, multiplier or self.multiplier, self.rules.margin.add_ons)
+        return plainly or self.buying_power(multiplier).amount >= 0
 
     def withdrawable(self) -> int:
         if self.standing.unmet or self.standing.advance:
@@ -97,13 +117,23 @@ class Funds:
         return withdrawable(self.standing.cash, self.standing.pending, self.futures_pnl, power)
 
     def would_raise_risk(self, orders: Iterable[WorkingOrder]) -> bool:
-        """If they all filled, and nothing else did."""
-        fills = [self.commitments(order)[0] for order in self.counted(orders)]
-        now, after = self.marks.model.risk(portfolios_with(self.exposure, [[], fills], self.marks)[0])
-        return bool(after > now)
+        """If they filled and nothing else did, or in the worst case of these and the other working orders."""
+        closes = self.counted(orders)
+        first, last = ({order.pair or order.reference: order for order in some} for some in (closes[::-1], closes))
+        fills = [[self.commitments(order)[0] for order in legs.values()] for legs in (first, last)]
+        now, *after = self.marks.model.risk(portfolios_with(self._held, [[], *fills], self.marks)[0])
+        if max(after) > now:
+            return True
+        others = [order for order in self.orders if order not in closes]
+        without, together = self._with(others), self._with([*others, *closes])
+        return raises_worst_risk(without, together, self.marks, self.multiplier, self.rules.margin.add_ons)
 
     @cached_property
     def exposure(self) -> Exposure:
+        return self._with(self.orders)
+
+    @cached_property
+    def _held(self) -> Exposure:
         positions: Counter[int] = Counter()
         short: Counter[int] = Counter()
         option_values: dict[int, Decimal] = defaultdict(Decimal)
@@ -112,30 +142,19 @@ class Funds:
             short[self.columns[lot.contract_id]] += max(-lot.signed, 0)
             if self.contract(lot).terms.product.is_option:
                 option_values[self.columns[lot.contract_id]] += self.mark(lot) * self.yen_a_point(lot)
+        value = sum(option_values.values(), Decimal(0))
+        return Exposure(self.margin_received, positions, short, value, [], option_values)
+
+    def _with(self, orders: Iterable[WorkingOrder]) -> Exposure:
         alternatives: dict[str, list[Commitment]] = defaultdict(list)
         strategies: dict[int, list[Commitment]] = defaultdict(list)
-        for order in self.orders:
+        for order in orders:
             if order.strategy is None:
                 alternatives[order.pair or order.reference] += self.commitments(order)
             else:
                 strategies[order.strategy] += self.commitments(order)
-        orders = [*alternatives.values(), *([leg] for legs in strategies.values() for leg in self._as_one(legs))]
-        return Exposure(
-            self.margin_received, positions, short, sum(option_values.values(), Decimal(0)), orders, option_values
-        )
-
-    def _as_one(self, legs: Sequence[Commitment]) -> list[Commitment]:
-        """A strategy enters whole: all its legs are in the same portfolios, and only its net premium counts.
-
-        One with no direction of its own goes by its lowest column, which keeps it apart from its opposite.
-        """
-        gain = sum(leg.quantity * _gain_on_a_rise(self.contracts[leg.column].terms) for leg in legs)
-        rises = (gain or min(legs, key=lambda leg: leg.column).quantity) > 0
-        # As with any sale, a credit counts for no more than the last prices would give.
-        at_last_prices = truncate(sum((leg.option_value for leg in legs), Decimal(0)))
-        net = max(sum(leg.premium_paid - leg.premium_received for leg in legs), min(at_last_prices, 0))
-        first, *others = (replace(leg, gains_on_a_rise=rises, premium_paid=0, premium_received=0) for leg in legs)
-        return [replace(first, premium_paid=max(net, 0), premium_received=max(-net, 0)), *others]
+        at_their_own_risk = with_purchases_worth_their_risk(list(alternatives.values()), self.marks)
+        return replace(self._held, orders=at_their_own_risk, strategies=list(map(as_one, strategies.values())))
 
     def counted(self, orders: Iterable[WorkingOrder]) -> list[WorkingOrder]:
         """Those whose contracts are not left out."""
@@ -156,9 +175,7 @@ class Funds:
     def commitments(self, order: WorkingOrder) -> list[Commitment]:
         terms, settlement = self.contract(order).terms, self.prices[order.contract_id]
         buys, is_option = order.side == Side.BUY, terms.product.is_option
-        stays_out = buys and is_option and order.effect == Effect.OPEN and order.strategy is None
-        signed = 0 if stays_out else order.signed
-        option_value = self._option_mark(order) * signed * terms.multiplier if is_option else Decimal(0)
+        option_value = self._option_mark(order) * order.signed * terms.multiplier if is_option else Decimal(0)
         commitments = []
         for limit in order.prices:
             price = limit or (self._upper_limit(order) if buys and is_option else settlement)
@@ -168,13 +185,15 @@ class Funds:
             commitments.append(
                 Commitment(
                     column=self.columns[order.contract_id],
-                    quantity=signed,
+                    quantity=order.signed,
                     short=order.short,
                     gains_on_a_rise=buys != (terms.kind is Kind.PUT),
                     option_value=option_value,
                     premium_received=truncate(premium) if is_option and not buys else 0,
                     premium_paid=truncate(premium) if is_option and buys else 0,
                     fee=fee(self.rules.fee_for(terms.product.key), terms, order.quantity, price),
+                    order=order.reference,
+                    opens_a_long_option=buys and is_option and order.effect == Effect.OPEN and order.strategy is None,
                 )
             )
         return commitments
@@ -192,10 +211,3 @@ class Funds:
         if limits is None:
             raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=self.contract(order))
         return limits.band().upper
-
-
-def _gain_on_a_rise(terms: Terms) -> Decimal:
-    """What one long lot gains at expiry between two levels far to either side of any strike."""
-    low, high = Decimal(0), Decimal(10**7)
-    points = terms.intrinsic_value(high) - terms.intrinsic_value(low) if terms.product.is_option else high - low
-    return points * terms.multiplier

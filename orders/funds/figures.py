@@ -136,7 +136,7 @@ class Margin:
         for order in funds.counted(orders):
             terms = funds.contract(order).terms
             value = funds.prices[order.contract_id] * order.signed * terms.multiplier * terms.product.is_option
-            fills.append(replace(funds.commitments(order)[0], quantity=order.signed, option_value=value))
+            fills.append(replace(funds.commitments(order)[0], option_value=value))
         house = funds.rules.margin.add_ons
         return requirements(funds.exposure, [fills], funds.marks, funds.maintenance_multiplier, house)[0][0]
 
