@@ -196,6 +196,7 @@ class OrderRules(Section):
     late_close_from: Literal["night", "day"] = "night"
     strategies: list[Literal["ose", "tse", "liffe"]]
     limits: dict[ProductKey, ProductLimits] = {}
+    good_till_cancelled: bool = True
 
     def limits_of(self, product: str) -> ProductLimits:
         return self.limits.get(product, ProductLimits())

@@ -6,10 +6,12 @@ from decimal import Decimal
 
 from django.utils.translation import gettext as _
 
+from accounts.rules import OrderRules
 from ledger.terms import Side
 from market.products import Product, catalogue
 from market.sessions import session_for
 from orders.market_view import MarketView
+from orders.terms import Validity
 from strategies.availability import is_offered
 from strategies.build import Choice, build
 from strategies.catalogue import BUY, SELL, Definition, definitions
@@ -19,11 +21,20 @@ from strategies.strategy import NoStrategy, Strategy
 
 def offered(now: datetime) -> dict[Definition, list[Product]]:
     """Each row that can be ordered, with the products that its first leg can be of."""
-    market = MarketView.current()
-    rules = market.rules_on(session_for(market.calendar, now).trading_day).orders
+    rules = _rules_at(now)
     products = [catalogue()[key] for key in rules.products]
     rows = (row for venue in rules.strategies for row in definitions(venue).values() if row.hedge or row.sizes != [1])
     return {row: fitting for row in rows if (fitting := [each for each in products if is_offered(row, each)])}
+
+
+def validities(now: datetime) -> list[Validity]:
+    outlasting = _rules_at(now).good_till_cancelled
+    return [each for each in Validity if outlasting or each != Validity.TILL_CANCELLED]
+
+
+def _rules_at(now: datetime) -> OrderRules:
+    market = MarketView.current()
+    return market.rules_on(session_for(market.calendar, now).trading_day).orders
 
 
 def build_today(

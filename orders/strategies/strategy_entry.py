@@ -140,6 +140,8 @@ def _conditions(asked: StrategyProposal) -> None:
         leg.session.is_continuous(proposal.standing.now) for leg in proposal.legs
     ):
         fault = _("An order that must fill at once needs continuous trading.")
+    elif ticket.validity == Validity.TILL_CANCELLED and not proposal.rules.good_till_cancelled:
+        fault = _("Orders last only for their session: none is good till cancelled.")
     elif ticket.validity == Validity.TILL_CANCELLED and (ticket.venue != LIFFE or asked.strategy.hedge):
         fault = _("Only Liffe's strategies can be good till cancelled, and not its volatility trades.")
     else:
@@ -194,16 +196,21 @@ def review_standing_orders(now: datetime) -> None:
     standing_legs = Order.objects.filter(
         status=OrderStatus.WORKING, strategy__validity=Validity.TILL_CANCELLED, placed_at__lt=now
     )
-    for leg in standing_legs.select_related("contract").order_by("-id"):
-        standing, supported = Standing.load(leg.account_id, now), False
+    for leg in standing_legs.order_by("-strategy_id", "id").distinct("strategy_id"):
+        supported = False
         with suppress(RuleRefusal):  # for lack of prices, and a check fails closed
-            if leg.effect == Effect.CLOSE:
-                legs = [order for order in standing.working if order.strategy == leg.strategy_id]
-                supported = not (own_limits(standing) and Funds(standing).would_raise_risk(legs))
-            elif not (
-                own_limits(standing) or standing.restrictions.on(RestrictionKind.CLOSING_ONLY, [leg.contract.product])
-            ):
-                funds = Funds(standing)
-                supported = funds.buying_power(funds.standard_multiplier).amount >= 0
+            supported = _could_be_placed(Standing.load(leg.account_id, now), leg.strategy_id)
         if not supported:
             life.withdraw(leg, Ending.REVIEW, now)
+
+
+def _could_be_placed(standing: Standing, strategy_id: int | None) -> bool:
+    funds, legs = Funds(standing), [order for order in standing.working if order.strategy == strategy_id]
+    if not funds.rules.orders.good_till_cancelled:
+        return False
+    opening = [funds.contract(leg).product for leg in legs if leg.effect == Effect.OPEN]
+    if not opening and not funds.would_raise_risk(legs):
+        return True
+    if own_limits(standing) or (opening and standing.restrictions.on(RestrictionKind.CLOSING_ONLY, opening)):
+        return False
+    return funds.covers_its_orders(funds.standard_multiplier)

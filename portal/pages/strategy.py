@@ -24,9 +24,9 @@ from market.sessions import session_for
 from orders.funds.figures import Figures, Margin
 from orders.market_view import MarketView
 from orders.strategies import strategy_entry
-from orders.strategies.builder import build_today, offered
+from orders.strategies.builder import build_today, offered, validities
 from orders.strategies.outlook import outlook_of
-from orders.terms import TICKET_TYPES, StrategyTicket, Validity
+from orders.terms import TICKET_TYPES, StrategyTicket
 from portal import charts
 from portal.pages.base import customer_page
 from portal.pages.trading import KeyForm
@@ -65,7 +65,7 @@ class BuilderForm(forms.Form):
         if self.row.hedge:
             self.fields["delta"] = fields.decimal_field(_("Delta of one bought unit"))
             self.fields["hedge_price"] = fields.price_field(_("Price of the hedge"))
-        self._choose("validity", _("Validity"), Validity.choices)
+        self._choose("validity", _("Validity"), ((each.value, each.label) for each in validities(now)))
 
     def ticket(self) -> StrategyTicket:
         data = self.cleaned_data

@@ -250,6 +250,33 @@ def test_good_till_cancelled_outlives_the_session_while_the_account_can_support_
     assert {str(each.trading_day) for each in Execution.objects.all()} == {WED}
 
 
+def test_under_the_2010_rulebook_no_order_outlasts_its_session(desk, market_time):
+    """Its 3(3): 当社における注文は当日のみ有効です。"""
+    standing = place(desk, "+F1 -F2", -150, venue="liffe", validity="till_cancelled")
+    desk.house(f"effective_from = {WED}", 'base = "2010"')
+    desk.close(TUE, MARKET)
+    wanted = {"venue": "liffe", "at": f"{WED} 10:00"}
+    outcomes = [outcome(desk, "+F1 -F2", -150, validity=each, **wanted) for each in ("till_cancelled", "session")]
+    assert (outcomes, state(standing)) == (["bad_condition", "accepted"], ("cancelled", 0))
+    market_time(f"{WED} 10:00")
+    assert "till_cancelled" not in text_of(signed_in(customer("A")).get("/orders/strategy/"))
+
+
+def test_a_standing_close_that_raises_risk_stays_only_while_it_has_its_margin(desk):
+    """Both months are held both ways. Closing one side of each leaves 20 calendar spreads, at 50,000 each."""
+    for name in ("F1", "F2"):
+        for side in ("buy", "sell"):
+            desk.trade("C", f"{TUE} 09:00:00", name_of(name), side, "open", 20, MARKET[name_of(name)])
+    order = place(
+        desk, "+F1 -F2", -150, venue="liffe", validity="till_cancelled", times=20, effect="close", account="C"
+    )
+    strategy_entry.review_standing_orders(moment(LATER))
+    assert state(order) == ("working", 0)
+    desk.cash("C", f"{TUE} 10:06:00", "transfer_out", 100_000)
+    strategy_entry.review_standing_orders(moment(f"{TUE} 10:07"))
+    assert state(order) == ("cancelled", 0)
+
+
 def test_a_standing_order_that_fills_at_night_while_the_close_waits_is_booked_on_the_next_day(desk):
     place(desk, "+F1 -F2", -150, venue="liffe", validity="till_cancelled")
     quote(desk, "+F1 -F2", "ask", -150, at=f"{TUE} 17:10")
