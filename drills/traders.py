@@ -164,7 +164,8 @@ class Traders:
     def _strategy(self) -> StrategyTicket:
         world, units = self.world, self.world.rng.randint(1, 3)
         near, call, put, far, *_ = (each.name for each in world.market.osaka.contracts)
-        if world.deal("calendar spread", "straddle") == "straddle" and self._trades(Terms.parse(call)):
+        straddles = self.venue == "paper" and world.deal("calendar spread", "straddle") == "straddle"  # not Osaka's
+        if straddles and self._trades(Terms.parse(call)):
             return StrategyTicket("tse", ((put, 1, "open"), (call, 1, "open")), world.price(put) + world.price(call))
         legs = (near, -units, "open"), (far, units, "open")
         return StrategyTicket("ose", legs, world.price(far) - world.price(near))

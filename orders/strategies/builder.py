@@ -11,6 +11,7 @@ from ledger.terms import Side
 from market.products import Product, catalogue
 from market.sessions import session_for
 from orders.market_view import MarketView
+from orders.strategies.listing import can_be_sent
 from orders.terms import Validity
 from strategies.availability import is_offered
 from strategies.build import Choice, build
@@ -24,7 +25,8 @@ def offered(now: datetime) -> dict[Definition, list[Product]]:
     rules = _rules_at(now)
     products = [catalogue()[key] for key in rules.products]
     rows = (row for venue in rules.strategies for row in definitions(venue).values() if row.hedge or row.sizes != [1])
-    return {row: fitting for row in rows if (fitting := [each for each in products if is_offered(row, each)])}
+    fitting = {row: [p for p in products if is_offered(row, p) and can_be_sent(row.venue, p, rules)] for row in rows}
+    return {row: some for row, some in fitting.items() if some}
 
 
 def validities(now: datetime) -> list[Validity]:

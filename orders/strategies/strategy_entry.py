@@ -21,6 +21,7 @@ from orders.funds.at_latest_prices import Funds
 from orders.funds.limits import own_limits
 from orders.funds.standing import Standing
 from orders.models import Order, StrategyOrder
+from orders.strategies.listing import can_be_sent
 from orders.terms import IMMEDIATE, Code, Condition, Ending, OrderStatus, OrderType, StrategyTicket, Ticket, Validity
 from orders.venues import paper_strategies
 from orders.venues.venue import PAPER, venue_named
@@ -81,6 +82,9 @@ def propose(account_id: int, ticket: StrategyTicket, now: datetime, key: str = "
     market_checks.quantities(given := Proposal.of(standing, key, OrderType.STRATEGY, tickets))
     if ticket.venue not in given.rules.strategies:
         raise NoStrategy(_("That venue's strategies are not offered."))
+    for leg in given.legs:
+        if not can_be_sent(ticket.venue, leg.product, given.rules):
+            raise NoStrategy(_("The exchange that lists %(name)s takes only its own strategies."), name=leg.contract)
     legs = [
         Leg(leg.contract.terms, quantity)
         for leg, (_name, quantity, _effect) in zip(given.legs, ticket.legs, strict=True)

@@ -13,6 +13,7 @@ from market.models import Halt
 from orders.entry import placing
 from orders.models import Order, StrategyOrder
 from orders.strategies import strategy_entry
+from orders.strategies.builder import offered
 from orders.strategies.outlook import outlook_of
 from orders.terms import StrategyTicket
 from orders.venues import gateway
@@ -286,23 +287,32 @@ def test_a_standing_order_that_fills_at_night_while_the_close_waits_is_booked_on
     assert desk.figures(TUE, "pending", "requirement") == (0, 0)
 
 
+def test_a_real_venue_takes_only_its_own_catalogue(desk):
+    asked = [("-F1 +F2", 150, "ose"), ("+F1 -F2", -150, "liffe"), (CALL_SPREAD, 1100, "tse"), (CALENDAR, 100, "ose")]
+    desk.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
+    outcomes = [outcome(desk, text, price, venue=venue) for text, price, venue in asked]
+    assert outcomes == ["bad_strategy"] * 3 + ["accepted"]
+    assert gateway.instructions(moment(LATER), of_strategies=True).count() == 1
+    assert {row.venue for row in offered(moment(AT))} == {"ose"}
+
+
 def test_a_gateway_gets_one_instruction_and_must_report_legs_that_add_up(desk):
     desk.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
-    order, now = place(desk, "-C59 +2C61", -300, times=4), moment(LATER)
+    order, now = place(desk, CALENDAR, 100, venue="ose", times=4), moment(LATER)
     (instruction,) = gateway.instructions(now, of_strategies=True)
     assert not gateway.instructions(now)
-    with pytest.raises(RuleRefusal, match="come to -290"):
+    with pytest.raises(RuleRefusal, match="come to 110"):
         gateway_fills.report_strategy_fill(
-            instruction.order_id, "x", now, 3, Decimal(-300), [Decimal(1900), Decimal(805)], now
+            instruction.order_id, "x", now, 3, Decimal(100), [Decimal(59900), Decimal(60010)], now
         )
     placing.cancel(order.orders[1], staff(LATER))
     gateway.report_end(instruction.order_id, 3, "", now)
     assert state(order) == ("cancelling", 0)
     for _ in range(2):
         gateway_fills.report_strategy_fill(
-            instruction.order_id, "x", now, 3, Decimal(-300), [Decimal(1910), Decimal(805)], now
+            instruction.order_id, "x", now, 3, Decimal(100), [Decimal(59910), Decimal(60010)], now
         )
-    assert (state(order), fills()) == (("cancelled", 3), [("C59", -3, 1910), ("C61", 6, 805)])
+    assert (state(order), fills()) == (("cancelled", 3), [("FUT_225_260611", -3, 59910), ("F1", 3, 60010)])
 
 
 @pytest.mark.parametrize(
