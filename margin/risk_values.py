@@ -23,6 +23,11 @@ class Share(NamedTuple):
     def lots_for(self, other: Contract) -> Fraction:
         return self.weight * other.terms.multiplier / self.contract.terms.multiplier
 
+    def is_of_the_month_of(self, other: Contract) -> bool:
+        """A rolling-spot contract is of no dated month, even one that ends on the day when it is delisted."""
+        rolls = {each.terms.product.ends_on is not None for each in (self.contract, other)}
+        return self.contract.last_trading_day == other.last_trading_day and len(rolls) == 1
+
 
 class RiskValues(ABC, Generic[Values]):
     """One day's values, read once for each contract. Making one raises Waiting if its file has not come."""

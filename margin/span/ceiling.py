@@ -10,7 +10,7 @@ from basics.exact import Exact
 from margin.reach import Ceiling, Reach, Whole
 from margin.span.between import Between
 from margin.span.commodity_values import PAIRED, CommodityValues
-from margin.span.parameters import SCENARIOS, Spread
+from margin.span.parameters import SCENARIOS, Spread, tiers_of
 from margin.span.spreads import charges_on, credited_of
 
 
@@ -53,7 +53,7 @@ def _most_charges(group: CommodityValues, reach: Reach) -> tuple[Whole, Whole]:
 def _most_per_delta(group: CommodityValues) -> Fraction | None:
     """The most that any spread charges for one delta of a side. None if a delta could serve twice, or need not."""
     commodity = group.commodity
-    if any(sum(tier.holds(period) for tier in commodity.tiers) > 1 for period in group.periods):
+    if any(len(tiers_of(period, commodity.tiers)) > 1 for period in group.periods):
         return None
     rates = []
     for spread in (*commodity.period_spreads, *commodity.tier_spreads):

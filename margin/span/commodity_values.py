@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basics.exact import Exact
-from margin.span.parameters import SCENARIOS, Commodity, RiskArray
+from margin.span.parameters import SCENARIOS, Commodity, RiskArray, tiers_of
 from market.products import Kind
 
 # Scenarios pair up by price move; each extreme is its own pair.
@@ -26,7 +26,7 @@ class CommodityValues:
         self.deltas = Exact.of(array.delta for array in arrays).reshape(-1, 1) * scales * _ones(periods == self.periods)
         self.calls_and_puts = scales * _ones(kinds == [str(Kind.CALL), str(Kind.PUT)])
         # A month in no scan tier is scanned with the others that are in none.
-        tiers = np.array([next((t.number for t in commodity.scan_tiers if t.holds(a.period)), -1) for a in arrays])
+        tiers = np.array([next(iter(tiers_of(array.period, commodity.scan_tiers)), -1) for array in arrays])
         self.scan_tiers = [self.members & (tiers == tier) for tier in set(tiers[self.members])]
         self.losses_by_tier = [losses * _ones(inside).reshape(-1, 1) for inside in self.scan_tiers]
 

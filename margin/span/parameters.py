@@ -1,5 +1,6 @@
 """What SPAN needs to know of commodities and contracts, whatever its source."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -8,7 +9,7 @@ from typing import Literal
 
 from basics.exact import Exact
 from basics.money import plain
-from market.products import Kind
+from market.products import ROLLING_PERIOD, Kind
 
 SCENARIOS = 16
 Side = Literal["A", "B"]
@@ -24,6 +25,13 @@ class Tier:
 
     def holds(self, period: str) -> bool:
         return self.first[:6] <= period[:6] <= self.last[:6]
+
+
+def tiers_of(period: str, tiers: Sequence[Tier]) -> list[int]:
+    """By number. A rolling-spot contract has no month: it is the nearest of all, and counts in the first tier."""
+    if period == ROLLING_PERIOD and tiers:
+        return [min(tiers, key=lambda tier: tier.first).number]
+    return [tier.number for tier in tiers if tier.holds(period)]
 
 
 @dataclass(frozen=True)

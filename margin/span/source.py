@@ -29,7 +29,7 @@ class SpanSource(RiskValues[RiskArray]):
         return RiskArray(
             commodity=first.commodity,
             kind=contract.terms.kind,
-            period=first.period if like.last_trading_day == contract.last_trading_day else contract.period,
+            period=first.period if shares[0].is_of_the_month_of(contract) else contract.period,
             losses=tuple(losses),
             delta=_rounded(delta, "0.0001", ROUND_HALF_UP),
             scale=first.scale * contract.terms.multiplier / like.terms.multiplier,

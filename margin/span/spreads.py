@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from basics.exact import Exact
 from margin.span.between import Between
-from margin.span.parameters import Commodity, Spread
+from margin.span.parameters import Commodity, Spread, tiers_of
 
 Amount = TypeVar("Amount", Exact, Between)
 # What each tier, period or commodity has left to spread with: its long side (+1) and its short side (-1).
@@ -31,7 +31,8 @@ def charges_on(
     before = by_period.copy()
     intra = _charge(commodity.period_spreads, by_period, nothing)
 
-    inside = {tier.number: [n for n, period in enumerate(periods) if tier.holds(period)] for tier in commodity.tiers}
+    tiers = [tiers_of(period, commodity.tiers) for period in periods]
+    inside = {tier.number: [n for n, own in enumerate(tiers) if tier.number in own] for tier in commodity.tiers}
     by_tier: Pools[Amount] = {}
     for number, columns in inside.items():
         for sign in _SIDES:

@@ -32,13 +32,13 @@ class VarSource(RiskValues[UnitValues]):
         return VarModel(self.groups, self.scenarios, units, option_values(contracts, self.prices), self.spread_risks)
 
     def blended(self, contract: Contract, price: Decimal, shares: Sequence[Share]) -> UnitValues:
-        first, like = self.values[shares[0].contract.pk], shares[0].contract
+        first = self.values[shares[0].contract.pk]
         gains = sum((self._gains(s.contract) * s.lots_for(contract) for s in shares), Exact.zeros(len(first.values)))
         delta = sum(Fraction(self.values[share.contract.pk].delta) * share.lots_for(contract) for share in shares)
         return replace(
             first,
             values=_values(contract, price, gains),
-            period=first.period if like.last_trading_day == contract.last_trading_day else contract.period,
+            period=first.period if shares[0].is_of_the_month_of(contract) else contract.period,
             delta=round(Decimal(delta.numerator) / delta.denominator, PRICE_PLACES),
         )
 
