@@ -21,7 +21,7 @@ class Node(NamedTuple):
 def working(figures: Figures) -> list[Node]:
     if (margin := figures.margin) is None:
         return []
-    standing, funds, power = figures.standing, margin.funds, margin.power
+    standing, funds, power, worst = figures.standing, margin.funds, margin.power, margin.worst_fills
     cash, pending = Node(_("Cash"), standing.cash), Node(_("Not yet settled"), standing.pending)
     futures = [_lot(each, each.pnl) for each in figures.positions if each.option_value is None]
     options = [_lot(each, each.option_value) for each in figures.positions if each.option_value is not None]
@@ -53,8 +53,9 @@ def working(figures: Figures) -> list[Node]:
                 Node(_("Multiplier"), funds.multiplier),
                 Node(_("Net option value"), power.net_option_value),
                 *([Node(_("House add-ons"), power.add_on)] if power.add_on else []),
+                *([Node(_("Allowance for fills that were not tried"), worst.allowance)] if worst.is_bound else []),
             ],
-            formula + " " + _("Of the worst case: no working order fills, the bullish ones, the bearish ones, or all."),
+            f"{formula}\n{worst.explanation}",
             "order",
         ),
         Node(

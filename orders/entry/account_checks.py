@@ -12,8 +12,10 @@ from ledger.terms import Direction, Effect, Side
 from market.products import Product
 from orders.entry.market_checks import price_band
 from orders.entry.proposal import Leg, Proposal
+from orders.funds.at_latest_prices import Funds
 from orders.funds.limits import own_limits
 from orders.funds.standing import HeldLot, WorkingOrder
+from orders.funds.worst_fills import WorstFills
 from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from orders.terms import Code
 
@@ -153,6 +155,21 @@ def _largest_order(proposal: Proposal, leg: Leg) -> Decimal | int | None:
     return min((cap for cap in caps if cap), default=None)
 
 
+class ShortOfMargin(RuleRefusal):
+    """It carries the worst case, which shows a customer what to cancel."""
+
+    def __init__(self, funds: Funds, multiplier: Decimal | None) -> None:
+        sentence = _(
+            "Buying power would be short by %(short)s yen: margin received is %(received)s, the requirement "
+            "%(requirement)s, and premiums and fees %(costs)s."
+        )
+        power = funds.buying_power(multiplier)
+        costs = power.premiums_paid + power.fees - power.premiums_received
+        figures = {"received": funds.margin_received, "requirement": power.requirement, "costs": costs}
+        super().__init__(Code.INSUFFICIENT_MARGIN, sentence, short=-power.amount, **figures)
+        self.worst_fills = WorstFills.of(funds, multiplier)
+
+
 def affordable(proposal: Proposal) -> None:
     funds, standing = proposal.funds, proposal.standing
     for leg in proposal.legs:
@@ -162,14 +179,7 @@ def affordable(proposal: Proposal) -> None:
     # The active course's multiplier ends with the day session.
     multiplier = funds.standard_multiplier if proposal.outlasts_session else None
     if not funds.covers_its_orders(multiplier) and not proposal.only_reduces_risk:
-        sentence = _(
-            "Buying power would be short by %(short)s yen: margin received is %(received)s, the requirement "
-            "%(requirement)s, and premiums and fees %(costs)s."
-        )
-        power = funds.buying_power(multiplier)
-        costs = power.premiums_paid + power.fees - power.premiums_received
-        figures = {"received": funds.margin_received, "requirement": power.requirement, "costs": costs}
-        raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, short=-power.amount, **figures)
+        raise ShortOfMargin(funds, multiplier)
     bought = [leg.product.key for leg in proposal.active if leg.product.is_option and leg.ticket.side == Side.BUY]
     if not bought or not standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
         return

@@ -27,6 +27,7 @@ from market.sessions import session_for
 from orders.funds.at_latest_prices import Funds
 from orders.funds.standing import HeldLot, Standing, WorkingOrder
 from orders.funds.transfers import free_general_cash, withdrawable
+from orders.funds.worst_fills import WorstFills
 from strategies.recognise import find
 from strategies.strategy import Leg, Strategy
 
@@ -74,6 +75,10 @@ class Margin:
     @classmethod
     def of(cls, funds: Funds) -> "Margin":
         return cls(funds, funds.buying_power())
+
+    @cached_property
+    def worst_fills(self) -> WorstFills:
+        return WorstFills.of(self.funds)
 
     @cached_property
     def working(self) -> list[Working]:

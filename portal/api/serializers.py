@@ -105,6 +105,22 @@ class ExerciseSerializer(ModelSerializer[ExerciseInstruction]):
         exclude = ["account", "contract"]
 
 
+class WorstFillSerializer(Serializer[Any]):
+    order = IntegerField(source="order_id", allow_null=True, help_text="Null for the order that is being previewed.")
+    instrument = CharField(source="contract.name")
+    side = CharField(source="order.side")
+    effect = CharField(source="order.effect")
+    quantity = IntegerField(source="order.quantity", help_text="The lots that could still fill.")
+    lots = IntegerField(help_text="Those that fill in the worst case.")
+
+
+class WorstCaseSerializer(Serializer[Any]):
+    fills = WorstFillSerializer(many=True, help_text="The orders, and legs of strategies, that fill in it.")
+    is_bound = BooleanField(help_text="Not every combination could be tried, so the requirement has an allowance.")
+    allowance = IntegerField(help_text="Yen in the order requirement beyond what these fills need.")
+    explanation = CharField(help_text="The same in words, on several lines.")
+
+
 class BuyingPowerSerializer(Serializer[Any]):
     margin_received = IntegerField(source="funds.margin_received")
     multiplier = price_field(source="funds.multiplier")
@@ -113,6 +129,7 @@ class BuyingPowerSerializer(Serializer[Any]):
     premiums_paid = IntegerField(source="power.premiums_paid")
     fees = IntegerField(source="power.fees")
     buying_power = IntegerField(source="power.amount")
+    worst_case = WorstCaseSerializer(source="worst_fills", help_text="The fills that need the most margin.")
     is_estimate = BooleanField()
     estimated = ListField(
         child=CharField(), source="funds.estimated", help_text="Contracts whose price or risk the house has estimated."
