@@ -64,7 +64,8 @@ def is_plainly_enough(exposure: Exposure, marks: Marks, multiplier: Decimal, hou
 def raises_worst_risk(before: Exposure, after: Exposure, marks: Marks, multiplier: Decimal, house: AddOnRules) -> bool:
     """Whether the orders that `after` adds could raise the worst case of risk. It is true where only a bound is known.
 
-    Risk that moves to a combination with a higher add-on, or with a purchase in it, has been raised too.
+    It counts as raised, too, if it moves to where it costs more: to a combination with a higher add-on, or away from
+    one in which a purchase that may never fill covered it.
     """
 
     def raises(with_purchases: bool, multiplier: Decimal, house: AddOnRules) -> bool:
@@ -74,7 +75,7 @@ def raises_worst_risk(before: Exposure, after: Exposure, marks: Marks, multiplie
 
     if raises(False, Decimal(1), AddOnRules()):
         return True
-    purchases = any(leg.opens_a_long_option for legs in after.orders for leg in legs)
+    purchases = any(leg.option_value > 0 for legs in after.orders for leg in legs)
     return (purchases or house != AddOnRules()) and raises(True, multiplier, house)
 
 

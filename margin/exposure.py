@@ -51,16 +51,19 @@ class Exposure:
     def risk_alone(self, *, with_purchases: bool) -> "Exposure":
         """With no money in it, so that buying power is minus the worst case of risk.
 
-        A purchase that opens an option pays for its own risk. So it is left out, or else keeps its value.
+        A purchase that opens an option is left out. `with_purchases`, it is in, and the worth of every purchase covers
+        risk as far as nothing else could use that: an opening one's whole worth, a closing one's above its limit.
         """
 
-        def bare(leg: Commitment) -> Commitment:
-            value = leg.option_value if leg.opens_a_long_option else Decimal(0)
+        def bare(leg: Commitment, keeps_worth: bool = False) -> Commitment:
+            worth = leg.option_value - (0 if leg.opens_a_long_option else leg.premium_paid)
+            value = max(worth, Decimal(0)) if keeps_worth else Decimal(0)
             return replace(leg, option_value=value, premium_received=0, premium_paid=0, fee=0)
 
-        orders = ([bare(leg) for leg in legs if with_purchases or not leg.opens_a_long_option] for legs in self.orders)
+        counted = ([leg for leg in legs if with_purchases or not leg.opens_a_long_option] for legs in self.orders)
+        orders = [[bare(leg, with_purchases) for leg in legs] for legs in counted if legs]
         strategies = [list(map(bare, legs)) for legs in self.strategies]
-        return Exposure(0, self.positions, self.short, Decimal(0), [legs for legs in orders if legs], {}, strategies)
+        return Exposure(0, self.positions, self.short, Decimal(0), orders, {}, strategies)
 
 
 def dearest(legs: Sequence[Commitment]) -> Commitment:

@@ -274,6 +274,7 @@ def test_a_standing_close_that_raises_risk_stays_only_while_it_has_its_margin(de
     strategy_entry.review_standing_orders(moment(LATER))
     assert state(order) == ("working", 0)
     desk.cash("C", f"{TUE} 10:06:00", "transfer_out", 100_000)
+    desk.run_due(f"{TUE} 10:07")
     strategy_entry.review_standing_orders(moment(f"{TUE} 10:07"))
     assert state(order) == ("cancelled", 0)
 
