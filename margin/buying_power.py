@@ -12,6 +12,7 @@ from basics.money import truncate
 from margin.add_ons import add_ons
 from margin.exposure import Commitment as Commitment
 from margin.exposure import Exposure as Exposure
+from margin.exposure import with_purchases_worth_their_risk
 from margin.marks import Marks
 from margin.needs import Needs
 from margin.portfolios import Portfolios
@@ -44,7 +45,8 @@ def buying_power(exposure: Exposure, marks: Marks, multiplier: Decimal, house: A
 
 def least_left(exposure: Exposure, marks: Marks, multiplier: Decimal, house: AddOnRules) -> WorstCase:
     """Buying power, with the combination of fills that decides it."""
-    worst = worst_case(needs := Needs(exposure, marks, multiplier, house))
+    needs = Needs(with_purchases_worth_their_risk(exposure, marks), marks, multiplier, house)
+    worst = worst_case(needs)
     allowance, (requirement, *others) = worst.need - worst.found, map(int, worst.parts)
     fills = [
         (leg, abs(leg.quantity) * int(units) // move.units)
@@ -70,7 +72,7 @@ def raises_worst_risk(before: Exposure, after: Exposure, marks: Marks, multiplie
 
     def raises(with_purchases: bool, multiplier: Decimal, house: AddOnRules) -> bool:
         bare = (each.risk_alone(with_purchases=with_purchases) for each in (before, after))
-        old, new = (Needs(each, marks, multiplier, house) for each in bare)
+        old, new = (Needs(with_purchases_worth_their_risk(each, marks), marks, multiplier, house) for each in bare)
         return worst_case(new).need_but_for_rounding > worst_case(old).found
 
     if raises(False, Decimal(1), AddOnRules()):

@@ -85,18 +85,19 @@ def as_one(legs: Sequence[Commitment]) -> list[Commitment]:
     return bare
 
 
-def with_purchases_worth_their_risk(orders: Sequence[Sequence[Commitment]], marks: Marks) -> list[list[Commitment]]:
+def with_purchases_worth_their_risk(exposure: Exposure, marks: Marks) -> Exposure:
     """A long option can lose no more than it is worth, so one that is being bought counts for at least its own risk.
 
     Its premium is then all that a purchase holds, unless a multiplier above 1 or a spread charge asks for more.
     """
-    columns = sorted({leg.column for legs in orders for leg in legs if leg.opens_a_long_option})
+    if not (columns := sorted({leg.column for legs in exposure.orders for leg in legs if leg.opens_a_long_option})):
+        return exposure
     one_lot = np.eye(len(marks.prices.numerators), dtype=np.int64)[columns]
-    risks = dict(zip(columns, marks.model.risk(Portfolios(one_lot)).tolist(), strict=True)) if columns else {}
+    risks = dict(zip(columns, marks.model.risk(Portfolios(one_lot)).tolist(), strict=True))
 
     def valued(leg: Commitment) -> Commitment:
         if not leg.opens_a_long_option:
             return leg
         return replace(leg, option_value=max(leg.option_value, Decimal(risks[leg.column] * leg.quantity)))
 
-    return [list(map(valued, legs)) for legs in orders]
+    return replace(exposure, orders=[list(map(valued, legs)) for legs in exposure.orders])

@@ -115,11 +115,13 @@ class Fills:
                 yield [0, *changes, rungs[-1]]
 
     def per_unit(self, whole: Sequence[int]) -> Exact:
-        return Exact.of(Fraction(yen, move.units) for yen, move in zip(whole, self.moves, strict=True))
+        return Exact.of(yen and Fraction(yen, move.units) for yen, move in zip(whole, self.moves, strict=True))
 
 
 def _alternatives(legs: Sequence[Commitment]) -> list[Move]:
     """Of legs or versions that do the same, only the one that brings in least can be the worst."""
+    if len(legs) == 1:
+        return [Move(legs)]
     held = dearest(legs)
     moves = [Move([leg], leg.premium_paid - held.premium_paid, leg.fee - held.fee) for leg in legs if leg.quantity]
     ranked = sorted(moves, key=lambda move: -move.credit)

@@ -19,8 +19,6 @@ from margin.portfolios import Portfolios, SumOfModels
 from margin.reach import Ceiling, Reach, Whole
 from margin.valuation import by_house
 
-_ROUNDING = 3  # yen: of the requirement, of net option value, and of the premiums and fees of a partial fill
-
 
 class Parts(NamedTuple):
     """Each has an element for every combination of fills."""
@@ -59,15 +57,16 @@ class Needs:
         held = fills.premiums_held + paid.ceil(), fills.fees_held + fees.ceil()
         return Parts(required + extra, received.floor(), *held, risk, value, extra)
 
-    def ceiling(self, least: Whole, most: Whole, near: Whole) -> Ceiling:
+    def ceiling(self, least: Whole, most: Whole, near: Whole, *, roughly: bool = False) -> Ceiling:
         """For each region in which the moves fill from `least` to `most` units. It is tightest around `near`."""
         fills, room = self.fills, most - least
         credits = Exact.of(move.credit for move in fills.moves)
         extra, steeper = self._add_ons(least, room, near)
-        reach = Reach(self._net + least @ fills.net, fills.net, room, steeper - credits[None], self._homes)
+        reach = Reach(self._net + least @ fills.net, fills.net, room, steeper - credits[None], self._homes, roughly)
         houses = (self._house_ceiling(house, reach, least) for house in self.marks.houses or [self.marks])
         fixed = (extra - Portfolios(least).times(credits)).ceil() + fills.premiums_held + fills.fees_held
-        found = reduce(Ceiling.plus, houses).raised(fixed + _ROUNDING)
+        # Premiums and fees that do not come to whole yen for a unit are each rounded against the customer.
+        found = reduce(Ceiling.plus, houses).raised(fixed + sum(each.denominator > 1 for each in self._cash))
         in_doubt = abs(fills.net) @ self._hedges_in_doubt(least, room).T.astype(np.int64) > 0
         return found._replace(doubts=found.doubts + in_doubt.T * int(self.house.hedged_per_lot))
 

@@ -76,6 +76,7 @@ class Reach:
     room: Whole  # regions × moves
     tilts: Exact  # regions × moves, or one row for all regions
     homes: NDArray[np.bool_]  # moves × contracts: the one contract with which a move's tilt counts
+    is_rough: bool = False  # a higher ceiling will do, if it is quicker
 
     def of_columns(self, columns: NDArray[np.intp]) -> "Reach":
         """For a model that knows only those contracts."""

@@ -52,11 +52,11 @@ def worst_case(needs: Needs) -> Worst:
 
 
 def surely_within(needs: Needs, yen: int) -> bool:
-    """A quick test, by one ceiling, that no combination needs more. It never passes what the search would not."""
+    """A quick test, by one rough ceiling, that no combination needs more. What passes it would pass the search."""
     if not needs.fills.moves:
         return False
     nothing = np.zeros_like(everything := needs.fills.units[None])
-    return bool(needs.ceiling(nothing, everything, nothing).most[0] <= yen)
+    return bool(needs.ceiling(nothing, everything, nothing, roughly=True).most[0] + ROUNDING <= yen)
 
 
 class _Search:

@@ -1,12 +1,13 @@
 """The most SPAN risk that working orders can lead to, however much of each fills."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 
 import numpy as np
 
 from basics.exact import Exact
+from margin.portfolios import Portfolios
 from margin.reach import Ceiling, Reach, Whole
 from margin.span.between import Between
 from margin.span.commodity_values import PAIRED, CommodityValues
@@ -15,18 +16,20 @@ from margin.span.spreads import charges_on, credited_of
 
 
 def span_ceiling(groups: Mapping[str, CommodityValues], inter_spreads: Sequence[Spread], reach: Reach) -> Ceiling:
-    credits = _least_credits(groups, inter_spreads, reach) if inter_spreads and len(groups) > 1 else {}
+    credited = inter_spreads and len(groups) > 1 and not reach.is_rough
+    credits = _least_credits(groups, inter_spreads, reach) if credited else {}
     ceilings = []
     for code, group in groups.items():
         own = reach.tilted_by(group.members)
         scanned = _scanned(group, own, credits.get(code))
-        ceilings.append(reduce(Ceiling.or_higher, _short_option_minimums(group, own), scanned))
+        ceilings.append(reduce(Ceiling.or_higher, _short_option_minimums(group, own, scanned.most), scanned))
     return reduce(Ceiling.plus, ceilings)
 
 
 def _scanned(group: CommodityValues, reach: Reach, credits: Whole | None) -> Ceiling:
-    """Scan risk and the charges, less the credit. Each part is rounded on its own, hence the odd yen."""
-    intra, spot = _most_charges(group, reach)
+    """Scan risk and the charges, less the credit. Scan risk and the spread charge are each rounded, hence the yen."""
+    rate = _most_per_delta(group)
+    intra, spot = _most_charges(group, reach, rate)
     if len(group.scan_tiers) > 1:
         tiers = zip(group.scan_tiers, group.losses_by_tier, strict=True)
         scans = (reach.tilted_by(inside).peaks(_or_nothing(losses)).highest() for inside, losses in tiers)
@@ -35,18 +38,22 @@ def _scanned(group: CommodityValues, reach: Reach, credits: Whole | None) -> Cei
     peaks = reach.peaks(losses).raised(intra[:, None])
     # Every spread uses up both long and short delta, so either side alone bounds the charge. Which is the smaller
     # depends on the scenario: where a fall hurts most the portfolio is long, and its short side is.
-    if intra.any() and (rate := _most_per_delta(group)) is not None:
+    if intra.any() and rate is not None and not reach.is_rough:
         for side in (rate, -rate):
             peaks = peaks.or_lower(reach.peaks_with_longs(losses, group.deltas * side))
     return (peaks if credits is None else peaks.raised(-credits)).highest().raised(spot + 1)
 
 
-def _most_charges(group: CommodityValues, reach: Reach) -> tuple[Whole, Whole]:
-    nothing = Exact.zeros(len(reach.room))
-    if len(group.periods) == 1 and not group.commodity.spot_rates:
+def _most_charges(group: CommodityValues, reach: Reach, per_delta: Fraction | None) -> tuple[Whole, Whole]:
+    commodity, nothing = group.commodity, Exact.zeros(len(reach.room))
+    if len(group.periods) == 1 and not commodity.spot_rates:
         return nothing.numerators, nothing.numerators
     sides = Between.sides(*reach.span_of(group.deltas))
-    intra, spot = charges_on(group.commodity, group.periods, sides, Between(nothing, nothing))
+    spreads = (*commodity.period_spreads, *commodity.tier_spreads)
+    if per_delta is not None and len(commodity.tiers) == len(spreads) == 1 and not commodity.spot_rates:
+        smaller = sides[1].most.row_sums().minimum(sides[-1].most.row_sums())  # the usual case, and far quicker
+        return (smaller * per_delta).ceil(), nothing.numerators
+    intra, spot = charges_on(commodity, group.periods, sides, Between(nothing, nothing))
     return intra.most.ceil(), spot.most.ceil()
 
 
@@ -60,21 +67,21 @@ def _most_per_delta(group: CommodityValues) -> Fraction | None:
         if not (deltas := min(sum(leg.ratio for leg in spread.legs if leg.side == side) for side in "AB")):
             return None
         rates.append(Fraction(spread.rate) / Fraction(deltas))
-    return max(rates)
+    return max(rates, default=Fraction(0))
 
 
-def _short_option_minimums(group: CommodityValues, reach: Reach) -> list[Ceiling]:
+def _short_option_minimums(group: CommodityValues, reach: Reach, scanned: Whole) -> Iterator[Ceiling]:
     """One for calls and puts together, or one for each. With no options it is the floor of zero."""
-    commodity, kinds = group.commodity, group.calls_and_puts
-    ceilings = []
+    commodity, kinds, tilts = group.commodity, group.calls_and_puts, reach.without_risk()
+    most_short = Portfolios((-reach.start - reach.room @ reach.moves.clip(max=0)).clip(min=0))
     for scales in [kinds.row_sums()] if commodity.short_option_method == "GROSS" else [kinds[:, 0], kinds[:, 1]]:
-        if len(options := np.flatnonzero(scales.numerators)) == 0 or not commodity.short_option_rate:
-            ceilings.append(reach.without_risk())
+        rates = scales * commodity.short_option_rate
+        apart = tilts.raised(most_short.times(rates).ceil() + 1)
+        if reach.is_rough or not rates.numerators.any() or (apart.most <= scanned).all():
+            yield apart
             continue
-        shorts = Exact(-np.diag(scales.numerators)[:, options], scales.denominator) * commodity.short_option_rate
-        no_loss = Exact.zeros(len(scales.numerators))[:, None]
-        ceilings.append(reach.peaks_with_longs(no_loss, shorts).highest().raised(1))
-    return ceilings
+        shorts = Exact(-np.diag(rates.numerators)[:, np.flatnonzero(rates.numerators)], rates.denominator)
+        yield reach.peaks_with_longs(Exact.zeros(len(group.members))[:, None], shorts).highest().raised(1)
 
 
 def _least_credits(groups: Mapping[str, CommodityValues], spreads: Sequence[Spread], reach: Reach) -> dict[str, Whole]:

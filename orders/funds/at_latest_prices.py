@@ -22,7 +22,7 @@ from margin.buying_power import (
     raises_worst_risk,
     withdrawable,
 )
-from margin.exposure import Commitment, Exposure, as_one, with_purchases_worth_their_risk
+from margin.exposure import Commitment, Exposure, as_one
 from margin.models import CallKind
 from market.models import Contract
 from market.products import Kind
@@ -153,8 +153,8 @@ class Funds:
                 alternatives[order.pair or order.reference] += self.commitments(order)
             else:
                 strategies[order.strategy] += self.commitments(order)
-        at_their_own_risk = with_purchases_worth_their_risk(list(alternatives.values()), self.marks)
-        return replace(self._held, orders=at_their_own_risk, strategies=list(map(as_one, strategies.values())))
+        whole = list(map(as_one, strategies.values()))
+        return replace(self._held, orders=list(alternatives.values()), strategies=whole)
 
     def counted(self, orders: Iterable[WorkingOrder]) -> list[WorkingOrder]:
         """Those whose contracts are not left out."""

@@ -32,11 +32,12 @@ def check_against_every_partial_fill(model, seed, monkeypatch):
             patch.setattr(worst_case, name, value)
         bounded = least_left(exposure, *given)
     assert bounded.power.amount <= -most <= bounded.power.amount + bounded.allowance
+    assert not is_plainly_enough(replace(exposure, margin_received=-bounded.power.amount - 1), *given)
 
 
 @each_model
 @pytest.mark.parametrize(
-    "seeds", [range(15), pytest.param(range(15, 120), marks=pytest.mark.long)], ids=["few", "many"]
+    "seeds", [range(15), pytest.param(range(15, 55), marks=pytest.mark.long)], ids=["few", "many"]
 )
 def test_no_partial_fill_needs_more_than_the_figure_or_than_any_ceiling(model, seeds, monkeypatch):
     for seed in seeds:

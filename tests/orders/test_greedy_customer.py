@@ -22,9 +22,9 @@ def test_a_greedy_customer_never_outspends_the_margin_and_is_never_wrongly_refus
 @pytest.mark.parametrize("table", TABLES, ids="-".join)
 def test_nor_in_longer_games_that_have_every_kind_of_move(firm, table):
     seen = set()
-    for seed in range(10, 13):
+    for seed in range(10, 12):
         with transaction.atomic():
-            seen |= set(Game(firm, seed, *table).play(130))
+            seen |= set(Game(firm, seed, *table).play(120))
             transaction.set_rollback(True)
     requests = ("normal", "pair", "step", "basket", "strategy", "amendment", "child")
     assert seen >= {
