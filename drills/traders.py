@@ -164,7 +164,7 @@ class Traders:
     def _strategy(self) -> StrategyTicket:
         world, units = self.world, self.world.rng.randint(1, 3)
         near, call, put, far, *_ = (each.name for each in world.market.osaka.contracts)
-        straddles = self.venue == "paper" and world.deal("calendar spread", "straddle") == "straddle"  # not Osaka's
+        straddles = world.deal("calendar spread", "straddle") == "straddle" and self.venue == "paper"  # not Osaka's
         if straddles and self._trades(Terms.parse(call)):
             return StrategyTicket("tse", ((put, 1, "open"), (call, 1, "open")), world.price(put) + world.price(call))
         legs = (near, -units, "open"), (far, units, "open")
