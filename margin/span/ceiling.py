@@ -46,7 +46,7 @@ def _scanned(group: CommodityValues, reach: Reach, credits: Whole | None) -> Cei
 
 def _most_charges(group: CommodityValues, reach: Reach, per_delta: Fraction | None) -> tuple[Whole, Whole]:
     commodity, nothing = group.commodity, Exact.zeros(len(reach.room))
-    if len(group.periods) == 1 and not commodity.spot_rates:
+    if len(group.periods) == 1 and per_delta is not None and not commodity.spot_rates:
         return nothing.numerators, nothing.numerators
     sides = Between.sides(*reach.span_of(group.deltas))
     spreads = (*commodity.period_spreads, *commodity.tier_spreads)
