@@ -36,9 +36,7 @@ def check_against_every_partial_fill(model, seed, monkeypatch):
 
 
 @each_model
-@pytest.mark.parametrize(
-    "seeds", [range(15), pytest.param(range(15, 55), marks=pytest.mark.long)], ids=["few", "many"]
-)
+@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 55), marks=pytest.mark.long)], ids=["few", "many"])
 def test_no_partial_fill_needs_more_than_the_figure_or_than_any_ceiling(model, seeds, monkeypatch):
     for seed in seeds:
         check_against_every_partial_fill(model, seed, monkeypatch)
