@@ -12,9 +12,11 @@ from ledger.terms import Direction, Effect, Side
 from market.products import Product
 from orders.entry.market_checks import price_band
 from orders.entry.proposal import Leg, Proposal
+from orders.funds.at_latest_prices import Funds
 from orders.funds.limits import own_limits
 from orders.funds.one_session import has_run_out
 from orders.funds.standing import HeldLot, WorkingOrder
+from orders.funds.worst_fills import WorstFills
 from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from orders.terms import Code
 
@@ -157,27 +159,36 @@ def _largest_order(proposal: Proposal, leg: Leg) -> Decimal | int | None:
     return min((cap for cap in caps if cap), default=None)
 
 
+class ShortOfMargin(RuleRefusal):
+    """It carries the worst case, which shows a customer what to cancel."""
+
+    def __init__(self, funds: Funds, multiplier: Decimal | None) -> None:
+        sentence = _(
+            "Buying power would be short by %(short)s yen: margin received is %(received)s, the requirement "
+            "%(requirement)s, and premiums and fees %(costs)s."
+        )
+        power = funds.buying_power(multiplier)
+        costs = power.premiums_paid + power.fees - power.premiums_received
+        figures = {"received": funds.margin_received, "requirement": power.requirement, "costs": costs}
+        super().__init__(Code.INSUFFICIENT_MARGIN, sentence, short=-power.amount, **figures)
+        self.worst_fills = WorstFills.of(funds, multiplier)
+
+
 def affordable(proposal: Proposal) -> None:
     funds, standing = proposal.funds, proposal.standing
     for leg in proposal.legs:
         # The exchange checks the price of a close for which the house cannot even estimate the limits.
         if price_band(proposal, leg) is None and (leg.in_strategy or not proposal.only_reduces_risk):
             raise RuleRefusal(Code.NO_RISK_DATA, _("%(name)s has no price limit today."), name=leg.contract)
-    if proposal.only_reduces_risk:
-        return
     # The active course's multiplier ends with the day session.
-    power = funds.buying_power(funds.standard_multiplier if proposal.outlasts_session else None)
-    if power.amount < 0:
-        sentence = _(
-            "Buying power would be short by %(short)s yen: margin received is %(received)s, the requirement "
-            "%(requirement)s, and premiums and fees %(costs)s."
-        )
-        costs = power.premiums_paid + power.fees - power.premiums_received
-        figures = {"received": funds.margin_received, "requirement": power.requirement, "costs": costs}
-        raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, short=-power.amount, **figures)
+    multiplier = funds.standard_multiplier if proposal.outlasts_session else None
+    if not funds.covers_its_orders(multiplier) and not proposal.only_reduces_risk:
+        raise ShortOfMargin(funds, multiplier)
     bought = [leg.product.key for leg in proposal.active if leg.product.is_option and leg.ticket.side == Side.BUY]
-    settled, payable = standing.settled_cash, power.premiums_paid + power.fees
-    if bought and payable > settled and standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
+    if not bought or not standing.restrictions.on(RestrictionKind.PREPAYMENT, bought):
+        return
+    settled, payable = standing.settled_cash, sum(leg.cost for leg in funds.exposure.held)
+    if payable > settled and not proposal.only_reduces_risk:
         sentence = _("Purchases must be paid for in advance: they need %(payable)s yen, and settled cash is %(cash)s.")
         raise RuleRefusal(Code.INSUFFICIENT_MARGIN, sentence, payable=payable, cash=settled)
 

@@ -21,6 +21,7 @@ from orders.funds.at_latest_prices import Funds
 from orders.funds.limits import own_limits
 from orders.funds.standing import Standing
 from orders.models import Order, StrategyOrder
+from orders.strategies.listing import can_be_sent
 from orders.terms import IMMEDIATE, Code, Condition, Ending, OrderStatus, OrderType, StrategyTicket, Ticket, Validity
 from orders.venues import paper_strategies
 from orders.venues.venue import PAPER, venue_named
@@ -81,6 +82,9 @@ def propose(account_id: int, ticket: StrategyTicket, now: datetime, key: str = "
     market_checks.quantities(given := Proposal.of(standing, key, OrderType.STRATEGY, tickets))
     if ticket.venue not in given.rules.strategies:
         raise NoStrategy(_("That venue's strategies are not offered."))
+    for leg in given.legs:
+        if not can_be_sent(ticket.venue, leg.product, given.rules):
+            raise NoStrategy(_("The exchange that lists %(name)s takes only its own strategies."), name=leg.contract)
     legs = [
         Leg(leg.contract.terms, quantity)
         for leg, (_name, quantity, _effect) in zip(given.legs, ticket.legs, strict=True)
@@ -140,6 +144,8 @@ def _conditions(asked: StrategyProposal) -> None:
         leg.session.is_continuous(proposal.standing.now) for leg in proposal.legs
     ):
         fault = _("An order that must fill at once needs continuous trading.")
+    elif ticket.validity == Validity.TILL_CANCELLED and not proposal.rules.good_till_cancelled:
+        fault = _("Orders last only for their session: none is good till cancelled.")
     elif ticket.validity == Validity.TILL_CANCELLED and (ticket.venue != LIFFE or asked.strategy.hedge):
         fault = _("Only Liffe's strategies can be good till cancelled, and not its volatility trades.")
     else:
@@ -194,16 +200,21 @@ def review_standing_orders(now: datetime) -> None:
     standing_legs = Order.objects.filter(
         status=OrderStatus.WORKING, strategy__validity=Validity.TILL_CANCELLED, placed_at__lt=now
     )
-    for leg in standing_legs.select_related("contract").order_by("-id"):
-        standing, supported = Standing.load(leg.account_id, now), False
+    for leg in standing_legs.order_by("-strategy_id", "id").distinct("strategy_id"):
+        supported = False
         with suppress(RuleRefusal):  # for lack of prices, and a check fails closed
-            if leg.effect == Effect.CLOSE:
-                legs = [order for order in standing.working if order.strategy == leg.strategy_id]
-                supported = not (own_limits(standing) and Funds(standing).would_raise_risk(legs))
-            elif not (
-                own_limits(standing) or standing.restrictions.on(RestrictionKind.CLOSING_ONLY, [leg.contract.product])
-            ):
-                funds = Funds(standing)
-                supported = funds.buying_power(funds.standard_multiplier).amount >= 0
+            supported = _could_be_placed(Standing.load(leg.account_id, now), leg.strategy_id)
         if not supported:
             life.withdraw(leg, Ending.REVIEW, now)
+
+
+def _could_be_placed(standing: Standing, strategy_id: int | None) -> bool:
+    funds, legs = Funds(standing), [order for order in standing.working if order.strategy == strategy_id]
+    if not funds.rules.orders.good_till_cancelled:
+        return False
+    opening = [funds.contract(leg).product for leg in legs if leg.effect == Effect.OPEN]
+    if not opening and not funds.would_raise_risk(legs):
+        return True
+    if own_limits(standing) or (opening and standing.restrictions.on(RestrictionKind.CLOSING_ONLY, opening)):
+        return False
+    return funds.covers_its_orders(funds.standard_multiplier)

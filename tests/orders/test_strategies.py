@@ -13,6 +13,7 @@ from market.models import Halt
 from orders.entry import placing
 from orders.models import Order, StrategyOrder
 from orders.strategies import strategy_entry
+from orders.strategies.builder import offered
 from orders.strategies.outlook import outlook_of
 from orders.terms import StrategyTicket
 from orders.venues import gateway
@@ -250,6 +251,34 @@ def test_good_till_cancelled_outlives_the_session_while_the_account_can_support_
     assert {str(each.trading_day) for each in Execution.objects.all()} == {WED}
 
 
+def test_under_the_2010_rulebook_no_order_outlasts_its_session(desk, market_time):
+    """Its 3(3): 当社における注文は当日のみ有効です。"""
+    standing = place(desk, "+F1 -F2", -150, venue="liffe", validity="till_cancelled")
+    desk.house(f"effective_from = {WED}", 'base = "2010"')
+    desk.close(TUE, MARKET)
+    wanted = {"venue": "liffe", "at": f"{WED} 10:00"}
+    outcomes = [outcome(desk, "+F1 -F2", -150, validity=each, **wanted) for each in ("till_cancelled", "session")]
+    assert (outcomes, state(standing)) == (["bad_condition", "accepted"], ("cancelled", 0))
+    market_time(f"{WED} 10:00")
+    assert "till_cancelled" not in text_of(signed_in(customer("A")).get("/orders/strategy/"))
+
+
+def test_a_standing_close_that_raises_risk_stays_only_while_it_has_its_margin(desk):
+    """Both months are held both ways. Closing one side of each leaves 20 calendar spreads, at 50,000 each."""
+    for name in ("F1", "F2"):
+        for side in ("buy", "sell"):
+            desk.trade("C", f"{TUE} 09:00:00", name_of(name), side, "open", 20, MARKET[name_of(name)])
+    order = place(
+        desk, "+F1 -F2", -150, venue="liffe", validity="till_cancelled", times=20, effect="close", account="C"
+    )
+    strategy_entry.review_standing_orders(moment(LATER))
+    assert state(order) == ("working", 0)
+    desk.cash("C", f"{TUE} 10:06:00", "transfer_out", 100_000)
+    desk.run_due(f"{TUE} 10:07")
+    strategy_entry.review_standing_orders(moment(f"{TUE} 10:07"))
+    assert state(order) == ("cancelled", 0)
+
+
 def test_a_standing_order_that_fills_at_night_while_the_close_waits_is_booked_on_the_next_day(desk):
     place(desk, "+F1 -F2", -150, venue="liffe", validity="till_cancelled")
     quote(desk, "+F1 -F2", "ask", -150, at=f"{TUE} 17:10")
@@ -259,23 +288,32 @@ def test_a_standing_order_that_fills_at_night_while_the_close_waits_is_booked_on
     assert desk.figures(TUE, "pending", "requirement") == (0, 0)
 
 
+def test_a_real_venue_takes_only_its_own_catalogue(desk):
+    asked = [("-F1 +F2", 150, "ose"), ("+F1 -F2", -150, "liffe"), (CALL_SPREAD, 1100, "tse"), (CALENDAR, 100, "ose")]
+    desk.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
+    outcomes = [outcome(desk, text, price, venue=venue) for text, price, venue in asked]
+    assert outcomes == ["bad_strategy"] * 3 + ["accepted"]
+    assert gateway.instructions(moment(LATER), of_strategies=True).count() == 1
+    assert {row.venue for row in offered(moment(AT))} == {"ose"}
+
+
 def test_a_gateway_gets_one_instruction_and_must_report_legs_that_add_up(desk):
     desk.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
-    order, now = place(desk, "-C59 +2C61", -300, times=4), moment(LATER)
+    order, now = place(desk, CALENDAR, 100, venue="ose", times=4), moment(LATER)
     (instruction,) = gateway.instructions(now, of_strategies=True)
     assert not gateway.instructions(now)
-    with pytest.raises(RuleRefusal, match="come to -290"):
+    with pytest.raises(RuleRefusal, match="come to 110"):
         gateway_fills.report_strategy_fill(
-            instruction.order_id, "x", now, 3, Decimal(-300), [Decimal(1900), Decimal(805)], now
+            instruction.order_id, "x", now, 3, Decimal(100), [Decimal(59900), Decimal(60010)], now
         )
     placing.cancel(order.orders[1], staff(LATER))
     gateway.report_end(instruction.order_id, 3, "", now)
     assert state(order) == ("cancelling", 0)
     for _ in range(2):
         gateway_fills.report_strategy_fill(
-            instruction.order_id, "x", now, 3, Decimal(-300), [Decimal(1910), Decimal(805)], now
+            instruction.order_id, "x", now, 3, Decimal(100), [Decimal(59910), Decimal(60010)], now
         )
-    assert (state(order), fills()) == (("cancelled", 3), [("C59", -3, 1910), ("C61", 6, 805)])
+    assert (state(order), fills()) == (("cancelled", 3), [("FUT_225_260611", -3, 59910), ("F1", 3, 60010)])
 
 
 @pytest.mark.parametrize(
