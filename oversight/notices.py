@@ -38,6 +38,7 @@ class NoticeKind(StrEnum):
     MISSED_TO_RESTORE = "missed_to_restore"
     LIQUIDATED = "liquidated"
     CLOSE_OUT = "close_out"
+    CLOSE_OUT_CALLED_OFF = "close_out_called_off"
     SESSION_END = "session_end"
     SQ_WARNING = "sq_warning"
     DELIVERY_WARNING = "delivery_warning"
@@ -144,6 +145,10 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.CLOSE_OUT: (
             _("Your positions are being closed"),
             _("At %(time)s we began to close all your positions. Telephone us if you have questions."),
+        ),
+        NoticeKind.CLOSE_OUT_CALLED_OFF: (
+            _("We have stopped closing your positions"),
+            _("At %(time)s we stopped. What had been closed stays closed. Check your positions."),
         ),
         NoticeKind.SESSION_END: (
             _("Your positions are being closed"),

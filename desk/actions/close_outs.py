@@ -96,7 +96,15 @@ ACTIONS = [
         CloseOut,
         _try_again,
         TryAgainForm,
-        applies=lambda close_out: close_out.status in (CloseOutStatus.STUCK, CloseOutStatus.TAKEN_OVER),
+        applies=lambda close_out: close_out.status == CloseOutStatus.STUCK,
+    ),
+    Action(
+        "hand-back",
+        _("Hand it back"),
+        OPERATIONS_OR_RISK,
+        CloseOut,
+        with_reason(by_staff.hand_back),
+        applies=_is_taken_over,
     ),
     Action(
         "call-off",

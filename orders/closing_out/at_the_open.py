@@ -8,22 +8,23 @@ from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 
 from ledger import queue
 from ledger.models import Lot
-from ledger.terms import Direction, Effect
 from ledger.trading_day import TradingDay
 from margin.models import LiquidationStatus
 from market.models import Contract, Quote
 from market.sessions import Session, session_of
+from orders import life
 from orders.closing_out.forced import forced_order, send
+from orders.closing_out.hedges import Guard
 from orders.closing_out.rounds import lots_to_keep
 from orders.closing_out.scales import Position
-from orders.closing_out.situation import Situation
+from orders.closing_out.situation import WORD_MAY_COME, Situation
 from orders.closing_out.states import note, unfinished
 from orders.market_view import MarketView
 from orders.models import CloseOut, Order
-from orders.terms import LIVE, CloseOutStatus, Hindrance, OrderStatus
+from orders.terms import LIVE, CloseOutStatus, Ending, Hindrance, OrderStatus
 from orders.venues import paper
 from orders.venues.paper_book import is_halted, resumes_at
-from orders.venues.venue import PAPER
+from orders.venues.venue import GATEWAY, PAPER
 
 _MOST_ROUNDS = 10  # of restoring margin, which the opening prices and the fees can each undo a little
 
@@ -45,6 +46,8 @@ def fill_everything(day: TradingDay, now: datetime) -> list[Order]:
         return []
     accounts, market = {each.account_id for each in close_outs}, MarketView.current()
     working = Order.objects.filter(account__in=accounts, forced=True, venue=PAPER, status=OrderStatus.WORKING)
+    for order in working.exclude(price=None):  # the open's price knows no limit
+        life.withdraw(order, Ending.OFFERED_AGAIN, day.liquidation)
     for _ in range(_MOST_ROUNDS):
         orders = send(list(_orders(close_outs, day, now)))
         paper.fill_at_the_open(list(working.order_by("id")), market, now)
@@ -55,28 +58,46 @@ def fill_everything(day: TradingDay, now: datetime) -> list[Order]:
 
 
 def _orders(close_outs: Sequence[CloseOut], day: TradingDay, now: datetime) -> Iterator[Order]:
-    """For what no order or waiting fill covers. Shorts go first, so that no hedge goes before what it covers."""
+    """Shorts go first, so that no hedge goes before what it covers."""
     accounts = {each.account_id for each in close_outs}
-    covered = queue.disputed_lots(accounts)
-    for order in Order.objects.filter(account__in=accounts, effect=Effect.CLOSE, status__in=LIVE):
-        covered[order.account_id, order.contract_id, Direction.of(order.side, order.effect)] += order.unfilled
-    held = _held(accounts, day)
+    held, in_doubt, ordered = _held(accounts, day), _in_doubt(accounts, now), Counter[tuple[int, Position]]()
     contracts = Contract.objects.in_bulk({each.contract_id for lots in held.values() for each in lots})
     sessions = {pk: session_of(contract.terms, day.calendar, day.liquidation) for pk, contract in contracts.items()}
     halted = {pk for pk, contract in contracts.items() if _is_halted(contract, sessions[pk], now)}
+    underlyings = {pk: contract.terms.product.underlying for pk, contract in contracts.items()}
     for close_out in close_outs:
         account = close_out.account_id
         # A halt of one month holds back the others, which may be its hedge.
-        waiting = {contracts[pk].terms.product.underlying for pk, _way in held[account] if pk in halted}
-        for position, lots in _to_close(close_out, held[account], day).items():
-            session, underlying = (
-                sessions[position.contract_id],
-                contracts[position.contract_id].terms.product.underlying,
-            )
-            lots -= covered[account, *position]
-            if lots > 0 and underlying not in waiting and session.trading_day == day.date:
-                covered[account, *position] += lots
-                yield forced_order(close_out, position, lots, session, PAPER, day.liquidation)
+        waiting = {underlyings[pk] for pk, _way in held[account] if pk in halted}
+        going = {
+            position: lots - ordered[account, position]
+            for position, lots in _to_close(close_out, held[account], day).items()
+            if underlyings[position.contract_id] not in waiting
+            and sessions[position.contract_id].trading_day == day.date
+        }
+        if account in in_doubt:
+            going = _beyond_doubt(going, Situation(close_out, day.liquidation))
+        for position, lots in going.items():
+            if lots > 0:
+                ordered[account, position] += lots
+                yield forced_order(close_out, position, lots, sessions[position.contract_id], PAPER, day.liquidation)
+
+
+def _in_doubt(accounts: Collection[int], now: datetime) -> set[int]:
+    """Those with lots that an order or a waiting fill may close, which is rare on paper."""
+    lately = Q(venue=GATEWAY, lapses_at__gt=now - WORD_MAY_COME)
+    orders = Order.objects.filter(Q(status__in=LIVE) | lately, account__in=accounts)
+    return {*orders.values_list("account", flat=True), *(account for account, *_ in queue.disputed_lots(accounts))}
+
+
+def _beyond_doubt(going: dict[Position, int], situation: Situation) -> dict[Position, int]:
+    """Nothing, if what is left in doubt would lose its hedge."""
+    taken = {leg.position: leg.held - leg.free for leg in situation.legs}
+    going = {position: max(lots - taken.get(position, lots), 0) for position, lots in going.items()}
+    doubts = [{position: lots} for _cause, position, lots in situation.doubts]
+    if not (doubts and any(going.values())) or len(situation.positions) == 1:
+        return going
+    return going if Guard(situation.scales, situation.held, situation.start, doubts).allows_at_once(going) else {}
 
 
 def _held(accounts: Collection[int], day: TradingDay) -> dict[int, Counter[Position]]:
@@ -104,7 +125,8 @@ def _is_halted(contract: Contract, session: Session, now: datetime) -> bool:
 
 def _note(close_outs: Sequence[CloseOut], day: TradingDay, now: datetime) -> None:
     accounts = {each.account_id for each in close_outs}
-    held, disputed = _held(accounts, day), {account for account, *_position in queue.disputed_lots(accounts)}
+    held, in_doubt = _held(accounts, day), _in_doubt(accounts, now)
+    disputed = {account for account, *_position in queue.disputed_lots(accounts)}
     unpriced = set(Order.objects.filter(account__in=accounts, status__in=LIVE, forced=True).values_list("account"))
     done, rules = [], day.house.on(day.date).close_out
     for close_out in close_outs:
@@ -112,6 +134,8 @@ def _note(close_outs: Sequence[CloseOut], day: TradingDay, now: datetime) -> Non
         if not (left := _to_close(close_out, held[account], day).total()):
             done.append(close_out.pk)
             continue
-        hindrance = Hindrance.DISPUTED if account in disputed else Hindrance.HALT
+        hindrance = (
+            Hindrance.DISPUTED if account in disputed else Hindrance.NO_WORD if account in in_doubt else Hindrance.HALT
+        )
         note(close_out, left, Hindrance.NO_PRICE if (account,) in unpriced else hindrance, now, rules)
     CloseOut.objects.filter(pk__in=done).update(status=CloseOutStatus.COMPLETE, hindrance="", lots_left=0, ended_at=now)

@@ -10,6 +10,7 @@ from basics.refusals import Refusal, RuleRefusal
 from ledger.models import Lot
 from ledger.terms import Direction, Effect
 from market.sessions import Session, SessionKind
+from orders import life
 from orders.closing_out import states
 from orders.closing_out.forced import forced_order, send
 from orders.closing_out.scales import Position
@@ -19,7 +20,7 @@ from orders.entry import account_checks, market_checks
 from orders.entry.proposal import Proposal
 from orders.keys import check_key
 from orders.models import CloseOut, Order
-from orders.terms import CloseOutCause, CloseOutStatus, Code, Condition, OrderType, Ticket
+from orders.terms import CloseOutCause, CloseOutStatus, Code, Condition, Ending, OrderStatus, OrderType, Ticket
 from orders.venues.paper import take_standing_quotes
 from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
@@ -58,21 +59,43 @@ def take_over(close_out: CloseOut, reason: str, actor: Actor) -> None:
         its = states.unfinished().filter(account=close_out.account_id)
         if its.filter(status=CloseOutStatus.TAKEN_OVER).exists():
             raise Refusal(_("It has been taken over already."))
-        _change(close_out, status=CloseOutStatus.TAKEN_OVER, hindrance="", taken_over_by=actor.name, slice=[])
+        taken = {"status": CloseOutStatus.TAKEN_OVER, "hindrance": "", "taken_over_by": actor.name}
+        if not its.filter(pk=close_out.pk).update(**taken):
+            raise Refusal(_("It has ended already."))
+        its.update(slice=[])
         states.call_back_orders(its, actor.now)
         actor.record_with_reason("take over close-out", f"{close_out.account} {close_out}", reason)
 
 
 def try_again(close_out: CloseOut, reason: str, actor: Actor, *, all_heard: bool = False) -> None:
-    """It starts afresh, with all its tries. With `all_heard`, orders of past sessions have no more fills to come."""
+    """A stuck one starts afresh. With `all_heard`, the orders of past sessions have no more fills to come."""
     with accounts_locked(close_out.account_id):
-        _change(close_out, status=CloseOutStatus.WORKING, taken_over_by="", resumed_at=actor.now, moved_at=actor.now)
-        states.call_back_orders(CloseOut.objects.filter(pk=close_out.pk), actor.now)
-        actor.record_with_reason("try close-out again", name := f"{close_out.account} {close_out}", reason)
+        its = states.unfinished().filter(account=close_out.account_id)
+        if its.filter(status=CloseOutStatus.TAKEN_OVER).exists():
+            raise Refusal(_("It has been taken over already."))
+        if not its.filter(pk=close_out.pk, status=CloseOutStatus.STUCK).exists():
+            raise Refusal(_("It is no longer stuck."))
         if all_heard:
-            _change(close_out, all_heard_at=actor.now)
-            actor.record("confirm that no fill is unreported", name)
-        work_on(close_out.account_id, actor.now)
+            its.update(all_heard_at=actor.now)
+            actor.record("confirm that no fill is unreported", f"{close_out.account} {close_out}")
+        _start_afresh(close_out, "try close-out again", reason, actor)
+
+
+def hand_back(close_out: CloseOut, reason: str, actor: Actor) -> None:
+    with accounts_locked(close_out.account_id):
+        if not CloseOut.objects.filter(pk=close_out.pk, status=CloseOutStatus.TAKEN_OVER).exists():
+            raise Refusal(_("It is no longer taken over."))
+        _start_afresh(close_out, "hand back close-out", reason, actor)
+
+
+def _start_afresh(close_out: CloseOut, action: str, reason: str, actor: Actor) -> None:
+    """All of the account's, for any of them may be the one that sends the orders."""
+    its = states.unfinished().filter(account=close_out.account_id)
+    its.update(status=CloseOutStatus.WORKING, taken_over_by="", resumed_at=actor.now, moved_at=actor.now)
+    for order in Order.objects.filter(close_out__in=its, status=OrderStatus.WORKING).exclude(price=None):
+        life.withdraw(order, Ending.STAFF, actor.now)
+    actor.record_with_reason(action, f"{close_out.account} {close_out}", reason)
+    work_on(close_out.account_id, actor.now)
 
 
 def can_call_off(close_out: CloseOut) -> bool:
@@ -85,6 +108,7 @@ def call_off(close_out: CloseOut, reason: str, actor: Actor) -> None:
         if not can_call_off(close_out) or not states.call_off(CloseOut.objects.filter(pk=close_out.pk), actor.now):
             raise Refusal(_("It has ended, or is not one that can be called off."))
         actor.record_with_reason("call off close-out", f"{close_out.account} {close_out}", reason)
+        states.say_called_off(close_out, actor.now)
 
 
 class Sent(NamedTuple):
@@ -131,8 +155,3 @@ def _checked(situation: Situation, ticket: Ticket) -> tuple[Position, Session]:
         sentence = _("Only %(free)s are sure to be held: the rest may have been closed by a trade not yet booked.")
         raise RuleRefusal(Code.NO_POSITION, sentence, free=free)
     return position, leg.session
-
-
-def _change(close_out: CloseOut, **columns: object) -> None:
-    if not states.unfinished().filter(pk=close_out.pk).update(**columns):
-        raise Refusal(_("It has ended already."))

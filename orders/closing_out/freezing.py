@@ -11,7 +11,7 @@ from accounts.models import Account, Decision, Freeze, FreezeCause
 from basics.locks import accounts_locked
 from basics.refusals import Refusal
 from ledger.models import WithdrawalStatus
-from orders.closing_out import states
+from orders.closing_out import by_staff, states
 from orders.entry import exercise, for_customers
 from orders.funds.transfers import cancel_withdrawal
 from orders.terms import CloseOutCause
@@ -45,7 +45,10 @@ def unfreeze(account: Account, cause: str, reason: str, actor: Actor) -> None:
         _shut_out(account)  # a passkey or a password may have been on its way in as the freeze began
         if not freezes.is_frozen(account.pk):
             since = account.freeze_set.filter(lifted_at=actor.now).earliest("since").since
-            states.call_off(account.closeout_set.filter(cause=CloseOutCause.STAFF, started_at__gte=since), actor.now)
+            for close_out in states.unfinished().filter(
+                account=account, cause=CloseOutCause.STAFF, started_at__gte=since
+            ):
+                by_staff.call_off(close_out, reason, actor)
 
 
 def _shut_out(account: Account) -> None:

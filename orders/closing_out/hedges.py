@@ -1,8 +1,7 @@
 """How far each leg can go without stripping a hedge, whatever else fills or does not. Pure arithmetic."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
-from itertools import islice, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,7 @@ MOST_LEGS_AT_ONCE = 10  # every combination of their fills is weighed
 _MOST_DOUBTS = 6
 _POINTS = 8  # quantities weighed in one go, while narrowing down how far a leg can go
 _SLICES = 10  # at least, where there are that many lots
-_MOST_ROUNDINGS = 64
+_WIDENINGS = (1, 3, 10)  # of a slice, for legs that offset each other only at some ratio, as two indexes do
 
 
 class Guard:
@@ -54,11 +53,41 @@ class Guard:
             )
         return safe
 
-    def slice(self, wanted: Lots, weights: Mapping[Position, Decimal], large_lots: Decimal) -> dict[Position, int]:
-        """A small share of every leg, harmless once all of it has filled. Empty if there is none."""
-        slices = np.array([self.scales.holdings(each) for each in _slices(wanted, weights, large_lots)])
-        harmless = self._harmless(slices, slices)
-        return self.scales.lots(slices[harmless.argmax()]) if harmless.any() else {}
+    def allows_at_once(self, lots: Lots) -> bool:
+        """For legs that fill together or not at all."""
+        closed = self.scales.holdings(lots)[np.newaxis]
+        return bool(self._harmless(closed, closed)[0])
+
+    def slice(
+        self, wanted: Lots, seeds: Collection[Position], weights: Mapping[Position, Decimal], large_lots: Decimal
+    ) -> dict[Position, int]:
+        """A little of one of the `seeds`, with the least of other legs that makes it harmless. Empty if none does.
+
+        30 large lots against 300 minis give 1 against 10.
+        """
+        for widening in _WIDENINGS:
+            most = {
+                each: min(lots, max(1, int(large_lots * widening / weights[each]))) for each, lots in wanted.items()
+            }
+            for seed in sorted(seeds, key=lambda each: -weights[each]):
+                for lots in sorted({1, min(most[seed], max(1, wanted[seed] // _SLICES))}, reverse=True):
+                    room = self.scales.holdings(most | {seed: 0})
+                    if (found := self._balanced(self.scales.holdings({seed: lots}), room)) is not None:
+                        return self.scales.lots(found)
+        return {}
+
+    def _balanced(self, slice: Holdings, room: Holdings) -> Holdings | None:
+        """Adds one leg after another, each as far as it lowers the risk that the slice would leave."""
+        held, units = self._outcomes[0, 0], np.eye(len(room), dtype=np.int64)
+        while room.any():
+            added = np.vstack([np.outer(np.arange(1, room[leg] + 1), units[leg]) for leg in np.flatnonzero(room)])
+            if (harmless := self._harmless(slice + added, slice + added)).any():
+                return np.asarray(slice + added[harmless][added[harmless].sum(axis=1).argmin()])
+            risks = self.scales.weigh(held - slice - added).risk
+            if risks.min() >= self.scales.weigh(held - slice).risk:
+                break
+            slice, room = slice + added[risks.argmin()], room * (added[risks.argmin()] == 0)
+        return None
 
     def _harmless(self, closed: Holdings, last: Holdings) -> NDArray[np.bool_]:
         """For each row of `closed`, of which `last` is the last part to fill."""
@@ -69,12 +98,3 @@ class Guard:
         risk, requirement, _options = self._ceiling
         harmful |= (after.risk > risk).any(axis=2) & (after.requirement > requirement).any(axis=2)
         return np.asarray(~np.any(harmful, axis=1))
-
-
-def _slices(wanted: Lots, weights: Mapping[Position, Decimal], large_lots: Decimal) -> Iterator[dict[Position, int]]:
-    """The same share of each leg, rounded each way. 30 large lots against 300 minis give 1 against 10."""
-    fewest = min(wanted.values())
-    heaviest = max(lots * weights[position] for position, lots in wanted.items())
-    size = max(1, min(fewest // _SLICES, int(large_lots * fewest / heaviest)))
-    ways = [sorted({lots * size // fewest, -(-lots * size // fewest)}) for lots in wanted.values()]
-    return (dict(zip(wanted, each, strict=True)) for each in islice(product(*ways), _MOST_ROUNDINGS))

@@ -33,6 +33,7 @@ class Leg:
     counts_from: datetime  # tries before then are forgotten
     market: MarketView
     halts: Sequence[Halt]  # those that concern its contract, and any to come
+    has_no_market: bool  # the paper venue has no feed for it
     trusted: Trusted
     now: datetime
 
@@ -65,7 +66,8 @@ class Leg:
     def closed_because(self) -> Hindrance | None:
         """Why its market takes no forced order now."""
         session, lead = self.session, timedelta(minutes=self.rules.orders.gateway_lead_minutes)
-        if self.contract.last_trading_day < session.trading_day or self.now < session.opens - lead:
+        has_expired = self.contract.last_trading_day < session.trading_day
+        if has_expired or self.has_no_market or self.now < session.opens - lead:
             return Hindrance.OPENING
         moments = (self.now, max(self.now, session.opens))
         halted = any(halt.starts_at <= moment < halt.ends_at for halt in self.halts for moment in moments)

@@ -49,7 +49,10 @@ class Round:
 
     @property
     def is_done(self) -> bool:
-        return not self.lots_left and not any(leg.live for leg in self.legs)
+        """Not while an order that is being cancelled may still open a position."""
+        contracts = self.close_out.contracts
+        may_open = any(lots > 0 and (not contracts or each[0] in contracts) for _, each, lots in self.situation.doubts)
+        return not (self.lots_left or may_open or any(leg.live for leg in self.legs))
 
     def call_back(self) -> bool:
         """True if it has changed any order."""
@@ -62,6 +65,8 @@ class Round:
         return bool(changes)
 
     def offer(self) -> list[Order]:
+        if self._goal_is_in_doubt:
+            return []
         going = {position: lots for position, lots in self._alone() if lots}
         if not going and not self.slice:
             self._begin_slice()
@@ -84,7 +89,15 @@ class Round:
 
     def hindrance(self) -> Hindrance:
         found = {leg.hindrance or self._waits_for(leg) for leg in self.legs if self.wanted[leg.position] or leg.live}
+        if found <= {Hindrance.HEDGE}:  # then what holds it back is whatever is in doubt
+            found |= {cause for cause, _position, _lots in self.situation.doubts}
         return next(each for each in Hindrance if each in found)
+
+    @property
+    def _goal_is_in_doubt(self) -> bool:
+        """Fills that are not booked yet may have restored the margin already."""
+        is_idle = not self.slice and not any(leg.live for leg in self.legs)
+        return self.close_out.only_restores and is_idle and any(lots < 0 for *_, lots in self.situation.doubts)
 
     def coming_moments(self) -> Iterator[datetime]:
         """When the clock alone may change what is to be done."""
@@ -106,9 +119,10 @@ class Round:
     def _in_the_way(self) -> Iterator[tuple[Order, int, Ending]]:
         """The customer may still close by himself, but an order that has had its time must not hold the lots."""
         patience = timedelta(seconds=self.rules.retry_seconds)
-        trading = {leg.position for leg in self.legs if self.wanted[leg.position] and not leg.closed_because}
+        hopeful = (leg for leg in self.legs if leg.hindrance in (None, Hindrance.OTHER_ORDER))
+        trading = {leg.position for leg in hopeful if self.wanted[leg.position]}
         for order in self.situation.orders:
-            is_customers = order.status == OrderStatus.WORKING and not order.forced and not order.placed_by
+            is_customers = order.status == OrderStatus.WORKING and not order.forced
             if is_customers and position_of(order) in trading and self.now >= order.placed_at + patience:
                 yield order, order.unfilled, Ending.LIQUIDATION
 
@@ -117,7 +131,7 @@ class Round:
         working = [order for order in leg.live if order.status == OrderStatus.WORKING]
         ordered = sum(order.unfilled for order in working)
         leaving = sum(order.may_fill for order in leg.live if order.status == OrderStatus.CANCELLING)
-        room = min(leg.held - sum(leg.reserved.values()), self.wanted[leg.position]) - leaving
+        room = self.wanted[leg.position] - sum(leg.reserved.values()) - leaving
         safe = room = max(min(room, ordered), 0)
         if room and leg.position not in self.slice:
             safe = self._how_far(leg, room, alone=True)
@@ -134,7 +148,7 @@ class Round:
 
     def _alone(self) -> Iterator[tuple[Position, int]]:
         for leg in self.legs:
-            most = min(self.wanted[leg.position] - leg.on_order, leg.free)
+            most = min(self.wanted[leg.position] - leg.on_order - sum(leg.reserved.values()), leg.free)
             if most > 0 and leg.position not in self.slice and self._may_go_alone(leg) and leg.can_be_offered:
                 if lots := self._how_far(leg, most):
                     self._let_out({leg.position: lots})
@@ -156,7 +170,9 @@ class Round:
             return
         wanted = {leg.position: min(self.wanted[leg.position], leg.free) for leg in legs}
         weights = {leg.position: leg.contract.terms.product.weight for leg in legs}
-        self.slice = self._guard.slice(wanted, weights, self.rules.slice_lots)
+        self.slice = self._guard.slice(
+            wanted, [leg.position for leg in legs if self._may_go_alone(leg)], weights, self.rules.slice_lots
+        )
         self.rest_of_slice = dict(self.slice)
         self.close_out.slice = [[*each, lots, self.situation.held[each] - lots] for each, lots in self.slice.items()]
 
@@ -173,7 +189,8 @@ class Round:
 
     @cached_property
     def _unburdened(self) -> Guard:
-        return self._new_guard()
+        """For orders that are out. Another order was either allowed for then, or checked against them since."""
+        return self._new_guard(besides=Hindrance.OTHER_ORDER)
 
     @cached_property
     def _guard(self) -> Guard:
@@ -186,10 +203,10 @@ class Round:
                 guard.let_out({leg.position: leg.on_order})
         return guard
 
-    def _new_guard(self) -> Guard:
+    def _new_guard(self, besides: Hindrance | None = None) -> Guard:
         """As before any slice that is under way, so that a half-filled slice makes no room for other legs."""
         situation = self.situation
         held = situation.held.copy()
         held.update({position: size - self.rest_of_slice[position] for position, size in self.slice.items()})
-        doubts = [{position: lots} for _cause, position, lots in situation.doubts]
+        doubts = [{position: lots} for cause, position, lots in situation.doubts if cause != besides]
         return Guard(situation.scales, held, situation.start, doubts)

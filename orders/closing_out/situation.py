@@ -6,25 +6,25 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from django.db.models import F, Max, Q
+from django.db.models import Exists, F, Max, OuterRef, Q
 
 from basics.refusals import RuleRefusal
 from ledger import queue
 from ledger.models import Execution
 from ledger.terms import Direction, Effect
-from market.models import Halt
-from market.products import Kind
-from market.sessions import session_for
+from market.models import Contract, Halt, Quote
+from market.products import Kind, Terms, catalogue
+from market.sessions import cut_off, day_session, session_for
 from orders.closing_out.legs import Leg
 from orders.closing_out.scales import Position, Scales
 from orders.closing_out.trusted import trusted_prices
 from orders.funds.at_latest_prices import Funds
 from orders.funds.standing import Standing
-from orders.models import CloseOut, Order
+from orders.models import Action, CloseOut, Instruction, Order
 from orders.terms import LIVE, Code, Hindrance
-from orders.venues.venue import GATEWAY
+from orders.venues.venue import GATEWAY, PAPER
 
-_WORD_MAY_COME = timedelta(days=5)
+WORD_MAY_COME = timedelta(days=5)
 
 
 def position_of(trade: Order | Execution) -> Position:
@@ -36,7 +36,8 @@ class Situation:
         self.close_out, self.now = close_out, now
         self.standing = Standing.load(close_out.account_id, now)
         self.market = self.standing.market
-        self.day = session_for(self.market.calendar, now).trading_day
+        self.session = session_for(self.market.calendar, now)
+        self.day = self.session.trading_day
         self.orders = list(self._orders())
         self.held = self._at_stake(((each.contract_id, each.direction), each.remaining) for each in self.standing.lots)
         self.start = self._at_stake(((pk, way), lots) for pk, way, lots, _price in close_out.held_at_start)
@@ -79,19 +80,21 @@ class Situation:
 
     def _orders(self) -> Iterator[Order]:
         """Those that are live, were tried in a session under way, or have ended with fills unaccounted for."""
-        unheard = Q(
-            final_quantity=None, close_out__isnull=False, price=None, instructions__acknowledged_at__isnull=False
+        acknowledged = Instruction.objects.filter(order=OuterRef("pk"), acknowledged_at__isnull=False)
+        must_end = (Q(price=None, trigger=None) & Exists(acknowledged)) | Exists(
+            acknowledged.filter(action=Action.CANCEL)
         )
+        unheard = must_end & Q(final_quantity=None, effect=Effect.CLOSE, strategy=None)
         in_doubt = Q(venue=GATEWAY, filled__lt=F("quantity")) & (unheard | Q(final_quantity__gt=F("filled")))
         in_doubt &= Q(lapses_at__gt=self._all_heard_at)
         tried = Q(close_out__isnull=False, lapses_at__gt=self.now)
         orders = Order.objects.filter(Q(status__in=LIVE) | tried | in_doubt, account=self.close_out.account_id)
-        return iter(orders.distinct().order_by("pk"))
+        return iter(orders.order_by("pk"))
 
     @property
     def _all_heard_at(self) -> datetime:
         confirmed = CloseOut.objects.filter(account=self.close_out.account_id).aggregate(at=Max("all_heard_at"))["at"]
-        return max(filter(None, [confirmed, self.close_out.started_at - _WORD_MAY_COME]))
+        return max(filter(None, [confirmed, self.close_out.started_at - WORD_MAY_COME]))
 
     def _doubts(self) -> Iterator[tuple[Hindrance, Position, int]]:
         """What may change the positions, or may have: each with its cause, and the lots that it would add."""
@@ -110,15 +113,29 @@ class Situation:
             yield Hindrance.DISPUTED, position_of(trade), -trade.quantity
 
     def _at_stake(self, lots: Iterator[tuple[tuple[int, str], int]]) -> Counter[Position]:
-        """What has expired is left to settle. While its SQ is put off it can still lose, so its hedge is kept."""
+        """What has expired is left to settle. An index's can still lose until its SQ, so its hedge is kept till then."""
         held: Counter[Position] = Counter()
         for (pk, direction), quantity in lots:
-            (contract,) = self.market.contracts([pk])
-            if contract.last_trading_day >= self.day or contract.terms.awaits_sq_put_off(
-                self.day, self.market.calendar
-            ):
+            terms = self.market.contracts([pk])[0].terms
+            awaits_sq = terms.product.asset_class == "index" and self.session.opens < self._sq_at(terms)
+            if terms.last_trading_day >= self.day or awaits_sq:
                 held[Position(pk, direction)] += quantity
         return held
+
+    def _sq_at(self, terms: Terms) -> datetime:
+        return day_session(terms.sq_day(self.market.calendar)).opens
+
+    @cached_property
+    def awaits_the_paper_open(self) -> bool:
+        """On paper, with no feed at all for what it holds, an order could fill at no other time."""
+        if self.market.rules_on(self.day).orders.venue != PAPER:
+            return False
+        underlyings = {self._underlying(position) for position in self.positions}
+        products = [key for key, product in catalogue().items() if product.underlying in underlyings]
+        since = cut_off(self.market.calendar.previous_business_day(self.day))
+        listed = Contract.objects.filter(product__in=products, last_trading_day__gte=self.day)
+        quotes = Quote.objects.filter(contract=OuterRef("pk"), at__range=(since, cut_off(self.day)))
+        return not listed.filter(Exists(quotes)).exists()
 
     def _leg(self, position: Position, ours: list[Order]) -> Leg:
         reserved: dict[Hindrance, int] = defaultdict(int)
@@ -133,6 +150,7 @@ class Situation:
             counts_from=self.close_out.resumed_at or self.close_out.started_at,
             market=self.market,
             halts=[halt for halt in self.halts if halt.concerns(self.contracts[position.contract_id])],
+            has_no_market=self.awaits_the_paper_open,
             trusted=self.trusted,
             now=self.now,
         )

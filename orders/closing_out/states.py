@@ -8,14 +8,17 @@ from typing import Any
 from django.db.models import QuerySet, Sum
 
 from accounts.rules import CloseOutRules
-from ledger.models import Lot
-from margin.models import LiquidationStatus
-from market.sessions import session_for, session_of
+from ledger.models import Execution, Lot
+from ledger.terms import Effect
+from margin.book import last_published
+from margin.models import Liquidation, LiquidationStatus
+from market.sessions import cut_off, session_for, session_of
 from orders import life
 from orders.closing_out.trusted import trusted_prices
 from orders.market_view import MarketView
 from orders.models import CloseOut, Order
 from orders.terms import CloseOutCause, CloseOutStatus, Ending, Hindrance, OrderStatus
+from oversight.notices import NoticeKind, notify
 
 _NEED_A_PERSON = (Hindrance.FAILED, Hindrance.UNFILLED, Hindrance.NO_PRICE)
 _ENDINGS: dict[str, Ending] = {CloseOutCause.DELIVERY: Ending.DELIVERY, CloseOutCause.STAFF: Ending.STAFF}
@@ -36,7 +39,8 @@ def start(close_outs: Sequence[CloseOut], now: datetime) -> list[CloseOut]:
     positions = list(lots.values_list("account", "contract", "direction").annotate(Sum("remaining")).order_by())
     contracts = market.contracts(sorted({contract for _account, contract, _direction, _lots in positions}))
     prices = trusted_prices(market, contracts, now).prices
-    opens = {c.pk: session_of(c.terms, market.calendar, now).opens for c in contracts if c.last_trading_day >= day}
+    sessions = {c.pk: session_of(c.terms, market.calendar, now) for c in contracts if c.last_trading_day >= day}
+    opens = {pk: each.lunch[1] if each.lunch and each.lunch[0] <= now else each.opens for pk, each in sessions.items()}
     for account, contract, direction, quantity in sorted(positions):
         held[account].append([contract, direction, quantity, str(prices[contract]) if contract in prices else None])
     for each in close_outs:
@@ -76,6 +80,20 @@ def note(close_out: CloseOut, lots_left: int, hindrance: Hindrance | None, now: 
     close_out.save()
 
 
+def resume_after_a_bust(order_id: int | None, now: datetime) -> None:
+    """A forced fill has been cancelled or reduced. Once its day is closed, or the customer has opened a position
+    since, the lots are left to the next close's call."""
+    close_out = CloseOut.objects.filter(orders=order_id or 0, status=CloseOutStatus.COMPLETE).first()
+    ended_at, published = close_out and close_out.ended_at, last_published()
+    if not (close_out and ended_at and published and ended_at > cut_off(published)):
+        return
+    if not Execution.objects.filter(account=close_out.account_id, effect=Effect.OPEN, at__gte=ended_at).exists():
+        close_out.status, close_out.ended_at, close_out.moved_at, close_out.seen = CloseOutStatus.WORKING, None, now, ""
+        close_out.save()
+        complete = Liquidation.objects.filter(pk=close_out.liquidation_id or 0, status=LiquidationStatus.COMPLETE)
+        complete.update(status=LiquidationStatus.WORKING, ended_at=None)
+
+
 def call_back_orders(close_outs: QuerySet[CloseOut], now: datetime) -> None:
     for order in Order.objects.filter(close_out__in=close_outs, status=OrderStatus.WORKING):
         life.withdraw(order, Ending.STAFF, now)
@@ -90,3 +108,8 @@ def call_off(close_outs: QuerySet[CloseOut], now: datetime) -> int:
 def call_off_the_groundless(close_outs: QuerySet[CloseOut], now: datetime) -> None:
     """Those whose liquidation has been waived, withdrawn or held since."""
     call_off(close_outs.filter(liquidation__isnull=False).exclude(liquidation__status=LiquidationStatus.WORKING), now)
+
+
+def say_called_off(close_out: CloseOut, now: datetime) -> None:
+    if not unfinished().filter(account=(account := close_out.account)).exists():
+        notify(NoticeKind.CLOSE_OUT_CALLED_OFF, close_out.pk, account.pk, account.email, now, time=now)

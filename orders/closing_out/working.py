@@ -64,6 +64,8 @@ def _work(close_outs: list[CloseOut], now: datetime) -> list[Order]:
         is_taken = close_out.status == CloseOutStatus.TAKEN_OVER
         round = Round(Situation(close_out, now)) if behind or is_taken else _lead(close_out, now, sent)
         hindrance = None if round.is_done else behind or round.hindrance()
+        if round.situation.awaits_the_paper_open:  # it is not stuck, and a feed may begin at any moment
+            close_out.moved_at, again = now, now + timedelta(seconds=round.rules.retry_seconds)
         note(close_out, round.lots_left, hindrance, now, round.rules)
         again = min([again, *(moment for moment in round.coming_moments() if moment > now)])
         behind = behind or (Hindrance.TAKEN_OVER if hindrance and is_taken else hindrance)

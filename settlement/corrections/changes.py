@@ -19,6 +19,7 @@ from ledger.sufficiency import lowest_general_cash
 from ledger.terms import IMPORTED_MOVEMENTS, Origin, Reason
 from market.models import Contract, load_calendar
 from market.sessions import MAIN_HOURS, day_traded_for, trading_day
+from orders.closing_out.states import resume_after_a_bust
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
 
@@ -70,6 +71,8 @@ def _change(kind: str, execution: Execution, terms: Mapping[str, Any] | None, re
         if not Execution.objects.filter(pk=execution.pk, reason__in=CORRECTABLE).exclude(batch=None).exists():
             raise Refusal(_("Only a booked trade that has not been corrected already can be."))
         rebooking.change({execution.pk: terms})
+        if execution.reason == Reason.FORCED:
+            resume_after_a_bust(execution.order_id, actor.now)
     return rebooking.correction
 
 

@@ -92,7 +92,7 @@ def _is_on_paper(day: TradingDay) -> bool:
 
 
 def _in_the_market(day: TradingDay, now: datetime) -> QuerySet[CloseOut]:
-    """Not those that the paper venue fills at today's open, from when an order could be sent for it."""
+    """Not those that the paper venue fills at today's open, once that has come."""
     if now < day.liquidation:
-        return unfinished().exclude(pk__in=without_a_feed(day).filter(moved_at__gte=day.opens).values("pk"))
+        return unfinished()
     return unfinished().exclude(account__in=without_a_feed(day).values("account"))

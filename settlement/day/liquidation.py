@@ -41,6 +41,8 @@ def start_those_due(day: TradingDay, now: datetime) -> None:
     """Those that a firm carries out straight after the deadline, and any under way that nothing is closing out."""
     at_once = [each for each in _pending().values_list("call__day", flat=True).distinct() if _is_at_once(each, day)]
     _start(_pending().filter(call__day__in=at_once, call__due_at__lte=now), day, now)
+    if now > day.liquidation:  # released after the forced orders left, and still before the open
+        _start(_pending().filter(call__due_at__lt=day.opens, released_at__range=(day.liquidation, day.opens)), day, now)
     # A call that was judged again, or books from a release without close-outs, can leave one.
     forgotten = Liquidation.objects.filter(status=LiquidationStatus.WORKING).exclude(
         Exists(CloseOut.objects.filter(liquidation=OuterRef("pk")).exclude(status=CloseOutStatus.CALLED_OFF))

@@ -182,8 +182,8 @@ def test_a_close_out_is_called_back_when_the_last_freeze_is_lifted(firm):
     statuses = []
     for cause in ("death", "court_order"):
         unfreeze(cause)
-        statuses.append(set(Order.objects.values_list("status", flat=True)))
-    assert statuses == [{"working"}, {"cancelled"}]
+        statuses.append(account().closeout_set.get().status)
+    assert statuses == ["working", "called_off"]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,9 @@ from decimal import Decimal
 
 from django.core import mail
 
+from accounts.models import Account
 from market.models import Halt
+from orders.closing_out import by_staff
 from orders.models import CloseOut, Order
 from orders.terms import LIVE
 from orders.venues import gateway
@@ -75,3 +77,7 @@ def alerts(time):
 def halt(firm, since, until, month=""):
     times = {"starts_at": moment(at(since)), "ends_at": moment(at(until))}
     declare_halt(Halt(underlying="日経225", futures_month=month, reason="A test", **times), staff(at(since)))
+
+
+def ordered(time):
+    return by_staff.order(Account.objects.get(number="C"), "A test", staff(at(time)))

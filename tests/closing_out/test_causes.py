@@ -5,12 +5,13 @@ import pytest
 from margin.models import Liquidation
 from market.calendar import DayKind
 from orders.models import CloseOut
+from orders.venues import gateway
 from settlement.day.calendar_change import set_day_kind
-from settlement.day.liquidation import waive
+from settlement.day.liquidation import release, waive
 from settlement.review.audit import audit
 from tests.closing_out import chain
 from tests.closing_out.chain import margin, put
-from tests.closing_out.desk import answer, at, holding, live, missed, sent, state
+from tests.closing_out.desk import answer, at, holding, live, missed, ordered, sent, state
 from tests.support.bad_days import liquidations, told
 from tests.support.firm import DECEMBER, LARGE, MON, THU, TUE, WED, moment, staff, ticket
 
@@ -147,3 +148,36 @@ def test_the_paper_venue_with_a_feed_follows_it_event_by_event_however_late_the_
     (_, _, shorts), (_, _, longs) = firm.lots("C")
     assert (shorts, 2 <= longs < 10, audit()) == (2, True, [])
     assert firm.figures(WED, "risk", "requirement", account="C") == margin({short: -2, long: longs})
+
+
+def test_restoring_the_margin_waits_for_fills_that_the_gateway_has_counted(firm):
+    missed(firm, {LARGE: 5}, TO_RESTORE, cash=9_500_000)
+    sent(firm, "08:35")
+    gateway.report_end(live()[0].pk, 2, "", moment(at("08:45")))
+    chain.publish(firm, WED)
+    assert (sent(firm, "17:00"), state()[1]) == ([], "no_word")
+
+
+def test_a_liquidation_that_is_released_just_before_the_open_goes_at_that_open(firm):
+    missed(firm, {LARGE: 5}).deliver(at("08:00"), "executions", f"L1,C,{TUE} 10:00:00,{LARGE},sell,close,1,60000")
+    assert (sent(firm, "08:36"), liquidations()) == ([], ["held"])
+    release(Liquidation.objects.get(), "A test", staff(at("08:40")))
+    assert sent(firm, "08:41") == [("sell", 4, LARGE, "market_on_open")]
+
+
+def test_the_paper_venue_without_a_feed_waits_quietly_for_the_open(firm):
+    holding(firm, {put(60000): -10, LARGE: 2}, AT_ONCE, "calls.deadline = 12:00:00", venue="paper")
+    for time in ("12:00:01", "12:20", "15:50"):
+        firm.run_due(f"{TUE} {time}")
+    assert (live(), state()) == ([], ("working", "opening", 12))
+    chain.publish(firm, TUE)
+    firm.run_due(at("08:45"))
+    assert (firm.lots("C"), state()) == ([], ("complete", "", 0))
+
+
+def test_nor_does_it_sell_the_hedge_of_lots_that_are_in_dispute(firm):
+    chain.publish(holding(firm, {put(60000): -10, put(58000): 10}, cash=10**8, venue="paper"), TUE)
+    firm.deliver(at("07:00"), "executions", f"L1,C,{TUE} 10:00:00,{put(60000)},buy,close,10,3000")
+    ordered("07:30")
+    firm.run_due(at("08:45"))
+    assert (len(firm.lots("C")), state()[1]) == (2, "disputed")

@@ -1,11 +1,13 @@
 from itertools import pairwise
 
+import pytest
+
 from orders.venues import gateway
 from tests.closing_out import chain
 from tests.closing_out.chain import PRICES, call, margin, put
-from tests.closing_out.desk import alerts, answer, at, halt, live, missed, sent, state
-from tests.support.bad_days import liquidations
-from tests.support.firm import DECEMBER, LARGE, MINI, TUE, WED, moment, ticket
+from tests.closing_out.desk import alerts, answer, at, halt, live, missed, ordered, sent, state
+from tests.support.bad_days import fill, liquidations
+from tests.support.firm import DECEMBER, JUNE, LARGE, LAST_TRADING_DAY, MINI, SQ_DAY, TUE, WED, moment, ticket
 
 SHORT, LONG = put(60000), put(58000)
 
@@ -109,3 +111,48 @@ def test_a_halted_month_holds_back_its_hedge_and_nothing_is_sent_until_it_resume
     halt(firm, "08:30", "09:10", "202612")
     assert (sent(firm, "08:35"), sent(firm, "09:05"), state()) == ([], [], ("stuck", "halt", 4))
     assert [terms[:3] for terms in sent(firm, "09:10")] == [("buy", 1, LARGE), ("sell", 1, DECEMBER)]
+
+
+@pytest.mark.parametrize(
+    "held",
+    [
+        {LARGE: 1, MINI: 90, DECEMBER: -10},
+        {LARGE: 5, MINI: -20, DECEMBER: -3},
+        {LARGE: -2, MINI: 35, DECEMBER: -1, SHORT: 1},
+    ],
+)
+def test_legs_of_any_sizes_go_in_small_slices_to_the_end(firm, held):
+    missed(firm, held).run_due(at("09:00"))
+    left, (risk, _) = dict(held), margin(held)
+    while orders := live():
+        answer(order := orders[-1], "09:00", price=PRICES[order.contract.name])
+        left[order.contract.name] += order.quantity * (1 if order.side == "buy" else -1)
+        assert margin(left)[0] <= risk + margin({LARGE: 1})[0]
+    assert (firm.lots("C"), state()) == ([], ("complete", "", 0))
+
+
+def test_the_hedge_of_what_has_expired_stays_until_the_auction_that_fixes_its_sq(firm):
+    firm.house('base = "current"', 'margin.method = "span"', 'orders.venue = "gateway"')
+    for name, side in ((JUNE, "sell"), (LARGE, "buy")):
+        firm.trade("C", f"{LAST_TRADING_DAY} 09:00:00", name, side, "open", 10, 60000)
+    firm.close(LAST_TRADING_DAY, {JUNE: 60000, LARGE: 60000})
+    ordered(evening := f"{LAST_TRADING_DAY} 18:00")
+    assert (sent(firm, evening), state()) == ([], ("working", "hedge", 10))
+    assert sent(firm, f"{SQ_DAY} 08:35") == [("sell", 10, LARGE, "market_on_open")]
+
+
+def test_the_customer_cannot_knock_a_forced_order_out_of_the_auction(firm):
+    missed(firm, {LARGE: 10, DECEMBER: -4})
+    sent(firm, "08:35")
+    firm.place(at("08:44:50"), ticket("sell close 4", 64000), account="C")
+    assert sent(firm, "08:44:55") == [("sell", 4, LARGE, 64000)]
+
+
+def test_an_overfill_that_may_have_turned_the_hedge_round_is_given_as_the_cause(firm):
+    missed(firm, {LARGE: 10, DECEMBER: -4})
+    sent(firm, "08:35")
+    assert fill(live()[0], "1", at("08:45"), 8) == ["overfilled"]
+    while orders := live():
+        answer(orders[0], "08:45:01", price=60000)
+    firm.run_due(at("09:10"))
+    assert (firm.lots("C"), state()[:2]) == ([(LARGE, "long", 8), (DECEMBER, "short", 2)], ("stuck", "disputed"))

@@ -32,6 +32,7 @@ def book(rng):
         {option(low): 1, option(middle): -2, option(high): 1},
         {LARGE: 1, DECEMBER: -1},
         {MINI: 10, DECEMBER: -1},
+        {LARGE: 2, MINI: -10, DECEMBER: -1},
         {LARGE: 1, call(low): -2},
         {put(low): 1, put(middle): -1, call(middle): -1, call(high): 1},
         {rng.choice(NAMES): 1},

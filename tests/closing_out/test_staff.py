@@ -53,13 +53,15 @@ def test_a_person_takes_over_sends_an_order_that_no_collar_or_margin_would_allow
     answer(live()[0], "09:00")
     assert (sent(firm, "10:00"), alerts("10:00"), state()) == ([], [], ("taken_over", "", 2))
     market_time(at("10:00"))
-    console.do(f"try-again/{pk}")
+    assert "taken over already" in console.do(f"try-again/{pk}")
+    console.do(f"hand-back/{pk}")
+    assert "no longer stuck" in console.do(f"try-again/{pk}")
     assert sent(firm, "10:00") == [("sell", 2, DECEMBER, 59520)]
     answer(live()[0], "10:00")
     firm.run_due(at("10:01"))
     assert liquidations() == ["complete"]
     done = AuditEvent.objects.filter(actor="asker").order_by("pk").values_list("action", flat=True)
-    assert list(done)[-3:] == ["take over close-out", "send closing order", "try close-out again"]
+    assert list(done)[-3:] == ["take over close-out", "send closing order", "hand back close-out"]
 
 
 def test_staff_can_say_that_an_order_of_which_nothing_was_heard_did_not_fill(firm):
@@ -72,10 +74,10 @@ def test_staff_can_say_that_an_order_of_which_nothing_was_heard_did_not_fill(fir
     for order, cause in ((ticket("sell close 5"), "needs a limit"), (ticket("sell close 5", 59000), "Only 0 are sure")):
         with pytest.raises(Refusal, match=cause):
             by_staff.send_own(close_out, "k", order, "A test", staff(at("17:00")))
-    by_staff.try_again(close_out, "A test", staff(at("17:04")))
-    assert sent(firm, "17:04") == []
-    by_staff.try_again(close_out, "The exchange says that it never traded", staff(at("17:05")), all_heard=True)
-    assert sent(firm, "17:05") == [("sell", 5, LARGE, 59520)]
+    by_staff.hand_back(close_out, "A test", staff(at("17:04")))
+    assert sent(firm, "17:20") == []
+    by_staff.try_again(close_out, "The exchange says that it never traded", staff(at("17:21")), all_heard=True)
+    assert sent(firm, "17:21") == [("sell", 5, LARGE, 59520)]
 
 
 def test_a_decision_of_staff_can_be_called_off_and_a_liquidation_cannot(firm):

@@ -5,16 +5,18 @@ from decimal import Decimal
 import pytest
 
 from accounts.rules import CloseOutRules
+from ledger.models import Execution
 from market.price_limits import Band
 from market.ticks import Ticks
 from orders.closing_out import rounds
 from orders.closing_out.collars import collar, limit_price
 from orders.models import CloseOut
 from orders.venues import gateway
+from settlement.corrections.changes import cancel_execution
 from tests.closing_out import chain
-from tests.closing_out.desk import alerts, answer, at, halt, live, missed, sent, state
+from tests.closing_out.desk import alerts, answer, at, halt, holding, live, missed, ordered, sent, state
 from tests.support.bad_days import fill, liquidations, told
-from tests.support.firm import LARGE, MON, THU, TUE, WED, moment, ticket
+from tests.support.firm import LARGE, MON, THU, TUE, WED, moment, staff, ticket
 
 STUCK = ["Kakeme: 1 close-out stuck"]
 
@@ -101,14 +103,14 @@ def test_the_customers_own_late_fill_reduces_or_calls_back_the_forced_order_at_o
 
 
 def test_the_customer_can_still_close_but_cannot_open_or_keep_the_lots_from_the_firm(firm):
-    missed(firm, {LARGE: 5}, "calls.restrict_when_missed = false", "close_out.tries = 1")
+    missed(firm, {LARGE: 5}, "calls.restrict_when_missed = false")
     firm.fund("C", at("07:00:00"), 100_000_000)
     sent(firm, "08:35")
-    answer(live()[0], "08:45", filled=0)
-    outcomes = [firm.outcome(at("09:00"), ticket(each, 64000), account="C") for each in ("buy open 1", "sell close 5")]
+    answer(live()[0], "08:36", filled=0)
+    outcomes = [firm.outcome(at("08:40"), ticket(each, 64000), account="C") for each in ("buy open 1", "sell close 5")]
     assert outcomes == ["restricted", "accepted"]
-    sent(firm, "09:00")
-    assert sent(firm, "09:01") == [("cancel", 5, LARGE)]
+    sent(firm, "08:40")
+    assert sent(firm, "08:41") == [("cancel", 5, LARGE)]
 
 
 def test_an_error_in_one_accounts_close_out_alerts_staff_and_stops_no_other(firm, monkeypatch):
@@ -145,3 +147,36 @@ def test_a_close_out_is_left_alone_until_something_changes_or_its_time_is_up(fir
         sent(firm, time)
         looks.append(CloseOut.objects.get().looked_at == moment(at(time)))
     assert looks == [True, False, True, False, True]
+
+
+def test_it_is_not_complete_while_an_opening_order_may_still_fill(firm):
+    holding(firm, {LARGE: 1}, cash=10**8)
+    own = firm.place(f"{TUE} 10:00", ticket("buy open 20", 59900), account="C")
+    ordered(f"{TUE} 10:01")
+    answer(live()[0], f"{TUE} 10:01:01")
+    assert state() == ("working", "other_order", 0)
+    fill(own, "1", f"{TUE} 10:00:59", 20, 59900, now=f"{TUE} 10:01:02")
+    assert [order.quantity for order in live()] == [20]
+
+
+def test_the_customers_market_order_of_which_nothing_is_heard_holds_its_lots(firm):
+    holding(firm, {LARGE: 5}).place(f"{TUE} 15:00", ticket("sell close 3"), account="C")
+    sent(firm, f"{TUE} 15:00")
+    chain.publish(firm, TUE)
+    assert sent(firm, "08:35") == [("sell", 2, LARGE, "market_on_open")]
+
+
+def test_so_does_a_cancellation_that_was_never_confirmed(firm):
+    missed(firm, {chain.put(60000): -5})
+    assert [len(sent(firm, time)) for time in ("08:35", "08:46")] == [1, 1]
+    chain.publish(firm, WED)
+    assert (sent(firm, "16:55"), state()) == ([], ("stuck", "no_word", 5))
+
+
+def test_it_resumes_when_one_of_its_fills_is_cancelled_that_day(firm):
+    missed(firm, {LARGE: 5})
+    sent(firm, "08:35")
+    answer(live()[0], "08:45")
+    firm.run_due(at("08:46"))
+    cancel_execution(Execution.objects.get(reason="forced"), "The exchange broke it", staff(at("09:00")))
+    assert (sent(firm, "09:00"), liquidations()) == ([("sell", 5, LARGE, 59520)], ["working"])

@@ -34,13 +34,13 @@ MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
     "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up "
     "accept-give-up refuse-give-up place-order cancel-order close-out freeze unfreeze "
-    "take-over send-closing-order try-again call-off "
+    "take-over send-closing-order try-again hand-back call-off "
     "cancel-execution amend-execution correct-price correct-sq resolve-suspense approve-withdrawal make-payments "
     "reconcile assign-break resolve-break details balance-report late-interest approve-jump "
     "list-contract put-off-sq close-day book-exception give-fill dismiss-exception book-late add-execution "
     "add-cash cancel-cash amend-cash correct-risk supply-sq correct-notice correct-exercise settle-again",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
-    "place-order cancel-order cancel-orders close-out take-over send-closing-order try-again call-off freeze unfreeze "
+    "place-order cancel-order cancel-orders close-out take-over send-closing-order try-again hand-back call-off freeze unfreeze "
     "release release-all correct-price correct-sq write-off approve-jump "
     "list-contract put-off-sq correct-risk supply-sq",
     "compliance": "approve-application decline-application call-for-interview record-interview approve-course "
