@@ -15,6 +15,7 @@ from accounts.rules import IntradayRules
 from basics.locks import accounts_locked
 from basics.money import plain
 from basics.refusals import RuleRefusal
+from ledger.terms import Effect
 from market.sessions import session_for
 from orders.funds.at_latest_prices import Funds
 from orders.funds.figures import Margin
@@ -54,6 +55,25 @@ def margin_of(standing: Standing) -> Margin:
 
 def is_below(level: Decimal, margin: Margin) -> bool:
     return margin.funds.margin_received < margin.maintenance_requirement * level
+
+
+def line_in_yen(margin: Margin) -> int | None:
+    """None for an account that is not cut: it has no line, or nothing to close."""
+    line = line_of(margin.funds.standing)
+    return math.ceil(margin.maintenance_requirement * line.level) if line and margin.funds.standing.lots else None
+
+
+def would_be_cut(previewed: Margin) -> bool:
+    """At unchanged prices, once the orders that are being previewed have filled."""
+    funds = previewed.funds
+    if (line := line_of(funds.standing)) is None:
+        return False
+    orders = list({order.pair or order.reference: order for order in funds.orders if not order.id}.values())
+    legs = [funds.commitments(order)[0] for order in orders]
+    left = funds.margin_received + sum(leg.premium_received - leg.premium_paid - leg.fee for leg in legs)
+    return any(order.effect == Effect.OPEN for order in orders) and (
+        left < previewed.requirement_once_filled(orders) * line.level
+    )
 
 
 def set_line(account_id: int, level: Decimal, actor: Actor) -> Line:

@@ -1,7 +1,7 @@
 from functools import cached_property
 
 from django.db import models
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account
@@ -161,6 +161,11 @@ class Order(models.Model):
             models.Index(fields=["account"], condition=Q(status__in=UNFINISHED), name="unfinished_orders"),
             models.Index(fields=["strategy"], condition=Q(strategy__isnull=False), name="legs_of_strategy"),
             models.Index(fields=["close_out"], condition=Q(close_out__isnull=False), name="orders_of_close_out"),
+            models.Index(
+                fields=["account", "lapses_at"],
+                condition=Q(venue="gateway", filled__lt=F("quantity")),
+                name="unfilled_gateway_orders",
+            ),
         ]
 
     def __str__(self) -> str:

@@ -12,7 +12,7 @@ from basics.refusals import RuleRefusal
 from ledger.terms import Effect
 from market.models import Contract
 from market.products import Product
-from market.sessions import Session, session_of
+from market.sessions import Session, SessionKind, session_of
 from orders.entry.unvalued import might_bare_a_position
 from orders.funds.at_latest_prices import Funds
 from orders.funds.standing import Standing, WorkingOrder
@@ -91,7 +91,9 @@ class Proposal:
     @cached_property
     def funds(self) -> Funds:
         """Closes that cannot raise risk get them without any contract that cannot even be estimated."""
-        standing, session = self.standing, self.legs[0].session
+        # The active course's lower multiplier must not reach a night order through a leg that trades only by day.
+        sessions = [leg.session for leg in self.legs]
+        standing, session = self.standing, next((s for s in sessions if s.kind is SessionKind.NIGHT), sessions[0])
         for leg in self.legs:
             if leg.opens:
                 _check_can_be_opened(standing.market, leg)

@@ -13,6 +13,20 @@ from ledger.terms import Book, Direction, Side
 from market.models import Halt
 from orders.market_view import EDITION, MarketView
 
+_ORDER = "id, reference, contract_id, side, effect, pair, lots, filled, price, strategy_id"
+# A closing auction's fill is reported after its order has lapsed. So a gateway's order holds its margin and its lots
+# for five minutes more, unless the gateway says how it ended; and until the fills that it then counted have come.
+_MAY_HAVE_FILLED = """
+    venue = 'gateway' AND filled < quantity AND lapses_at <= %(now)s AND coalesce(ended_at, lapses_at) = lapses_at
+    AND lapses_at > %(now)s::timestamptz - interval '5 days'
+    AND CASE WHEN final_quantity IS NULL THEN
+        lapses_at > %(now)s::timestamptz - interval '5 minutes'
+        AND (strategy_id IS NOT NULL OR EXISTS (SELECT FROM orders_instruction WHERE order_id = sent.id))
+    ELSE
+        filled < final_quantity AND strategy_id IS NULL
+        AND (SELECT last_trading_day FROM market_contract WHERE id = contract_id) > published.day
+    END
+"""
 # Prices travel as text, so that JSON never makes a float of them.
 _QUERY = f"""
     WITH published AS (SELECT coalesce(max(day), '-infinity') AS day FROM margin_publishedday),
@@ -52,8 +66,14 @@ _QUERY = f"""
                     id, reference, contract_id, side, effect, pair, lots, filled, quantity, price::text, superseded,
                     strategy_id
                 ) ORDER BY id)
-         FROM orders_order
-         WHERE account_id = account.id AND status IN ('working', 'cancelling') AND lapses_at > %(now)s),
+         FROM (
+            SELECT {_ORDER}, quantity, superseded FROM orders_order
+            WHERE account_id = account.id AND status IN ('working', 'cancelling') AND lapses_at > %(now)s
+            UNION ALL
+            SELECT {_ORDER}, coalesce(final_quantity, quantity),
+                   CASE WHEN final_quantity IS NULL THEN superseded ELSE '[]' END
+            FROM orders_order sent WHERE account_id = account.id AND {_MAY_HAVE_FILLED}
+         ) orders),
         (SELECT json_agg(json_build_array(kind, products, value::text, deadline, reason))
          FROM accounts_restriction
          WHERE (account_id = account.id OR account_id IS NULL) AND since <= %(now)s

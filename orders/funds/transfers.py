@@ -12,13 +12,15 @@ from basics.refusals import Refusal, RuleRefusal
 from ledger import cash
 from ledger.cash_file import MOST_YEN
 from ledger.models import Asset, CashMovement, Withdrawal, WithdrawalStatus
-from ledger.terms import MovementKind, Origin
+from ledger.terms import Effect, MovementKind, Origin, Side
 from margin.calls import mark_those_paid
+from market.products import Kind
 from market.sessions import cut_off
 from orders.funds.at_latest_prices import Funds
 from orders.funds.limits import Limit, limits_on, own_limits
-from orders.funds.standing import Standing
+from orders.funds.standing import Standing, WorkingOrder
 from orders.keys import check_key, key_reused
+from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from oversight.trail import Actor
 
 
@@ -56,7 +58,21 @@ def withdrawable(standing: Standing) -> int:
         return 0
     if not standing.lots and not standing.working and not standing.unmet and not standing.advance:
         return max(0, standing.settled_cash)  # this needs no prices
-    return Funds(standing).withdrawable()
+    return Funds(standing, _futures_to_be_delivered(standing)).withdrawable()
+
+
+def _futures_to_be_delivered(standing: Standing) -> list[WorkingOrder]:
+    """An exercise is a right, and is never refused for margin. But the money for its futures cannot leave first."""
+    pending = ExerciseInstruction.objects.filter(
+        account=standing.account_id, intent=Intent.EXERCISE, status=InstructionStatus.PENDING
+    )
+    orders = []
+    for each in pending.select_related("contract"):
+        if future := standing.market.named((terms := each.contract.terms).future.name):
+            side = Side.BUY if terms.kind is Kind.CALL else Side.SELL
+            named = (0, f"{each.reference} (exercise)", future.pk)
+            orders.append(WorkingOrder(*named, side, Effect.OPEN, "", (), each.quantity, (terms.strike,)))
+    return orders
 
 
 def free_general_cash(standing: Standing) -> int:

@@ -9,12 +9,15 @@ from django.utils.module_loading import import_string
 
 from basics import clock, money
 from ledger import journal
+from orders import loss_cut_lines
 from oversight import notices
 from portal.working import working
 
 register = template.Library()
 register.filter("wording", notices.wording)
 register.filter("working", working)
+register.filter("line_in_yen", loss_cut_lines.line_in_yen)
+register.filter("would_be_cut", loss_cut_lines.would_be_cut)
 
 
 @register.filter

@@ -224,7 +224,7 @@ def test_a_refused_cash_file_holds_the_deadline_on_every_path_until_it_is_dealt_
 
 
 def test_a_name_that_is_not_utf_8_and_any_failure_in_one_file_are_that_files_refusal(broker, monkeypatch):
-    monkeypatch.setattr("settlement.intake.kinds.import_strategy_quotes", lambda file: 1 / 0)
+    monkeypatch.setattr("settlement.intake.kinds.import_strategy_quotes", lambda *given: 1 / 0)
     drop(broker, os.fsdecode("入金.csv".encode("cp932")), CASH_HEADER)
     drop(broker, "strategy-quotes.csv", "id")
     drop(broker, "cash.csv", f"{CASH_HEADER}\nP1,C,{TUE} 09:00:00,deposit,5")

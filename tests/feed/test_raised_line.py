@@ -6,11 +6,13 @@ import pytest
 
 from accounts.models import Freeze
 from basics.refusals import BadInput, RuleRefusal
+from orders.entry import placing
+from orders.funds.figures import Margin
 from orders.funds.standing import Standing
-from orders.loss_cut_lines import line_of, set_line
+from orders.loss_cut_lines import line_of, set_line, would_be_cut
 from oversight.models import AuditEvent
 from tests.support.feed import cut, revalued_twice, stands_at, when
-from tests.support.firm import TUE, WED, staff
+from tests.support.firm import MINI, TUE, WED, staff, ticket
 from tests.support.web import Api, customer, employee, signed_in, text_of
 
 
@@ -77,3 +79,12 @@ def test_the_customer_sets_it_on_the_page_or_by_the_api_and_staff_see_it(firm, m
     assert list(trail) == [("customer L", "0.5 -> 0.725"), ("L (API)", "0.725 -> 0.8")]
     page = signed_in(employee("read-only")).get(f"/admin/accounts/account/{firm.id_of('L')}/change/")
     assert "Loss-cut line 80%" in text_of(page)
+
+
+def test_the_customer_sees_the_line_and_is_warned_of_an_order_that_would_cross_it(firm, market_time):
+    allow(firm)
+    outcome(firm, "1.2")
+    assert "falls below <strong>3,600,000</strong>" in signed_in(customer("L")).get("/").content.decode()
+    # Each mini needs 300,000 yen, and so raises the line by 360,000.
+    previews = [placing.preview(firm.id_of("L"), [ticket(f"buy open {n}", 60000, MINI)], when("10:00")) for n in (1, 2)]
+    assert [would_be_cut(Margin.of(each.funds)) for each in previews] == [False, True]

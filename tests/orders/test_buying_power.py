@@ -127,3 +127,14 @@ def transfer_out(account, key):
 @pytest.mark.parametrize("locked", [True, False], ids=["locked", "control"])
 def test_of_simultaneous_attempts_on_money_for_one_exactly_one_succeeds(tmp_path, monkeypatch, attempts, locked):
     assert race(tmp_path, monkeypatch, attempts, locked) == (1 if locked else len(attempts))
+
+
+def test_a_leg_that_trades_only_by_day_gives_a_basket_no_active_multiplier_at_night(firm):
+    scan = 'margin.house_scan."台湾加権" = { price_scan_range = 1_000, spread_rate = 0 }'
+    firm.house('base = "current"', 'margin.method = "span"', 'orders.products = ["FUT_225", "FUT_TAIX"]', scan)
+    firm.load("accounts", "account,name,course", "D,Sample D,active")
+    firm.fund("D", "2026-06-01 08:00:00", 2_000_000)
+    firm.close("2026-06-01", {LARGE: 60000, "FUT_TAIX_260915": 64000})
+    legs = [ticket("buy open 1", 64000, "FUT_TAIX_260915"), ticket("buy open 1", 60000)]
+    outcomes = [firm.outcome(at, *legs, type="basket", account="D") for at in ("2026-06-01 22:00", AT)]
+    assert outcomes == ["insufficient_margin", "accepted"]

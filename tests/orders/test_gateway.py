@@ -134,3 +134,15 @@ def test_a_liquidation_counts_what_is_already_working_and_never_crosses_zero(bro
         gateway_fills.report_fill(order.pk, "1", moment(f"{WED} 08:47"), 1, Decimal(59000), moment(f"{WED} 08:47"))
     broker.run_due(f"{WED} 08:48")
     assert (Lot.objects.get().remaining, Liquidation.objects.get().status) == (0, "complete")
+
+
+@pytest.mark.parametrize(("ended", "held_after"), [(None, (6, 6, 0)), (0, (6, 0, 0)), (1, (6, 3, 3))])
+def test_an_order_holds_its_margin_past_its_session_while_a_fill_may_still_be_reported(broker, ended, held_after):
+    def millions_held(time):
+        return (100_000_000 - broker.funds(f"{TUE} {time}").withdrawable()) // 1_000_000
+
+    order = broker.place(f"{TUE} 05:56", ticket("buy open 2 market_on_close"))
+    held = [millions_held("06:00:01")]
+    if ended is not None:
+        gateway.report_end(order.pk, ended, "", moment(f"{TUE} 06:00:02"))
+    assert (*held, millions_held("06:04:59"), millions_held("06:05:00")) == held_after

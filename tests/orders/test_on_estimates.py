@@ -11,7 +11,7 @@ from market.models import Contract, SqPostponement
 from orders.entry import placing
 from orders.funds.figures import Figures
 from orders.market_view import MarketView
-from orders.models import Order
+from orders.models import CloseOut, Order
 from oversight.models import Notice
 from tests.support.feed import revalued_twice, sends
 from tests.support.files import price_file, span_file
@@ -140,7 +140,8 @@ def test_without_even_an_estimate_the_loss_cut_goes_by_the_rest(firm):
     assert (falls_to(firm, 59000).unvalued, forced()) == (1, [])
     assert firm.outcome(f"{TUE} 09:10:40", ticket("sell close 1", 61000), account="D") == "accepted"
     falls_to(firm, 56000, f"{TUE} 09:11")
-    assert forced() == [NO_LIKE_CALL, LARGE]
+    assert forced() == [LARGE]
+    assert CloseOut.objects.values_list("status", "hindrance").get() == ("stuck", "no_price")
 
 
 def test_while_a_close_is_late_the_night_is_watched_and_its_moves_end_with_that_close(firm):

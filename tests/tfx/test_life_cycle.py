@@ -16,6 +16,7 @@ from ledger.models import Entry
 from market.calendar import Calendar
 from market.models import Contract, SettlementPrice
 from orders.entry import exercise
+from orders.funds.figures import Figures
 from oversight.models import Notice
 from settlement.review.audit import audit
 from tests.support import firm as nikkei
@@ -241,3 +242,12 @@ def test_customers_instruct_on_their_page_and_by_the_api(tfx, market_time):
     tfx.end(TUE)
     tfx.run_due(f"{TUE} 17:00")
     assert (kept["day"], tfx.held(FUTURE), tfx.held(CALL)) == (TUE, {"A": 5}, {"A": 5})
+
+
+def test_the_margin_for_the_futures_of_a_pending_exercise_cannot_leave(tfx):
+    tfx.trade("A", f"{TUE} 09:00:00", CALL, "buy", "open", 100, "0.15")
+    tfx.end(TUE)
+    before = Figures(tfx.id_of("A"), moment(f"{WED} 10:00")).withdrawable
+    tfx.instruct(f"{WED} 10:00", "A", 100)
+    # A future's scan range is 30,000 yen. The option's own worth covers some of that, until it is exercised.
+    assert 0 < before - Figures(tfx.id_of("A"), moment(f"{WED} 10:00")).withdrawable <= 100 * (30_000 + 275)
