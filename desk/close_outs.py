@@ -3,8 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.html import format_html
 from django.utils.translation import gettext
@@ -33,10 +32,7 @@ class CloseOuts(ReadOnlyAdmin):
         return [*shown, cost]
 
     def change_view(self, request: HttpRequest, object_id: str, *arguments: Any, **options: Any) -> HttpResponse:
-        if not self.has_view_permission(request) or request.method != "GET":
-            raise PermissionDenied
-        if (close_out := self.get_object(request, object_id)) is None:
-            raise Http404
+        close_out = self.row_to_show(request, object_id)
         progress, cancel, links = (
             Progress(close_out),
             ACTIONS["cancel-order"],

@@ -3,8 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.html import format_html_join
 from django.utils.http import urlencode
@@ -37,10 +36,7 @@ class Accounts(ReadOnlyAdmin):
     ordering = ("number",)
 
     def change_view(self, request: HttpRequest, object_id: str, *arguments: Any, **options: Any) -> HttpResponse:
-        if not self.has_view_permission(request) or request.method != "GET":
-            raise PermissionDenied
-        if (account := self.get_object(request, object_id)) is None:
-            raise Http404
+        account = self.row_to_show(request, object_id)
         now, links = clock.now(), offered(request.user, Account, account)
         links += [
             {"label": action.label, "url": f"{action.url()}?{urlencode({'account': account.number})}"}

@@ -11,7 +11,7 @@ from django.core.exceptions import BadRequest, PermissionDenied
 from django.core.paginator import Paginator
 from django.db import models
 from django.db.models import Model, QuerySet
-from django.http import HttpRequest, StreamingHttpResponse
+from django.http import Http404, HttpRequest, StreamingHttpResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html, format_html_join
 from django.utils.text import capfirst
@@ -72,6 +72,14 @@ class ReadOnlyAdmin(ModelAdmin):
 
     def downloads(self, row: Any) -> list[dict[str, str]]:
         return []
+
+    def row_to_show(self, request: HttpRequest, object_id: str) -> Any:
+        """For a list whose rows have a page of their own design."""
+        if not self.has_view_permission(request) or request.method != "GET":
+            raise PermissionDenied
+        if (row := self.get_object(request, object_id)) is None:
+            raise Http404
+        return row
 
     def get_list_select_related(self, request: HttpRequest) -> list[str]:
         return [
