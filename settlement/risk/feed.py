@@ -14,21 +14,22 @@ from margin.book import held_contracts
 from margin.models import Revaluation
 from margin.moved_prices import MovedPrices
 from margin.readings import Reading, as_json, from_json
-from market.models import Contract, Quote, QuoteKind
+from market.models import Contract, Halt, Quote, QuoteKind
 from market.products import NIKKEI, Kind
 from market.sessions import cut_off, session_for, trading_day
 from orders.market_view import MarketView
 from orders.models import Order
 from orders.terms import UNFINISHED
-from settlement.risk.evidence import Activity, Event, Evidence, borne_out, follow, liquid_months, locks
+from settlement.risk.evidence import Activity, Event, Evidence, borne_out, follow, liquid_months, locks, upheld
 
 _TRADES = [QuoteKind.TRADE, QuoteKind.OPEN, QuoteKind.CLOSE]
 _FRONT_MONTHS = 2  # the central month, and the one that takes over from it
 _RUNS = 4  # of trades, so that a stray print among the latest does not hide those before it
+_WIDEST_BOOK = Decimal("0.5")  # of the first price limit
 _LATEST_EVENTS = """
-    SELECT event.at, event.id, contract, side, event.price
+    SELECT event.at, event.id, contract, side, event.price, event.quantity
     FROM unnest(%(contracts)s::bigint[]) contract, unnest(%(kinds)s::text[]) side, LATERAL (
-        SELECT at, id, price FROM market_quote
+        SELECT at, id, price, quantity FROM market_quote
         WHERE contract_id = contract AND kind = side AND at BETWEEN %(since)s AND %(now)s AND NOT stray
         ORDER BY at DESC, id DESC LIMIT %(most)s
     ) event
@@ -54,6 +55,7 @@ class Feed:
         self.futures = [
             each for each, own in self.references.items() if own.is_settled and each.last_trading_day >= self.today
         ]
+        self.halts = list(Halt.objects.filter(trading_day=self.day, starts_at__lte=now))
         self.events = self._latest_events(self.futures)
         heard = {each.terms.product.underlying for each in self.futures if each.pk in self.events}
         self.readings = {name: replace(each, fresh_since=None) for name, each in self.before.items()}
@@ -94,9 +96,10 @@ class Feed:
         before, months = self.before.get(underlying), defaultdict(list)
         for contract in self._futures_on(underlying):
             months[contract.period].append(contract)
-        for month in liquid_months(self._activity(months), self.rules.several_trades):
-            if not (evidence := self._evidence(months[month])):
+        for together in liquid_months(self._activity(months), self.rules.several_trades):
+            if not (evidence := upheld([each for one in together for each in self._evidence(months[one])], self.now)):
                 continue
+            month = next(each.period for each in self.futures if each.pk == max(evidence).contract)
             level, level_since = (before.level, before.level_since) if before else (Decimal(0), self.began)
             move, mover = follow(before.move if before else Decimal(0), _from(level_since, evidence))
             if mover and abs(move - level) >= self._sharp(underlying, month):
@@ -131,23 +134,25 @@ class Feed:
         ]
 
     def _evidence(self, month: Sequence[Contract]) -> list[Evidence]:
-        moves, locked = [], list[Evidence]()
-        for contract in month:
+        moves, reached = list[Event](), {side: set[Decimal]() for side in (QuoteKind.ASK.value, QuoteKind.BID.value)}
+        for contract in (each for each in month if each.pk in self.events):
             settlement = self.references[contract].settlement
-            own = [event._replace(price=event.price - settlement) for event in self.events.get(contract.pk, ())]
-            moves += own
-            if contract.terms.product.weight == 1 and (limits := self.market.limits(contract, self.day, [])):
-                at_limit: dict[str, Collection[Decimal]] = {
-                    QuoteKind.ASK: [band.lower - settlement for band in limits.stages()],
-                    QuoteKind.BID: [band.upper - settlement for band in limits.stages()],
-                }
-                locked += locks(own, at_limit, self.now - timedelta(seconds=self.rules.confirm_seconds))
-        return [*borne_out(moves, self.rules.several_trades), *locked]
+            moves += [event._replace(price=event.price - settlement) for event in self.events[contract.pk]]
+            if limits := self.market.limits(contract, self.day, self.halts):
+                # The stages before the one in force count too: a lock is what sets off the halt that widens them.
+                band, stages = limits.band(), limits.stages()
+                reached[QuoteKind.ASK] |= {each.lower - settlement for each in stages if each.lower >= band.lower}
+                reached[QuoteKind.BID] |= {each.upper - settlement for each in stages if each.upper <= band.upper}
+        widest = self._first_limit(month[0]) * _WIDEST_BOOK or None
+        return [*borne_out(moves, self.rules.several_trades, widest), *locks(moves, reached)]
 
     def _sharp(self, underlying: str, month: str) -> Decimal:
         contract = next(each for each in self._futures_on(underlying) if each.period == month)
+        return self._first_limit(contract) * self.rules.sharp_move
+
+    def _first_limit(self, contract: Contract) -> Decimal:
         limits = self.market.limits(contract, self.day, [])
-        return (limits.band().upper - limits.centre) * self.rules.sharp_move if limits else Decimal(0)
+        return limits.band().upper - limits.centre if limits else Decimal(0)
 
     def _options(self, index_move: Decimal) -> dict[int, Decimal]:
         """Those, held or ordered, that their own market prices. Each keeps its gap from the model while it is heard.
@@ -181,9 +186,10 @@ class Feed:
             options
         )
 
-    def _latest_events(self, contracts: Iterable[Contract]) -> dict[int, list[Event]]:
+    def _latest_events(self, contracts: Collection[Contract]) -> dict[int, list[Event]]:
         """By contract id: the last few fresh ones of each kind. Orders gathered for an auction are not yet prices."""
         hours, events = {each.pk: each.terms.product.hours for each in contracts}, defaultdict(list)
+        weights = {each.pk: each.terms.product.weight for each in contracts}
         sessions = {
             name: {session_for(self.market.calendar, moment, name) for moment in (self.since, self.now)}
             for name in set(hours.values())
@@ -191,7 +197,7 @@ class Feed:
         wanted = {"contracts": list(hours), "kinds": QuoteKind.values, "most": self.rules.several_trades * _RUNS}
         for event in map(Event._make, fetch(_LATEST_EVENTS, {**wanted, "since": self.since, "now": self.now})):
             if event.kind in _TRADES or any(each.is_continuous(event.at) for each in sessions[hours[event.contract]]):
-                events[event.contract].append(event)
+                events[event.contract].append(event._replace(lots=event.lots * weights[event.contract]))
         return dict(events)
 
 

@@ -11,19 +11,38 @@ from market.calendar import Calendar
 from market.models import Halt
 from market.products import NIKKEI
 from market.trading_time import TradingTime
-from settlement.risk.evidence import Activity, Event, borne_out, follow, liquid_months, locks
+from settlement.risk.evidence import Activity, Event, borne_out, follow, liquid_months, locks, upheld
 from tests.support.feed import when
 
 START = when("10:00")
 KINDS = ("bid", "ask", "trade", "open")
 
 
+WEIGHTS = {"large": Decimal(1), "mini": Decimal("0.1"), "micro": Decimal("0.01")}
+CALM = "bid -10, ask 10, trade 0, trade 0, trade 0"
+
+
 def events(*each):
-    """A second apart, from words such as "bid -10"."""
-    return [
-        Event(START + timedelta(seconds=n), n, 1, kind, Decimal(price))
-        for n, (kind, price) in enumerate(map(str.split, each))
-    ]
+    """A second apart, from words such as "bid -10" or "micro trade 5 1". "wait 60" lets that many seconds pass."""
+    found, at = [], START
+    for n, words in enumerate(map(str.split, each)):
+        size = words.pop(0) if words[0] in WEIGHTS else "large"
+        kind, price, lots = [*words, 100][:3]
+        at += timedelta(seconds=int(price) if kind == "wait" else 1)
+        if kind != "wait":
+            found.append(Event(at, n, list(WEIGHTS).index(size), kind, Decimal(price), int(lots) * WEIGHTS[size]))
+    return found
+
+
+def believed(feed, seconds_later=0):
+    """From 0, with limits 4,800 away."""
+    heard = events(*feed.split(", "))
+    evidence = [*borne_out(heard, 3, Decimal(2400)), *locks(heard, {"ask": [-4800], "bid": [4800]})]
+    return follow(Decimal(0), upheld(evidence, heard[-1].at + timedelta(seconds=seconds_later)))[0]
+
+
+def thrice(event):
+    return ", ".join([event] * 3)
 
 
 @pytest.mark.parametrize(
@@ -35,13 +54,13 @@ def events(*each):
         (0, "trade -300, trade -310, trade -5000", -300),
         (0, "trade -4000, trade -4000, trade -4000, trade 0", -4000),
         (0, "ask -4000", 0),
-        (0, "bid -10, ask 10, ask -4000", -10),
+        (0, "bid -10, ask 10, ask -4000", 0),
         (0, "bid -4010, ask -3990", -3990),
         (0, "bid -9000, ask 9000", 0),
         (0, "trade -4000, trade -4000, trade -4000, bid -10, ask 10", -10),
         (0, "bid -10, ask 10, trade -4000, trade -4000, trade -4000", -4000),
         (-4000, "trade 0", -4000),
-        (-4000, "bid -4010, ask -3990, bid 0", -3990),
+        (-4000, "bid -4010, ask -3990, bid 0", -4000),
     ],
 )
 def test_a_price_moves_only_as_far_as_is_borne_out(before, feed, after):
@@ -57,37 +76,65 @@ def test_no_one_event_takes_the_price_out_of_the_range_of_the_others(market, str
     feed = events(*(f"{kind} {price}" for kind, price in [*market[:place], stray, *market[place:]]))
     price = Decimal(0)
     for known in range(len(feed) + 1):
-        price, _ = follow(price, borne_out(feed[:known], 3))
+        price, _ = follow(price, upheld(borne_out(feed[:known], 3), START))
         assert -20 <= price <= 20
 
 
 @pytest.mark.parametrize(
-    ("feed", "has_stood", "locked_at"),
+    "book", ["bid -4000, ask -4010", "bid -4790, ask 4790", "bid 0, ask 2401", "bid 0, mini ask 0"]
+)
+def test_a_book_that_is_crossed_or_too_wide_says_nothing(book):
+    assert borne_out(events(*book.split(", ")), 3, Decimal(2400)) == []
+
+
+@pytest.mark.parametrize(
+    ("feed", "price"),
     [
-        ("bid -10, ask -4800", True, [-4800]),
-        ("bid -10, ask -4800", False, []),
-        ("trade -4800, ask -4800", False, [-4800]),
-        ("ask 10, bid 4800", True, [4800]),
-        ("ask -4790", True, []),
-        ("bid -4800", True, []),
-        ("ask -4800, bid -10", True, []),
-        ("ask -4800, trade 0", True, []),
+        ("ask -4800", 0),
+        (f"{CALM}, bid 4800 9999", 0),
+        ("trade -4800, ask -4800", -4800),
+        (f"{CALM}, bid 4800, bid 4800 200", 4800),
+        ("mini bid -5, mini ask 5, mini ask -4800, micro ask -4800", -4800),
+        ("ask -4790, ask -4790", 0),
+        ("bid -4800, bid -4800", 0),
+        ("trade -4800, trade 0, ask -4800", 0),
+        ("ask -4800, ask -4800, trade 0", 0),
+        (f"{CALM}, mini ask -4800, micro ask -4800", 0),
+        (f"ask -4800 1, ask -4800 1, {thrice('mini trade 0')}", 0),
+        ("ask -4800, ask -4800, micro bid -10, micro ask 10", -4800),
     ],
 )
-def test_a_lone_quote_counts_only_while_it_stands_at_the_limit(feed, has_stood, locked_at):
-    stood_by = START + timedelta(minutes=1 if has_stood else -1)
-    found = locks(events(*feed.split(", ")), {"ask": [-4800], "bid": [4800]}, stood_by)
-    assert [each.low for each in found] == locked_at
+def test_a_lock_at_a_limit_takes_two_events_that_nothing_denies(feed, price):
+    assert believed(feed, 60) == price
+
+
+@pytest.mark.parametrize(
+    ("feed", "at_once", "a_minute_later"),
+    [
+        (f"{CALM}, micro bid -4010, micro ask -4000", 0, 0),
+        (f"{CALM}, {thrice('micro trade -4000')}", 0, 0),
+        (f"{CALM}, micro bid -4010 1, micro ask -4000 999999", 0, 0),
+        (f"{CALM}, bid -4010 1, ask -4000 1, micro bid -10 1, micro ask 10 1", -4000, -4000),
+        (f"{CALM}, {thrice('trade -4000 1')}", -4000, -4000),
+        (thrice("trade -4000 1, micro trade 0 1"), -4000, -4000),
+        (f"{CALM}, wait 40, {thrice('mini trade -4000 1')}", -4000, -4000),  # the large contract has fallen silent
+        (f"{thrice('mini trade 0 999')}, bid -4010 1, ask -4000 1", 0, -4000),
+        (f"{thrice('micro trade -4000')}, wait 100, bid -10, ask 10", 0, 0),
+    ],
+)
+def test_size_decides_between_contracts_and_time_within_one(feed, at_once, a_minute_later):
+    assert (believed(feed), believed(feed, 60)) == (at_once, a_minute_later)
 
 
 @pytest.mark.parametrize(
     ("june", "september", "december", "liquid"),
     [
-        ((0, 0), (0, 0), (0, 0), ["06", "09"]),
-        ((900, 4000), (50, 999), (0, 0), ["06"]),
-        ((900, 4000), (900, 5000), (0, 0), ["09", "06"]),  # the roll
-        ((3, 3), (1, 9999), (99, 9999), ["06"]),
-        ((3, 3), (0, 0), (100, 9999), ["12"]),
+        ((0, 0), (0, 0), (0, 0), [["06", "09"]]),
+        ((0, 0), (3, 19), (0, 0), [["06", "09"]]),
+        ((900, 4000), (50, 999), (0, 0), [["06"]]),
+        ((900, 4000), (900, 5000), (0, 0), [["09"], ["06"]]),  # the roll
+        ((3, 30), (1, 9999), (99, 9999), [["06"]]),
+        ((3, 3), (0, 0), (100, 9999), [["12"]]),
     ],
 )
 def test_a_month_is_thin_beside_the_most_traded(june, september, december, liquid):

@@ -10,7 +10,7 @@ from orders.market_view import MarketView
 from settlement.risk import loss_cut
 from settlement.risk.intraday import revalue
 from tests.support.feed import cut, revalued_twice, sends, stands_at, ticks, when
-from tests.support.firm import DECEMBER, JUNE, LARGE, MICRO, MINI, PUT, TUE
+from tests.support.firm import CALL, DECEMBER, JUNE, LARGE, MICRO, MINI, PUT, TUE
 
 
 def price_of(name, revaluation):
@@ -31,6 +31,46 @@ def test_a_thin_month_moves_nothing_though_its_quotes_and_trades_agree(firm, thi
     sends(firm, "09:10", "bid 63990", "ask 64010", *["trade 64000"] * 3, instrument=thin)
     revaluation = revalued_twice("09:10:20")
     assert (revaluation.index_move, price_of(thin, revaluation), cut()) == (0, 60000, [])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        ["ask 55200", f"{MINI} trade 60000"],
+        ["ask 50400", "ask 50400"],  # a stage of the limits that is not in force
+        [f"{MICRO} bid 55990", f"{MICRO} ask 56000"],
+    ],
+)
+def test_a_wrong_quote_or_two_cuts_nobody(firm, wrong):
+    stands_at(firm, "09:10", 60000)
+    sends(firm, "09:10:05", *wrong)
+    assert (revalued_twice("09:10:10").index_move, cut()) == (0, [])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("quoted", "traded"), [(JUNE, MICRO), (LARGE, JUNE)])
+def test_three_lots_in_one_front_month_neither_outvote_the_others_book_nor_hide_its_crash(firm, quoted, traded):
+    stands_at(firm, "09:10", 60000, quoted)
+    sends(firm, "09:10:05", *["trade 64000 1"] * 3, instrument=traded)
+    assert (revalued_twice("09:10:10").index_move, cut()) == (0, [])
+    stands_at(firm, "09:10:20", 56000, quoted)
+    assert (revalued_twice("09:10:20").index_move, cut()) == (-4000, ["L"])
+
+
+@pytest.mark.long
+def test_a_crash_locked_at_the_limit_gets_through_on_a_feed_of_minis(firm):
+    stands_at(firm, "09:10", 60000, MINI)
+    sends(firm, "09:10:05", f"{MINI} ask 55200", f"{MICRO} ask 55200")
+    assert (revalued_twice("09:10:10").index_move, cut()) == (-4800, ["L"])
+
+
+@pytest.mark.long
+def test_a_bid_through_an_options_offer_does_not_move_it(firm):
+    firm.trade("A", f"{TUE} 09:00:00", CALL, "buy", "open", 1, 1000)
+    stands_at(firm, "09:10", 60000)
+    sends(firm, "09:10", "bid 900", "ask 4000", "bid 4100", instrument=CALL)
+    assert price_of(CALL, revalue(when("09:10:05"))) == 1000
 
 
 @pytest.mark.long
@@ -66,8 +106,9 @@ def test_a_loss_cut_needs_two_revaluations_in_a_row_and_seconds_apart(firm):
     "crash",
     [
         ["bid 56990", "ask 57000"],
+        pytest.param(["trade 57000 1"] * 3, marks=pytest.mark.long),
         ["trade 57020", "trade 57010", "trade 57000"],
-        ["ask 55200"],  # locked at the limit: no bid, and no trade
+        ["ask 55200", "ask 55200 300"],  # locked at the limit: no bid, and no trade
     ],
 )
 def test_a_crash_just_after_a_revaluation_gets_through_in_ten_seconds(firm, crash):
