@@ -1,14 +1,17 @@
 """The prices at which an account stands between closes."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from functools import partial
 from typing import NamedTuple
 
 from basics.money import PRICE_PLACES
 from ledger.models import Lot
 from ledger.terms import Reason
+from margin.models import Revaluation
+from margin.moved_prices import MovedPrices
 from margin.readings import Reading, reading_for
 from market.models import Contract
 from market.sessions import cut_off
@@ -34,22 +37,39 @@ def latest_prices(standing: Standing, contracts: Sequence[Contract]) -> LatestPr
     if not standing.revaluation_id:
         return LatestPrices(at_the_close, None)
     moved = market.revalued(standing.revaluation_id)
-    prices, held = moved.of(contracts), {lot.contract_id for lot in standing.lots if not lot.is_new}
-    # Hedges are judged together, but futures apart from options: surplus option value is not cash, so its gain must
-    # not hide a future's loss.
-    groups: dict[tuple[Reading | None, bool], list[Contract]] = defaultdict(list)
-    for contract in (each for each in contracts if each.pk in held):
-        groups[reading_for(contract.terms.product, moved.readings), contract.terms.product.is_option].append(contract)
-    for (reading, _is_option), group in groups.items():
+    prices = moved.of(contracts)
+    for reading, lots in _groups(standing, contracts, moved.readings):
         if reading is None or is_stale(reading, standing):
-            lots = {
-                each: [lot for lot in standing.lots if lot.contract_id == each.pk and not lot.is_new] for each in group
-            }
             unmoved = _without_the_feed(lots, at_the_close, market.published or date.min)
-            is_fed = reading is not None or any(prices[each.pk] != at_the_close[each.pk] for each in group)
+            is_fed = reading is not None or any(prices[each.pk] != at_the_close[each.pk] for each in lots)
             if not is_fed or _worth(lots, unmoved) < _worth(lots, prices):
                 prices = prices | unmoved
     return LatestPrices(prices, moved.revaluation.at)
+
+
+def stale_at_their_best(standing: Standing, contracts: Sequence[Contract]) -> dict[int, Decimal]:
+    """For a loss-cut: prices for what the account holds on stale feeds, so that their losses do not count.
+
+    A stock index may also have moved with the Nikkei 225, and must still hedge it.
+    """
+    market, prices = standing.market, dict[int, Decimal]()
+    if not (standing.revaluation_id and market.marks):
+        return prices
+    moved, published = market.revalued(standing.revaluation_id), market.marks.day
+    for reading, lots in _groups(standing, contracts, moved.readings):
+        if reading and is_stale(reading, standing):
+            choices = [moved.of(list(lots)), _without_the_feed(lots, market.marks.prices, published)]
+            if all(each.terms.product.follows_index for each in lots):
+                latest = moved.revaluation
+                index = Revaluation(trading_day=latest.trading_day, index_move=latest.index_move, trades={})
+                choices.append(MovedPrices(index, published, market.calendar, market.marks).of(list(lots)))
+            best = max(choices, key=partial(_worth, lots))
+            prices |= {each.pk: best[each.pk] for each in lots}
+    return prices
+
+
+def keeps_up(reading: Reading, revaluation: Revaluation) -> bool:
+    return revaluation.at - reading.at <= _KEEPING_UP
 
 
 def is_stale(reading: Reading, standing: Standing) -> bool:
@@ -59,11 +79,27 @@ def is_stale(reading: Reading, standing: Standing) -> bool:
     if reading.is_stale(minutes, market.calendar, standing.halts, standing.now):
         return True
     moved = market.revalued(standing.revaluation_id or 0)
-    if moved.revaluation.at - reading.at <= _KEEPING_UP:
+    if keeps_up(reading, moved.revaluation):
         return False
     since = Lot.objects.filter(pk__in=[lot.id for lot in standing.lots if not lot.is_new], opened_at__gt=reading.at)
     traded = market.contracts(list(since.values_list("contract", flat=True)))
     return any(reading_for(each.terms.product, moved.readings) == reading for each in traded)
+
+
+def _groups(
+    standing: Standing, contracts: Iterable[Contract], readings: Mapping[str, Reading]
+) -> list[tuple[Reading | None, _Lots]]:
+    """Hedges are judged together, but futures apart from options.
+
+    Surplus option value is not cash, so its gain must not hide a future's loss.
+    """
+    held = defaultdict(list)
+    for lot in (lot for lot in standing.lots if not lot.is_new):
+        held[lot.contract_id].append(lot)
+    groups: dict[tuple[Reading | None, bool], dict[Contract, list[HeldLot]]] = defaultdict(dict)
+    for each in (each for each in contracts if each.pk in held):
+        groups[reading_for(each.terms.product, readings), each.terms.product.is_option][each] = held[each.pk]
+    return [(reading, lots) for (reading, _is_option), lots in groups.items()]
 
 
 def _without_the_feed(lots: _Lots, at_the_close: Mapping[int, Decimal], published: date) -> dict[int, Decimal]:

@@ -61,7 +61,7 @@ def _revalue(feed: Feed) -> Revaluation | None:
     with transaction.atomic():
         revaluation.save()
         warn(near, feed.today, feed.now)
-    below = loss_cut.below_their_lines(near_the_line, book.left_out, feed.rules, feed.now)
+    below = loss_cut.below_their_lines(near_the_line, book.left_out, feed.rules, revaluation)
     seen_twice = loss_cut.note_those_below(below, revaluation, feed.last if feed.follows_on else None, feed.rules)
     loss_cut.cut_losses(seen_twice, feed.rules, feed.now)
     return revaluation

@@ -1,8 +1,9 @@
-"""The active course's loss-cut (ロスカット). It takes two revaluations in a row, and a feed that is not stale."""
+"""The active course's loss-cut (ロスカット). It takes two revaluations in a row, and no stale loss counts."""
 
 import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from django.db.models import Q
@@ -12,13 +13,15 @@ from accounts.rules import IntradayRules
 from basics.locks import accounts_locked
 from margin.models import Revaluation
 from margin.readings import from_json, reading_for
+from market.products import NIKKEI
 from market.sessions import session_for
 from orders.closing_out import states
 from orders.closing_out.working import work_on
+from orders.funds.at_latest_prices import Funds
 from orders.funds.figures import Margin
-from orders.funds.latest_prices import is_stale
+from orders.funds.latest_prices import is_stale, keeps_up, stale_at_their_best
 from orders.funds.standing import Standing
-from orders.loss_cut_lines import is_below, levels, margin_of
+from orders.loss_cut_lines import is_below, levels
 from orders.models import CloseOut
 from orders.terms import CloseOutCause
 from oversight.notices import NoticeKind, notify
@@ -26,7 +29,7 @@ from oversight.trail import Actor
 
 
 def below_their_lines(
-    figures: Mapping[int, tuple[int, int]], left_out: Collection[int], rules: IntradayRules, now: datetime
+    figures: Mapping[int, tuple[int, int]], left_out: Collection[int], rules: IntradayRules, revaluation: Revaluation
 ) -> list[int]:
     """`figures` has margin received and the requirement. One `left_out` of them goes by as much as can be valued."""
     if not rules.loss_cut_level:
@@ -35,9 +38,13 @@ def below_their_lines(
     accounts = set(Account.objects.filter(ever_active, pk__in=[*figures, *left_out]).values_list("pk", flat=True))
     lines = levels(accounts, rules)
     below = [pk for pk, (received, required) in figures.items() if pk in lines and received < required * lines[pk]]
-    for account in accounts.intersection(left_out):
+    one_by_one = accounts.intersection(left_out)
+    if not all(keeps_up(each, revaluation) for each in from_json(revaluation.readings).values()):
+        # The figures may have stale losses in them, and those must not stand in for the first of two looks.
+        one_by_one, below = one_by_one.union(below), []
+    for account in sorted(one_by_one):
         with _contained():
-            if is_below(lines[account], margin_of(Standing.load(account, now))):
+            if is_below(lines[account], _margin(Standing.load(account, revaluation.at))):
                 below.append(account)
     return below
 
@@ -76,8 +83,15 @@ def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
         is_active = standing.course_on(session.trading_day) == Course.ACTIVE
         if not (rules.loss_cut_level and is_active and session.is_continuous(now) and _is_priced(standing, rules)):
             return
-        if is_below(levels([account_id], rules)[account_id], margin := margin_of(standing)):
+        if is_below(levels([account_id], rules)[account_id], margin := _margin(standing)):
             _close_everything(account_id, margin, now)
+
+
+def _margin(standing: Standing) -> Margin:
+    """On as much as can be valued, with no working order to stand in the way, and with no stale loss."""
+    funds = Funds(replace(standing, working=[]), in_part=True)
+    funds.prices = funds.prices | stale_at_their_best(funds.standing, funds.contracts)
+    return Margin.of(funds)
 
 
 def _close_everything(account_id: int, margin: Margin, now: datetime) -> None:
@@ -91,14 +105,17 @@ def _close_everything(account_id: int, margin: Margin, now: datetime) -> None:
 
 
 def _is_priced(standing: Standing, rules: IntradayRules) -> bool:
-    """Something that it holds has a fresh price, each such price has had two revaluations, and none is stale."""
+    """Something that it holds has a fresh price, and each such price has had two revaluations."""
     if not standing.revaluation_id:
         return False
     moved = standing.market.revalued(standing.revaluation_id)
     contracts = standing.market.contracts([lot.contract_id for lot in standing.lots])
     readings = {reading for each in contracts if (reading := reading_for(each.terms.product, moved.readings))}
-    fresh = [_has_stood(each.fresh_since, moved.revaluation, rules) for each in readings if each.fresh_since]
-    return bool(fresh) and all(fresh) and not any(is_stale(each, standing) for each in readings)
+    stale = {each for each in readings if is_stale(each, standing)}
+    if moved.readings.get(NIKKEI) in stale and any(each.terms.product.follows_index for each in contracts):
+        return False  # one may hedge the other, and nothing says how far the Nikkei 225 has gone
+    fresh = [_has_stood(each.fresh_since, moved.revaluation, rules) for each in readings - stale if each.fresh_since]
+    return bool(fresh) and all(fresh)
 
 
 def _has_stood(since: datetime, revaluation: Revaluation, rules: IntradayRules) -> bool:

@@ -1,17 +1,18 @@
-"""A feed that has gone quiet cuts nobody, gives nobody buying power, and alerts staff."""
+"""A feed that has gone quiet causes no cut, gives nobody buying power, and alerts staff."""
 
 import pytest
 from django.test import Client
 
 from market.models import Halt
-from market.products import NIKKEI
+from market.products import NIKKEI, Terms
 from settlement.day.lateness import raise_alerts
 from settlement.risk.intraday import revalue
+from settlement.risk.staleness import feed_states
 from tests.support.feed import cut, revalued_twice, sends, stands_at, when
 from tests.support.firm import DECEMBER, LARGE, MINI, PRICES, TUE, WED
 from tests.support.web import text_of
 
-GOLD = "FUT_GLD_270426"
+GOLD, TOPIX = "FUT_GLD_270426", "FUT_TPX_260910"
 
 
 def pnl(firm, time, account):
@@ -75,6 +76,51 @@ def test_each_underlying_is_believed_and_goes_stale_on_its_own(firm):
     assert pnl(firm, f"{WED} 09:10", "G") == 0
     stands_at(firm, f"{WED} 09:16", 57100, GOLD)
     assert (revalued_twice(f"{WED} 09:16").index_move, cut()) == (-7000, ["G"])
+
+
+def holds_beside_the_nikkei(firm, instrument, underlying, side):
+    """L does, with 100,000 yen more against as much more of requirement. It is worth 60,000,000 yen too."""
+    price = 60_000_000 // Terms.parse(instrument).multiplier
+    scan = f'margin.house_scan."{underlying}" = {{ price_scan_range = 100_000, spread_rate = 0 }}'
+    firm.house(f"effective_from = {TUE}", scan)
+    firm.fund("L", f"{TUE} 08:00:00", 100_000)
+    firm.trade("L", f"{TUE} 09:00:00", instrument, side, "open", 1, price)
+    firm.close(TUE, PRICES | {instrument: price})
+
+
+@pytest.mark.long
+def test_a_stale_holdings_loss_causes_no_cut_and_it_shields_nobody_from_a_live_crash(firm):
+    holds_beside_the_nikkei(firm, GOLD, "金", "buy")
+    stands_at(firm, f"{WED} 09:10", 57100, GOLD)
+    revalue(when(f"{WED} 09:10"))
+    stands_at(firm, f"{WED} 10:00", 59900)
+    revalued_twice(f"{WED} 10:00")
+    assert (cut(), pnl(firm, f"{WED} 10:00:05", "L")) == ([], -3_000_000)
+    stands_at(firm, f"{WED} 10:00:10", 56000)
+    revalue(when(f"{WED} 10:00:10"))
+    assert cut() == []  # this is the first look, whatever the stale loss showed
+    revalue(when(f"{WED} 10:00:15"))
+    assert cut() == ["L"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("stale", "live"), [((6000, TOPIX), (56000, LARGE)), ((60000, LARGE), (6400, TOPIX))])
+def test_a_hedge_between_stock_indexes_is_not_cut_when_one_feed_is_stale(firm, stale, live):
+    holds_beside_the_nikkei(firm, TOPIX, "TOPIX", "sell")
+    stands_at(firm, f"{WED} 09:10", *stale)
+    revalue(when(f"{WED} 09:10"))
+    stands_at(firm, f"{WED} 10:00", *live)
+    revalued_twice(f"{WED} 10:00")
+    assert "L" not in cut()
+
+
+@pytest.mark.long
+def test_a_book_as_wide_as_the_limits_keeps_no_gain_fresh(firm):
+    stands_at(firm, "09:10", 61000)
+    revalue(when("09:10"))
+    sends(firm, "09:16", "bid 55210", "ask 64790")
+    revalue(when("09:16"))
+    assert (pnl(firm, "09:16", "L"), feed_states(when("09:16"))[0].is_stale) == (0, True)
 
 
 @pytest.fixture
