@@ -5,20 +5,22 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
-from django.db.models import Q
+from django.db.models import Max, Q
 from django.utils.translation import gettext as _
 
 from basics import cells
 from basics.database import copy_in
 from basics.locks import whole_books
+from basics.money import plain
 from basics.refusals import Refusal
 from market.calendar import BeyondCalendar, Calendar
 from market.models import Contract, PriceFile, SettlementPrice, load_calendar
-from market.products import OSAKA, Terms
+from market.products import OSAKA, Terms, catalogue
 from market.sessions import trading_day
 from oversight.trail import Actor
 
 _CODE = re.compile(r"[0-9A-Z]{9}")
+_FARTHEST_STRIKE = 3  # times the underlying, or that part of it; strikes are added near the money
 
 
 def instrument(cell: str) -> str:
@@ -85,6 +87,29 @@ def _could_be_listed(terms: Terms, calendar: Calendar) -> bool:
         return terms.could_be_listed(calendar)
     except BeyondCalendar:
         return False
+
+
+def why_implausible(terms: Terms, day: date, calendar: Calendar) -> str:
+    """Why the exchange cannot have added the contract by that trading day, if it cannot. It catches a slipped digit."""
+    product = terms.product
+    # Options and their futures are listed about as far ahead, and not every product says how far.
+    family = (each for each in catalogue().values() if each.underlying == product.underlying)
+    months = product.listed_months(day, calendar) or [m for each in family for m in each.listed_months(day, calendar)]
+    if months and not product.ends_on and terms.month > max(months):
+        return f"{terms.name} is later than the farthest month that is listed, {max(months)}"
+    if terms.strike is None:
+        return ""
+    if not terms.strike:
+        return f"{terms.name} has a strike of 0"
+    latest = PriceFile.objects.filter(day__lte=day).order_by("day").last()
+    if latest and product.is_nikkei:
+        level = latest.index
+    else:
+        own = SettlementPrice.objects.filter(day__in=[latest.day] if latest else [], contract__product=product.key)
+        level = own.aggregate(level=Max("underlying_price"))["level"]
+    if level and not level / _FARTHEST_STRIKE <= terms.strike <= level * _FARTHEST_STRIKE:
+        return f"{terms.name} has a strike too far from its underlying, which is at {plain(level)}"
+    return ""
 
 
 def list_contract(name: str, reason: str, actor: Actor) -> Contract:

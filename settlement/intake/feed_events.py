@@ -1,12 +1,15 @@
 """The feed as it comes over HTTP. Its events are read as a file's rows are, but each stands or falls alone."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 from django.db import OperationalError, transaction
 from psycopg.errors import LockNotAvailable
 
+from basics import cells
 from basics.batches import Batch
 from basics.database import fetch
 from basics.locks import take_turn, whole_books
@@ -14,8 +17,9 @@ from basics.money import plain
 from basics.refusals import Refusal
 from basics.tables import Column, Table
 from market.calendar import Calendar
-from market.listing import Listing, instrument, note_listed, unstored
+from market.listing import Listing, instrument, note_listed, unstored, why_implausible
 from market.models import FeedEvent, Quote, StrategyQuote, load_calendar
+from market.products import Terms
 from market.quote_file import FEED, QUOTE_COLUMNS, Screen, Taken, take_quotes
 from market.sessions import trading_day
 from orders.strategies.quote_file import STRATEGY_COLUMNS, take_strategy_quotes
@@ -23,6 +27,7 @@ from orders.stray_prints import screen
 from oversight.trail import Actor
 
 _WAIT_FOR_THE_BOOKS = "2s"  # a close may hold them for minutes, and the feed's next batch is behind this one
+_MOST_SECONDS_AHEAD = 5  # a fast clock would make old prices look fresh when their time came
 
 _Events = Mapping[int, Mapping[str, Any]]  # by place in the request
 
@@ -52,7 +57,12 @@ def take_events(sent: Sequence[Any], actor: Actor) -> list[Outcome]:
     named = {row.line: row["instrument"] for row in _instruments(events).rows() if row.sound}
     new = unstored(set(named.values()), calendar)
     adding = {place: events.pop(place) for place, name in named.items() if name in new}
+    day = trading_day(calendar, actor.now)
+    causes = {name: why_implausible(Terms.parse(name), day, calendar) for name in new}
+    refused = {place: cause for place in adding if (cause := causes[named[place]])}
+    adding = {place: each for place, each in adding.items() if place not in refused}
     outcomes = _take(events, calendar, actor) | (_take_with_the_books(adding, calendar, actor) if adding else {})
+    outcomes |= {place: Outcome(OutcomeCode.REFUSED, f"instrument: {cause}") for place, cause in refused.items()}
     unknown = Outcome(OutcomeCode.REFUSED, f"type: it must be one of {', '.join(EventType)}")
     return [outcomes.get(place, unknown) for place in range(len(sent))]
 
@@ -76,10 +86,22 @@ def _take(events: _Events, calendar: Calendar, actor: Actor) -> dict[int, Outcom
     take_turn(FEED)  # before any row is locked, so that two batches never wait for each other
     outcomes = _list(_instruments(listings), calendar, actor)
     if quotes:
-        outcomes |= _store(Batch(quotes, QUOTE_COLUMNS), take_quotes, Quote, calendar)
+        outcomes |= _store(_up_to(actor.now, quotes, QUOTE_COLUMNS), take_quotes, Quote, calendar)
     if of_strategies:
-        outcomes |= _store(Batch(of_strategies, STRATEGY_COLUMNS), take_strategy_quotes, StrategyQuote, calendar)
+        batch = _up_to(actor.now, of_strategies, STRATEGY_COLUMNS)
+        outcomes |= _store(batch, take_strategy_quotes, StrategyQuote, calendar)
     return outcomes
+
+
+def _up_to(now: datetime, events: _Events, columns: Sequence[Column]) -> Batch:
+    """Refuses the events that have not happened yet."""
+
+    def past(cell: str) -> datetime:
+        if (ahead := (at := cells.instant(cell)) - now) > timedelta(seconds=_MOST_SECONDS_AHEAD):
+            raise ValueError(f"it is {ahead.total_seconds():,.0f} seconds in the future; check the feed's clock")
+        return at
+
+    return Batch(events, [replace(each, parse=past) if each.name == "at" else each for each in columns])
 
 
 def _store(

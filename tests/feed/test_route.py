@@ -10,7 +10,7 @@ from django.db import connections
 from django.test import Client
 
 from basics.locks import books_held
-from market.models import Quote, StrategyQuote
+from market.models import Contract, Quote, StrategyQuote
 from oversight.models import AuditEvent
 from settlement.intake import feed_events
 from tests.support.feed import HEADER
@@ -73,6 +73,29 @@ def test_it_lists_the_mornings_contracts_with_a_quote_or_without(firm, post):
     assert list(AuditEvent.objects.filter(action="list contracts").values_list("actor", "detail")) == [
         ("test (feed)", NEW)
     ]
+
+
+def test_an_event_from_the_future_is_refused(post):
+    ahead = {"at": f"{TUE}T10:10:00+09:00"}
+    spread = quote("c", type="strategy_quote", legs=f"1 {DECEMBER} -1 {LARGE}", price=-20, **ahead)
+    refused = ("refused", "at: it is 600 seconds in the future; check the feed's clock")
+    assert post(quote("a", at=f"{TUE}T10:00:05+09:00"), quote("b", **ahead), spread) == [
+        ("accepted", ""),
+        refused,
+        refused,
+    ]
+
+
+def test_a_contract_that_the_exchange_cannot_have_added_is_refused(post):
+    causes = {
+        "CAL_225_260910_0": "has a strike of 0",
+        "CAL_225_260910_6000": "has a strike too far from its underlying, which is at 60000",
+        "CAL_225_260910_600000": "has a strike too far from its underlying, which is at 60000",
+        "FUT_225_400308": "is later than the farthest month that is listed, 2033-12",
+    }
+    refusals = [("refused", f"instrument: {name} {cause}") for name, cause in causes.items()]
+    assert post(*map(listing, causes)) == post(*(quote(name, instrument=name) for name in causes)) == refusals
+    assert not Contract.objects.filter(name__in=causes).exists()
 
 
 def test_a_feeds_token_reports_no_fills_and_a_gateways_may_post_the_feed(firm, market_time):
