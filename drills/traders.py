@@ -1,11 +1,12 @@
 """The simulation's customers. They go by what the firm shows them, which may be behind the exchange."""
 
+from collections import Counter
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import F, Q, QuerySet
 
 from basics.refusals import RuleRefusal
 from drills.bank import Bank
@@ -56,14 +57,18 @@ class Traders:
             world.queue.call(world.between(9, 14), partial(self._instruct, account))
 
     def try_to_close(self) -> list[str]:
-        """Each asks to close all that it holds, and thinks better of it. Gives the refusals."""
+        """Each asks to close whatever surely hedges nothing, and thinks better of it. Gives the refusals."""
         world, refusals = self.world, []
-        busy = Order.objects.filter(status__in=LIVE, lapses_at__gt=world.now).values("account")
+        may_fill = Q(status__in=LIVE, lapses_at__gt=world.now) | Q(final_quantity__gt=F("filled"))
+        busy = Order.objects.filter(may_fill).values("account")
         is_late = world.now > world.at(16) and not world.is_closed(world.today)
         for account in world.numbers:
-            lots = list(self._lots(account).exclude(account__in=busy))
+            held = list(self._lots(account).exclude(account__in=busy))
+            positions = {(lot.contract.terms.product.underlying, lot.contract_id, lot.direction) for lot in held}
+            in_market = Counter(underlying for underlying, _contract, _direction in positions)
+            lots = [lot for lot in held if in_market[lot.contract.terms.product.underlying] == 1]
             instructed = ExerciseInstruction.objects.filter(account=account, status=InstructionStatus.PENDING).exists()
-            if not lots or instructed or not all(self._trades(lot.contract.terms) for lot in lots):
+            if not lots or instructed or not all(self._trades(lot.contract.terms) for lot in held):
                 continue
             tickets = [
                 Ticket(lot.contract.name, _closing(lot), "close", lot.remaining, Condition.MARKET) for lot in lots

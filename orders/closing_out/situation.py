@@ -113,7 +113,7 @@ class Situation:
             yield Hindrance.DISPUTED, position_of(trade), -trade.quantity
 
     def _at_stake(self, lots: Iterator[tuple[tuple[int, str], int]]) -> Counter[Position]:
-        """What has expired is left to settle. An index's can still lose until its SQ, so its hedge is kept till then."""
+        """What has expired is left to settle. An index's can still lose until its SQ, so its hedge is kept."""
         held: Counter[Position] = Counter()
         for (pk, direction), quantity in lots:
             terms = self.market.contracts([pk])[0].terms

@@ -40,7 +40,8 @@ MAY = {
     "list-contract put-off-sq close-day book-exception give-fill dismiss-exception book-late add-execution "
     "add-cash cancel-cash amend-cash correct-risk supply-sq correct-notice correct-exercise settle-again",
     "risk": "approve-course decline-course restrict lift waive halt house price approve reject "
-    "place-order cancel-order cancel-orders close-out take-over send-closing-order try-again hand-back call-off freeze unfreeze "
+    "place-order cancel-order cancel-orders close-out take-over send-closing-order try-again hand-back call-off "
+    "freeze unfreeze "
     "release release-all correct-price correct-sq write-off approve-jump "
     "list-contract put-off-sq correct-risk supply-sq",
     "compliance": "approve-application decline-application call-for-interview record-interview approve-course "
