@@ -13,7 +13,7 @@ from basics.money import figure
 from desk.actions.registry import ACTIONS, offered
 from desk.lists import ReadOnlyAdmin
 from margin.models import Liquidation
-from orders.closing_out.progress import Progress
+from orders.closing_out.progress import Progress, progress_of
 from orders.models import CloseOut
 
 
@@ -22,10 +22,18 @@ class CloseOuts(ReadOnlyAdmin):
     list_filter = ("status", "cause")
     note = _("The cost is the fees, and what the fills fell short of the trusted prices at the start.")
 
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        page = super().get_changelist_instance(request)
+        rows: list[Any] = list(page.result_list)
+        progress = progress_of(rows)
+        for row in rows:
+            row.cost = progress[row].cost
+        return page
+
     def get_list_display(self, request: HttpRequest) -> Any:
         @admin.display(description=_("Cost of closing"))
-        def cost(close_out: CloseOut) -> str:
-            return format_html('<span class="figure">{}</span>', figure(Progress(close_out).cost))
+        def cost(close_out: Any) -> str:
+            return format_html('<span class="figure">{}</span>', figure(close_out.cost))
 
         cost.__name__ = "figure-cost"
         *shown, _ended_at, _steps = super().get_list_display(request)

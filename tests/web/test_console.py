@@ -13,7 +13,9 @@ from desk.lists import ReadOnlyAdmin
 from ledger.models import CashMovement, Entry
 from margin.models import Liquidation, PublishedDay
 from market.models import SettlementPrice
+from orders.closing_out import by_staff
 from oversight.models import Approval, AuditEvent, Notice
+from oversight.trail import Actor
 from settlement.review.audit import audit
 from tests.support.firm import CASH_HEADER, LARGE, MON, PRICES, TUE, WED, moment, ticket
 from tests.support.web import employee, signed_in, text_of
@@ -139,6 +141,8 @@ def test_a_page_takes_the_same_number_of_queries_however_many_rows_it_has(firm):
             for order in (ticket("sell close 1", 60000), ticket("sell close 9", 60000)):
                 firm.outcome(f"{days[0]} 17:00", order, account=number)
         firm.close(days[1], PRICES)
+        for account in Account.objects.filter(number__in=numbers):
+            by_staff.order(account, "A sample", Actor("staff", moment(f"{days[1]} 17:00")))
         counts = {}
         for path in paths:
             with CaptureQueriesContext(connection) as queries:
