@@ -14,9 +14,11 @@ from accounts.models import Account, ApiToken, Application, CourseChange, Restri
 from desk.actions.registry import ACTIONS
 from ledger.models import AssignmentNotice, Execution, Withdrawal
 from market.models import Contract
+from orders.closing_out import by_staff
 from orders.funds import transfers
 from oversight import approvals
 from oversight.roles import Role
+from oversight.trail import Actor
 from settlement.models import Break, Jump
 from statements.issuing import issue_due
 from tests.accounts.test_opening import ANSWERS
@@ -70,6 +72,7 @@ def books(firm, market_time):
     GiveUp.objects.create(**trade, reference="g", take_up=True, counterparty="Sample firm", due_at=moment(AT))
     AssignmentNotice.objects.create(day=SQ_DAY, contract=Contract.objects.get(name=PUT), quantity=0)
     firm.deliver(AT, "executions", f"L1,C,{MON} 10:00:00,{LARGE},buy,open,1,60000")
+    by_staff.order(Account.objects.get(number="C"), "A sample", Actor("staff", moment(AT)))
     issue_due(moment(AT))
     Api(customer("A"))
     ApiToken.objects.update(name="private-token")

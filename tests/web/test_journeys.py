@@ -83,7 +83,7 @@ def test_the_demo_from_an_order_to_a_liquidation_and_from_an_application_to_an_a
     shows(customer, "worst scenario: price -3/3")
     advance(staff, console, "0", "0")
     press(customer, "Home", "link")
-    shows(customer, "All your positions are closed at the next open")
+    shows(customer, "your positions will be closed by the next open")
     advance(staff, console, "0", "0")
     press(customer, "日本語", "link")
     press(customer, "約定", "link")
