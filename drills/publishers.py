@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from functools import partial
+from itertools import cycle
 
 from basics.files import InputFile
 from drills import market_files, positions
@@ -25,6 +26,8 @@ class Publishers:
     def __init__(self, world: World, calendar: Calendar) -> None:
         self.world, self.calendar = world, calendar
         self.awaiting_sq: list[Terms] = []
+        # Not left to chance, for a short run has only one SQ, and a late value bypasses the day's own settlement.
+        self.puts_off, self.sq_is_late = cycle([True, False]), cycle([False, True, True, False])
 
     def plan_day(self, trouble: str) -> None:
         world = self.world
@@ -44,7 +47,7 @@ class Publishers:
     def _plan_sq(self) -> None:
         world, ending = self.world, self.awaiting_sq
         is_usual_day = world.record.after(ending[0].last_trading_day) == world.today
-        if is_usual_day and world.deal(True, False):
+        if is_usual_day and next(self.puts_off):
             days = world.today, world.record.after(world.today)
             world.ask(
                 world.between(7, 12),
@@ -54,7 +57,7 @@ class Publishers:
             return
         value, file = market_files.sq_value(world.market)
         world.record.finals |= {each.name: (world.today, value) for each in ending}
-        comes = self._days_late() if world.deal("on time", "late") == "late" else world.between(9, 15.5)
+        comes = self._days_late() if next(self.sq_is_late) else world.between(9, 15.5)
         world.send(comes, "sq", file, self._lacking("SQ values", (Gap(e.name, world.today, date.max) for e in ending)))
         self.awaiting_sq = []
 

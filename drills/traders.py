@@ -55,6 +55,7 @@ class Traders:
                 if rng.random() < chance:
                     world.queue.call(world.between(*hours), act)
             world.queue.call(world.between(9, 14), partial(self._instruct, account))
+        world.queue.call(world.at(15.5), self._hold_into_sq)
 
     def try_to_close(self) -> list[str]:
         """Each asks to close whatever surely hedges nothing, and thinks better of it. Gives the refusals."""
@@ -139,6 +140,13 @@ class Traders:
             self._order_on_paper(account, Ticket(terms.name, *what, price=world.price(terms.name)))
         else:
             self._order(account, terms, Ticket(terms.name, *what, price=world.price(terms.name)))
+
+    def _hold_into_sq(self) -> None:
+        """Left to chance, a short run may settle no future at its one SQ."""
+        world, near = self.world, self.world.market.osaka.contracts[0]
+        if near.last_trading_day == world.today:
+            for account in list(world.numbers)[:4]:
+                self.exchange.trade_by_telephone(account, near.name, world.deal("buy", "sell"), "open", 1)
 
     def _order_on_paper(self, account: int, ticket: Ticket) -> None:
         world, key = self.world, f"O{next(self.world.serial)}"

@@ -33,7 +33,7 @@ FINDINGS = {
     "nobody-set-aside": "everybody's valuation waits",
     "never-valued-again": "a sound account has no valuation",
     "closes-wait-for-the-close": "its closing orders were refused",
-    "expiry-not-redone": "a fill is neither booked nor waiting",
+    "expiry-not-redone": "an expired lot remains",
     "future-delivered-backwards": "the books differ from the exchange's record",
 }
 
