@@ -8,10 +8,12 @@ from functools import cached_property
 
 from django.db.models import Exists, F, Max, OuterRef, Q
 
+from basics.clock import in_tokyo
 from basics.refusals import RuleRefusal
 from ledger import queue
 from ledger.models import Execution
 from ledger.terms import Direction, Effect
+from market.calendar import DayKind
 from market.models import Contract, Halt, Quote
 from market.products import Kind, Terms, catalogue
 from market.sessions import cut_off, day_session, session_for
@@ -89,7 +91,13 @@ class Situation:
         in_doubt &= Q(lapses_at__gt=self._all_heard_at)
         tried = Q(close_out__isnull=False, lapses_at__gt=self.now)
         orders = Order.objects.filter(Q(status__in=LIVE) | tried | in_doubt, account=self.close_out.account_id)
-        return iter(orders.order_by("pk"))
+        return (order for order in orders.order_by("pk") if not self._never_met_a_market(order))
+
+    def _never_met_a_market(self, order: Order) -> bool:
+        """It ended with a day that did not open. The night before that day did trade."""
+        day = in_tokyo(order.lapses_at).date()
+        was_shut = self.market.calendar.kind(day) is DayKind.CLOSED and order.lapses_at > day_session(day).opens
+        return was_shut and order.status not in LIVE and order.final_quantity is None
 
     @property
     def _all_heard_at(self) -> datetime:

@@ -6,6 +6,7 @@ import pytest
 
 from accounts.rules import CloseOutRules
 from ledger.models import Execution
+from market.calendar import DayKind
 from market.price_limits import Band
 from market.ticks import Ticks
 from orders.closing_out import rounds
@@ -13,6 +14,7 @@ from orders.closing_out.collars import collar, limit_price
 from orders.models import CloseOut
 from orders.venues import gateway
 from settlement.corrections.changes import cancel_execution
+from settlement.day.calendar_change import set_day_kind
 from tests.closing_out import chain
 from tests.closing_out.desk import alerts, answer, at, halt, holding, live, missed, ordered, sent, state
 from tests.support.bad_days import fill, liquidations, told
@@ -171,6 +173,23 @@ def test_so_does_a_cancellation_that_was_never_confirmed(firm):
     assert [len(sent(firm, time)) for time in ("08:35", "08:46")] == [1, 1]
     chain.publish(firm, WED)
     assert (sent(firm, "16:55"), state()) == ([], ("stuck", "no_word", 5))
+
+
+@pytest.mark.parametrize("known_at", ["08:40", "16:00"])
+def test_no_word_is_awaited_of_an_order_whose_day_did_not_open(firm, known_at):
+    missed(firm, {LARGE: 5})
+    assert sent(firm, "08:35") == [("sell", 5, LARGE, "market_on_open")]
+    set_day_kind(moment(at(known_at)).date(), DayKind.CLOSED, "A failure", staff(at(known_at)))
+    sent(firm, known_at)
+    assert sent(firm, f"{THU} 08:35") == [("sell", 5, LARGE, "market_on_open")]
+
+
+def test_word_is_still_awaited_of_the_night_before_a_day_that_did_not_open(firm):
+    missed(firm, {LARGE: 5})
+    own = firm.place(f"{TUE} 22:00", ticket("sell close 2 market"), account="C")
+    sent(firm, f"{TUE} 22:00")
+    set_day_kind(own.trading_day, DayKind.CLOSED, "A failure", staff(at("07:00")))
+    assert sent(firm, f"{THU} 08:35") == [("sell", 3, LARGE, "market_on_open")]
 
 
 def test_it_resumes_when_one_of_its_fills_is_cancelled_that_day(firm):
