@@ -43,7 +43,8 @@ def import_file(
             )
             actor.record(f"{'replace' if replace else 'import'} {kind}", file.name, imported)
             exceptions.book_what_is_behind(actor)
-            exceptions.retry(actor)
+        # Even a file with nothing new may name a gateway's fill, and so tell it from its look-alike.
+        exceptions.retry(actor)
     return imported
 
 

@@ -1,7 +1,7 @@
 """One fact by two routes. With the same id and content it is counted once; a look-alike waits for a person."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,8 +9,8 @@ from django.db.models import Q
 
 from bank.crediting import credited_alike, is_as_received, is_same
 from ledger.facts import BANK_PREFIX, STAFF_PREFIX, TAKE_UP_PREFIX, Reported, first_reference
-from ledger.models import CashMovement, Execution
-from ledger.terms import Cause, FactKind, MovementKind, Origin, Reason, Route
+from ledger.models import CashMovement, Execution, QueuedFact
+from ledger.terms import Cause, FactKind, MovementKind, Origin, QueueStatus, Reason, Route
 from settlement.models import ReportedFill
 
 _A_DAY = timedelta(days=1)
@@ -30,7 +30,7 @@ def counted_already(facts: Sequence[Reported]) -> set[Reported]:
     same |= _against_the_gateway([fill for fill in fills if fill.route == Route.FILE and fill not in same])
     same |= {fill for fill in fills if fill.route == Route.GATEWAY and fill not in same and _is_in_a_file(fill)}
     for fill in (fill for fill in fills if fill not in same) if rebooked else ():
-        for row in (row for row in rebooked.get(_looks(fill), ()) if _is_unclaimed(row, fill.route)):
+        for row in (row for row in rebooked.get(_looks(fill), ()) if _may_be_the_same(row, fill)):
             _looks_like(fill, f"{row.reference} in the books")
     same |= _against_the_bank([each for each in movements if each.movement == MovementKind.DEPOSIT])
     _against_rebooked_cash([each for each in movements if each not in same])
@@ -65,12 +65,22 @@ def _against_the_gateway(fills: Sequence[Reported]) -> set[Reported]:
         elif near := [each for each in namesakes if abs(each.at - fill.at) < _A_DAY and not each.in_file]:
             _looks_like(fill, f"the gateway's fill {near[0].fill_id}", same_id=True)
     ReportedFill.objects.filter(pk__in=[each.pk for each in same.values()]).update(in_file=True)
+    dismissed = _dismissed_as_look_alikes(same.values())
+    doubted = {fill for fill, twin in same.items() if twin.reference in dismissed}
+    for fill in doubted:
+        fill.must_wait(Cause.LOOK_ALIKE, "it has the id of a gateway's fill that was dismissed as a look-alike", "id")
     # One that a file has brought under its own id is another fact than any row with another id.
     unclaimed = {_looks(report): report for report in reports if not report.in_file}
     for fill in fills:
         if fill not in same and (twin := unclaimed.get(_looks(fill))):
             _looks_like(fill, f"the gateway's fill {twin.fill_id} of order {twin.order_id}")
-    return set(same)
+    return set(same) - doubted
+
+
+def _dismissed_as_look_alikes(reports: Iterable[ReportedFill]) -> set[str]:
+    """Their references. A file that then names one shows that it may have been a fact of its own after all."""
+    rows = QueuedFact.objects.filter(route=Route.GATEWAY, cause=Cause.LOOK_ALIKE, status=QueueStatus.DISMISSED)
+    return set(rows.filter(reference__in=[each.reference for each in reports]).values_list("reference", flat=True))
 
 
 def _is_in_a_file(fill: Reported) -> bool:
@@ -83,7 +93,8 @@ def _is_in_a_file(fill: Reported) -> bool:
     if any(row.reference == report.fill_id and _looks(row) == _looks(fill) for row in rows):
         ReportedFill.objects.filter(pk=report.pk).update(in_file=True)
         return True
-    for row in rows:
+    # Once a file has named it, it is no other row of the files.
+    for row in () if report.in_file else rows:
         if row.reference == report.fill_id or _looks(row) == _looks(fill):
             _looks_like(fill, f"{row.reference} in {row.file}", same_id=row.reference == report.fill_id)
     return False
@@ -119,13 +130,14 @@ def _has_its_id(fill: Reported, row: Execution) -> bool:
     return bool(report and report.fill_id == in_file and ReportedFill.objects.filter(pk=report.pk).update(in_file=True))
 
 
-def _is_unclaimed(row: Execution, route: str) -> bool:
-    """Whether that route has yet to bring it. Different ids within one route are different facts."""
+def _may_be_the_same(row: Execution, fill: Reported) -> bool:
+    """Whether the fill's route has yet to bring it. Different ids within one route are different facts."""
     if (name := first_reference(row)).startswith((STAFF_PREFIX, TAKE_UP_PREFIX)):
         return True
     if report := _report_of(row):
-        return route == Route.FILE and not report.in_file
-    return route == Route.GATEWAY and not ReportedFill.objects.filter(fill_id=name, in_file=True).exists()
+        return fill.route == Route.FILE and not report.in_file
+    either = ReportedFill.objects.filter(Q(fill_id=name) | Q(reference=fill.reference))
+    return fill.route == Route.GATEWAY and not either.filter(in_file=True).exists()
 
 
 def _against_the_bank(deposits: Sequence[Reported]) -> set[Reported]:

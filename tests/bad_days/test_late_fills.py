@@ -1,6 +1,7 @@
 """A large future is 1,000 yen a point, needs 3,000,000 yen, and costs 275 yen to trade."""
 
 from decimal import Decimal
+from itertools import permutations
 
 import pytest
 
@@ -258,6 +259,39 @@ def test_one_fill_by_two_routes_is_counted_once(gateway, first, file_id):
     if gateway.waiting():
         gateway.book(f"{TUE} 18:00", gateway.waiting()[0][0])
         assert gateway.figures(TUE, "requirement", account="B") == (6_000_000,)
+
+
+def report(firm, order, word):
+    route, name = word.split()
+    if route == "gateway":
+        fill(order, name, f"{TUE} 10:05:00", now=f"{TUE} 10:06")
+    else:
+        firm.deliver(f"{TUE} 10:06", "executions", f"{name},A,{TUE} 10:05:00,{LARGE},buy,open,1,60000")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("words", permutations(["gateway X1", "file X1", "gateway X2", "file Y2"]), ids=",".join)
+def test_of_two_like_fills_the_one_that_both_routes_name_is_booked(gateway, words):
+    order = gateway.place(f"{TUE} 10:00", ticket("buy open 2", 60000))
+    for word in words:
+        report(gateway, order, word)
+    ((reference, cause),) = gateway.waiting()
+    gateway.close(TUE, PRICES)
+    assert (reference[-2:], cause) in [("X2", "look_alike"), ("Y2", "look_alike")]
+    assert gateway.figures(TUE, "requirement") == (6_000_000,)
+
+
+def test_a_fill_that_was_dismissed_as_a_look_alike_waits_again_when_a_file_names_it(gateway):
+    order = gateway.place(f"{TUE} 10:00", ticket("buy open 2", 60000))
+    for word in ("file Y2", "gateway X1"):
+        report(gateway, order, word)
+    exceptions.dismiss([QueuedFact.objects.get().pk], "It seems to be Y2", staff(f"{TUE} 10:06"))
+    for _ in range(2):
+        report(gateway, order, "file X1")
+    assert gateway.waiting() == [("X1", "look_alike")]
+    gateway.book(f"{TUE} 10:07", "X1")
+    gateway.close(TUE, PRICES)
+    assert gateway.figures(TUE, "requirement") == (6_000_000,)
 
 
 @pytest.mark.parametrize("first", ["gateway", "file"])
