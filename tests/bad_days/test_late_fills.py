@@ -270,7 +270,7 @@ def report(firm, order, word):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("words", permutations(["gateway X1", "file X1", "gateway X2", "file Y2"]), ids=",".join)
+@pytest.mark.parametrize("words", list(permutations(["gateway X1", "file X1", "gateway X2", "file Y2"])), ids=",".join)
 def test_of_two_like_fills_the_one_that_both_routes_name_is_booked(gateway, words):
     order = gateway.place(f"{TUE} 10:00", ticket("buy open 2", 60000))
     for word in words:
