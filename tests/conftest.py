@@ -16,6 +16,7 @@ from kakeme.servers.embedded import embedded
 from tests.support.commands import ROOT, Installation
 from tests.support.firm import Firm, moment
 
+pytest.register_assert_rewrite("tests.web.console")
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
 hypothesis.settings.load_profile("quick")
 

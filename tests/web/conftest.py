@@ -2,15 +2,12 @@ import pytest
 
 from settlement.review.audit import audit
 from tests.support.firm import LARGE, MON
-
-pytest.register_assert_rewrite("tests.web.console")
+from tests.web.console import Console
 
 
 @pytest.fixture
 def console(firm, market_time, settings):
     """The test fails unless the books agree afterwards."""
-    from tests.web.console import Console
-
     settings.KAKEME_INBOX = firm.folder / "inbox"
     yield Console()
     assert audit() == []
