@@ -55,7 +55,7 @@ def _against_the_gateway(fills: Sequence[Reported]) -> set[Reported]:
     reports = list(ReportedFill.objects.filter(at__range=_around(fills))) if fills else []
     if not reports:
         return set()
-    by_id, same = defaultdict(list), dict[Reported, ReportedFill]()
+    by_id, same, echoes = defaultdict(list), dict[Reported, ReportedFill](), _echoes(reports, fills)
     for report in reports:
         by_id[report.fill_id, report.account_id, report.contract_id].append(report)
     for fill in fills:
@@ -74,7 +74,18 @@ def _against_the_gateway(fills: Sequence[Reported]) -> set[Reported]:
     for fill in fills:
         if fill not in same and (twin := unclaimed.get(_looks(fill))):
             _looks_like(fill, f"the gateway's fill {twin.fill_id} of order {twin.order_id}")
-    return set(same) - doubted
+    return {fill for fill, twin in same.items() if twin.reference not in echoes} - doubted
+
+
+def _echoes(reports: Iterable[ReportedFill], fills: Iterable[Reported]) -> set[str]:
+    """References of reports that only repeated one of these rows. Nothing but the row itself stands for such a fill."""
+    ids = {fill.reference for fill in fills}
+    if not (named := {each.reference for each in reports if each.in_file and each.fill_id in ids}):
+        return set()
+    booked = Execution.recorded.filter(origin=Origin.VENUE, reference__in=named)
+    queued = QueuedFact.objects.filter(route=Route.GATEWAY, reference__in=named).exclude(status=QueueStatus.SAME)
+    queued = queued.exclude(cause__in=[Cause.BAD_REPORT, Cause.OTHER_TERMS])
+    return named.difference(*(rows.values_list("reference", flat=True) for rows in (booked, queued)))
 
 
 def _dismissed_as_look_alikes(reports: Iterable[ReportedFill]) -> set[str]:

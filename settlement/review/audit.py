@@ -95,6 +95,8 @@ _CHECKS = (
       AND NOT EXISTS (SELECT FROM ledger_execution WHERE (origin, reference) = ('venue', fill.reference)
                           AND batch IS NOT NULL)
       AND NOT (in_file AND EXISTS (SELECT FROM ledger_execution WHERE (origin, reference) = ('file', fill.fill_id)))
+      AND NOT (in_file AND EXISTS (SELECT FROM ledger_queuedfact WHERE (route, reference) = ('file', fill.fill_id)
+                                       AND kind = 'execution' AND status IN ('waiting', 'dismissed')))
     """,
     """
     SELECT account_id, format('the gateway says that order %%s filled %%s, but has reported fills of %%s',

@@ -13,6 +13,8 @@ from orders.models import Order
 from orders.venues.gateway import acknowledge, report_end
 from settlement.corrections import changes
 from settlement.intake import exceptions
+from settlement.intake.imports import discard
+from settlement.review.audit import audit
 from tests.support.bad_days import calls, drop, fill, liquidations, tick, told
 from tests.support.firm import (
     EXECUTIONS_HEADER,
@@ -292,6 +294,32 @@ def test_a_fill_that_was_dismissed_as_a_look_alike_waits_again_when_a_file_names
     gateway.book(f"{TUE} 10:07", "X1")
     gateway.close(TUE, PRICES)
     assert gateway.figures(TUE, "requirement") == (6_000_000,)
+
+
+def test_a_files_fill_that_ceases_to_fit_waits_though_the_gateway_has_reported_it_too(gateway):
+    gateway.trade("A", f"{TUE} 09:00:00", LARGE, "buy", "open", 2, 60000)
+    gateway.run_due(f"{TUE} 09:30")
+    order = gateway.place(f"{TUE} 10:00", ticket("sell close 2", 60000))
+    gateway.deliver(f"{TUE} 10:06", "executions", f"X1,A,{TUE} 10:05:00,{LARGE},sell,close,2,60000")
+    fill(order, "X1", f"{TUE} 10:05:00", 2, now=f"{TUE} 10:06")
+    opening = Execution.objects.get(account__number="A", effect="open")
+    changes.amend_execution(opening, {"quantity": 1}, "A slip", staff(f"{TUE} 10:06"))
+    gateway.run_due(f"{TUE} 10:07")
+    exceptions.retry(staff(f"{TUE} 10:08"))
+    assert (gateway.waiting(), audit()) == ([("X1", "more_than_held")], [])
+    gateway.book(f"{TUE} 10:09", "X1", to="customer")
+    assert gateway.lots() == [(LARGE, "short", 1)]
+
+
+def test_a_files_fill_that_was_discarded_can_come_again_though_the_gateway_has_reported_it_too(gateway):
+    order = gateway.place(f"{TUE} 10:00", ticket("buy open 1", 60000))
+    for word in ("file X1", "gateway X1"):
+        report(gateway, order, word)
+    discard("executions", "X1", "By mistake", staff(f"{TUE} 10:06"))
+    assert audit() == [f"A: the gateway's fill X1 of order {order.pk} is neither booked nor queued"]
+    report(gateway, order, "file X1")
+    gateway.close(TUE, PRICES)
+    assert gateway.lots() == [(LARGE, "long", 1)]
 
 
 @pytest.mark.parametrize("first", ["gateway", "file"])
