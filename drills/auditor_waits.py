@@ -128,8 +128,9 @@ def _deadlines(record: Record, now: datetime, calls: Sequence[Call]) -> Iterator
 
 def _liquidations(record: Record, now: datetime, closed: date, calls: Sequence[Call]) -> Iterator[str]:
     uncovered = {account for (account,) in rows(_UNCOVERED, today=now.date(), now=now)}
-    # Lots that the exchange has closed, in a fill that is still on its way, must not be ordered again.
-    uncovered -= {fill.account for fill in record.fills.values() if fill.effect == "close" and not fill.delivered}
+    # Lots that an order has closed must not be ordered again before the gateway says so: a file's row names no order.
+    unreported = (fill for fill in record.fills.values() if fill.is_of_an_order and "gateway" not in fill.delivered)
+    uncovered -= {fill.account for fill in unreported if fill.effect == "close"}
     for call in calls:
         due_at, ordered = _due_at(record, call), call.last_ordered_at
         if ordered and (_paid(record, call, ordered) >= call.first_amount or record.waived.get(call.id, now) < ordered):

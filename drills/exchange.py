@@ -194,7 +194,7 @@ class Exchange:
 
         def done() -> None:
             world.note("fills in a file under another id", name.startswith("Y"))
-            world.note("fills in a file under the gateway's id", name.startswith("X") and fill.session != fill.at)
+            world.note("fills in a file under the gateway's id", name.startswith("X") and fill.is_of_an_order)
             self._delivered([fill], "file")
 
         world.send(comes, "executions", file, done)

@@ -39,6 +39,11 @@ class Fill(Fact):
     def signed(self) -> int:
         return self.size if self.side == "buy" else -self.size
 
+    @property
+    def is_of_an_order(self) -> bool:
+        """A trade by telephone has no order, so its session is its own stamp."""
+        return self.session != self.at
+
 
 @dataclass(kw_only=True)
 class Payment(Fact):
