@@ -12,7 +12,7 @@ from margin.calls import transferred_toward
 from margin.models import UNFINISHED, Call, Liquidation, LiquidationStatus
 from market.models import Contract
 from orders import life
-from orders.terms import Ending, OrderStatus
+from orders.terms import CloseOutStatus, Ending, OrderStatus
 from oversight.trail import Actor
 from settlement.day import notices
 
@@ -22,18 +22,22 @@ def any_held() -> bool:
 
 
 def review_liquidations(actor: Actor) -> None:
-    """Of those that have sold nothing yet. Staff's word to go ahead stands against the facts then waiting."""
+    """Staff's word to go ahead stands against the facts then waiting."""
     held = Q(status=LiquidationStatus.HELD, awaits_facts=True)
     unfinished = Liquidation.objects.filter(status__in=UNFINISHED)
     waiting = queue.of_accounts(set(unfinished.values_list("call__account", flat=True)))
-    in_doubt = Q(call__account__in=list(waiting)) & ~Q(status=LiquidationStatus.HELD) & ~Q(orders__filled__gt=0)
+    in_doubt = Q(call__account__in=list(waiting)) & ~Q(status=LiquidationStatus.HELD)
+    in_doubt &= ~Q(close_outs__status=CloseOutStatus.COMPLETE)
     for liquidation in unfinished.filter(held | in_doubt).select_related("call__account").order_by("pk"):
         facts = waiting.get(liquidation.call.account_id, [])
         is_held, released = liquidation.status == LiquidationStatus.HELD, liquidation.released_at
         if not is_held and released and all(fact.queued_at <= released for fact in facts):
             continue
         rows, name = Liquidation.objects.filter(pk=liquidation.pk), f"{liquidation.call.account} {liquidation}"
-        if why := _what_they_would_change(liquidation.call, facts, actor):
+        # One that has sold something goes on for the undisputed lots, and stops only if the call itself is in doubt.
+        is_midway = not is_held and liquidation.orders.filter(filled__gt=0).exists()
+        why = "" if is_midway else _how_the_lots_would_change(liquidation.call, facts)
+        if why := why or _how_the_call_would_end(liquidation.call, facts, actor):
             rows.update(status=LiquidationStatus.HELD, awaits_facts=True, held_because=why)
             for order in liquidation.orders.filter(status=OrderStatus.WORKING):
                 life.withdraw(order, Ending.STAFF, actor.now)
@@ -46,12 +50,16 @@ def review_liquidations(actor: Actor) -> None:
         notices.of_missed_calls([liquidation.pk], actor.now)
 
 
-def _what_they_would_change(call: Call, facts: list[QueuedFact], actor: Actor) -> str:
+def _how_the_lots_would_change(call: Call, facts: list[QueuedFact]) -> str:
     expired = Contract.objects.filter(last_trading_day__lte=last_published() or call.day)
     for fill in facts:
         changed = {contract for account, contract, _ in queue.lots_changed_by(fill) if account == call.account_id}
         if len(changed) > expired.filter(pk__in=changed).count():
             return f"Exception {fill.pk} would change the lots to close"
+    return ""
+
+
+def _how_the_call_would_end(call: Call, facts: list[QueuedFact], actor: Actor) -> str:
     transfers = queue.waiting().filter(account=call.account_id, movement=MovementKind.TRANSFER_IN, at__lte=call.due_at)
     unpaid = call.amount - transferred_toward([call])[call.pk]
     if facts and (transfers.aggregate(yen=Sum("amount", default=0))["yen"] >= unpaid or _would_end(call, facts, actor)):
