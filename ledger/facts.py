@@ -59,6 +59,10 @@ class Reported:
             self.cause, self.detail, self.column = cause.value, str(detail), column
 
 
+def gateway_reference(order_id: int, fill_id: str) -> str:
+    return f"gateway-{order_id}-{fill_id}"
+
+
 def first_reference(fact: Fact) -> str:
     """As it was reported. What a correction books in its place has that, a # and the id of the row that it follows."""
     return _SUCCESSOR.sub("", fact.reference) if fact.origin == Origin.KAKEME else fact.reference

@@ -7,7 +7,7 @@ from datetime import datetime
 
 from django.db.models import Q, QuerySet
 
-from ledger.facts import Reported
+from ledger.facts import Reported, gateway_reference
 from ledger.lots import Position
 from ledger.models import CashMovement, Correction, Execution, QueuedFact
 from ledger.terms import Cause, Direction, Effect, FactKind, Origin, QueueStatus, Route
@@ -20,6 +20,11 @@ _FOUND = ["trading_day", "account_id", "instrument", "contract_id", "cause", "de
 
 def waiting() -> QuerySet[QueuedFact]:
     return QueuedFact.objects.filter(status=QueueStatus.WAITING)
+
+
+def accepted_reports() -> QuerySet[QueuedFact]:
+    """The gateway's fills that have had to wait, without the reports that it was told are wrong."""
+    return QueuedFact.objects.filter(route=Route.GATEWAY).exclude(cause__in=[Cause.BAD_REPORT, Cause.OTHER_TERMS])
 
 
 def put(facts: Collection[Reported], now: datetime) -> None:
@@ -54,12 +59,24 @@ def earlier_of(row: QueuedFact) -> Execution | CashMovement | None:
     """For one that has come again with other terms: the fact in force with its id, or that one's successor."""
     if row.cause != Cause.OTHER_TERMS or row.kind == FactKind.ASSIGNMENT:
         return None
-    named = Q(origin=Origin.FILE if row.route == Route.FILE else Origin.VENUE, reference=row.reference)
-    named |= Q(origin=Origin.KAKEME, reference__startswith=f"{row.reference}#")
+    named = _with_successors(Origin.FILE if row.route == Route.FILE else Origin.VENUE, row.reference)
+    if row.route == Route.GATEWAY and _only_repeated_a_file(row):
+        in_file = _with_successors(Origin.FILE, row.reference.removeprefix(gateway_reference(row.order_id or 0, "")))
+        named = in_file & Q(account=row.account_id, contract=row.contract_id)
     found: list[Execution | CashMovement] = [
         *(CashMovement.objects.filter(named) if row.kind == FactKind.CASH else Execution.objects.filter(named))
     ]
     return found[0] if len(found) == 1 else None
+
+
+def _with_successors(origin: Origin, reference: str) -> Q:
+    return Q(origin=origin, reference=reference) | Q(origin=Origin.KAKEME, reference__startswith=f"{reference}#")
+
+
+def _only_repeated_a_file(row: QueuedFact) -> bool:
+    """Whether the gateway's first word of that fill was neither booked nor queued."""
+    queued = accepted_reports().filter(reference=row.reference).exclude(status=QueueStatus.SAME)
+    return not (queued.exists() or Execution.recorded.filter(origin=Origin.VENUE, reference=row.reference).exists())
 
 
 def of_accounts(account_ids: Collection[int]) -> dict[int, list[QueuedFact]]:

@@ -25,7 +25,7 @@ def take_newer_terms(row: QueuedFact, reason: str, actor: Actor) -> None:
     elif (earlier := queue.earlier_of(row)) is None or is_of_a_strategy:
         _give_way_in_the_queue(row, reason, actor)
         return
-    elif earlier.batch is None:
+    elif earlier.batch is None and row.route == Route.FILE:
         earlier.delete()  # and the door lets this one in
         return
     elif isinstance(earlier, CashMovement):

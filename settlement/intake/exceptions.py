@@ -21,6 +21,7 @@ from settlement.corrections.newer_terms import take_newer_terms
 from settlement.day import booking
 from settlement.intake import disputes
 from settlement.intake.door import Door, record, room_in_its_order
+from settlement.models import ReportedFill
 
 COLUMNS = (
     *("id", "kind", "route", "reference", "account", "at", "trading_day", "instrument", "side", "effect"),
@@ -203,7 +204,9 @@ def _give_to_the_error_account(row: QueuedFact, reason: str, actor: Actor) -> li
     (fill,) = queue.as_reported(queue.waiting().filter(pk=row.pk))
     if fill.contract_id is None or row.cause == Cause.BAD_REPORT:
         return []
-    if row.route == Route.FILE and Execution.recorded.filter(origin=Origin.FILE, reference=row.reference).exists():
+    reports = ReportedFill.objects.filter(fill_id=row.reference, in_file=True).values("reference")
+    named = Q(origin=Origin.FILE, reference=row.reference) | Q(origin=Origin.VENUE, reference__in=reports)
+    if row.route == Route.FILE and Execution.recorded.filter(named).exists():
         raise Refusal(_("A trade with its id is in the books. Dismiss this, or correct that one."))
     kept = room_in_its_order(fill) if row.cause == Cause.OVERFILLED else 0
     rest = replace(

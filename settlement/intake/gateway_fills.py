@@ -8,7 +8,7 @@ from basics import clock
 from basics.locks import whole_books
 from basics.refusals import RuleRefusal
 from ledger import queue
-from ledger.facts import Reported
+from ledger.facts import Reported, gateway_reference
 from ledger.models import CashMovement, QueuedFact
 from ledger.terms import Cause, FactKind, QueueStatus, Route
 from market.calendar import BeyondCalendar
@@ -37,7 +37,7 @@ def report_fill(
     def fills(order: Order) -> list[VenueFill]:
         if order.strategy_id:
             raise RuleRefusal("bad_strategy", "It is a strategy order; report a strategy_fill.")
-        return [VenueFill(_reference(order.pk, fill_id), order, at, quantity, price)]
+        return [VenueFill(gateway_reference(order.pk, fill_id), order, at, quantity, price)]
 
     return _report(order_id, fill_id, fills, (at, quantity, price), now)
 
@@ -60,7 +60,7 @@ def report_strategy_fill(
         if units % strategy.smallest_fill:
             raise RuleRefusal("bad_quantity", "It fills %(step)s units at a time.", step=strategy.smallest_fill)
         return [
-            VenueFill(_reference(leg.pk, fill_id), leg, at, leg.quantity * units // whole.quantity, each)
+            VenueFill(gateway_reference(leg.pk, fill_id), leg, at, leg.quantity * units // whole.quantity, each)
             for leg, each in zip(legs, [*prices, *filter(None, [whole.hedge_price])], strict=True)
         ]
 
@@ -72,10 +72,6 @@ def report_end_of_day(day: date, now: datetime) -> None:
     if not load_calendar().is_business_day(day) or day > clock.in_tokyo(now).date():
         raise RuleRefusal("bad_day", "%(day)s is not a trading day that has begun.", day=day)
     EndOfDay.objects.get_or_create(day=day, defaults={"at": now})
-
-
-def _reference(order_id: int, fill_id: str) -> str:
-    return f"gateway-{order_id}-{fill_id}"
 
 
 def _report(
@@ -166,7 +162,7 @@ def _keep_refused(
     order_id: int, fill_id: str, terms: tuple[datetime, int, Decimal], refusal: RuleRefusal, actor: Actor
 ) -> None:
     """The gateway is told that its report is wrong, but the exchange may have made the trade all the same."""
-    (at, quantity, price), calendar, reference = terms, load_calendar(), _reference(order_id, fill_id)
+    (at, quantity, price), calendar, reference = terms, load_calendar(), gateway_reference(order_id, fill_id)
     placed_by = actor.now if refusal.code == "bad_time" else at
     if order := Order.objects.filter(pk=order_id, instructions__version=1).first():
         fact = _as_reported(VenueFill(reference, order, *terms), day_of(order, placed_by, calendar))

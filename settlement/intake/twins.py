@@ -1,16 +1,18 @@
 """One fact by two routes. With the same id and content it is counted once; a look-alike waits for a person."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 from django.db.models import Q
 
 from bank.crediting import credited_alike, is_as_received, is_same
+from ledger import queue
 from ledger.facts import BANK_PREFIX, STAFF_PREFIX, TAKE_UP_PREFIX, Reported, first_reference
-from ledger.models import CashMovement, Execution, QueuedFact
+from ledger.models import CashMovement, Execution
 from ledger.terms import Cause, FactKind, MovementKind, Origin, QueueStatus, Reason, Route
+from orders.models import Order
 from settlement.models import ReportedFill
 
 _A_DAY = timedelta(days=1)
@@ -55,20 +57,24 @@ def _against_the_gateway(fills: Sequence[Reported]) -> set[Reported]:
     reports = list(ReportedFill.objects.filter(at__range=_around(fills))) if fills else []
     if not reports:
         return set()
-    by_id, same, echoes = defaultdict(list), dict[Reported, ReportedFill](), _echoes(reports, fills)
-    for report in reports:
-        by_id[report.fill_id, report.account_id, report.contract_id].append(report)
+    ids = {fill.reference for fill in fills}
+    named = [each for each in reports if each.fill_id in ids]
+    effects = dict(Order.objects.filter(pk__in={each.order_id for each in named}).values_list("pk", "effect"))
+    by_id, same, echoes = defaultdict(list), dict[Reported, ReportedFill](), _echoes(named)
+    for report in named:
+        by_id[report.fill_id].append(report)
     for fill in fills:
-        namesakes = by_id.get((fill.reference, fill.account_id or 0, fill.contract_id or 0), [])
-        if twin := next((each for each in namesakes if _looks(each) == _looks(fill)), None):
+        namesakes = by_id.get(fill.reference, [])
+        alike = (each for each in namesakes if _looks(each) == _looks(fill) and effects[each.order_id] == fill.effect)
+        if twin := next(alike, None):
             same[fill], twin.in_file = twin, True
-        elif near := [each for each in namesakes if abs(each.at - fill.at) < _A_DAY and not each.in_file]:
-            _looks_like(fill, f"the gateway's fill {near[0].fill_id}", same_id=True)
+        elif any(_is_near(each, fill) and each.reference not in echoes for each in namesakes):
+            _looks_like(fill, f"the gateway's fill {fill.reference}", same_id=True)
     ReportedFill.objects.filter(pk__in=[each.pk for each in same.values()]).update(in_file=True)
-    dismissed = _dismissed_as_look_alikes(same.values())
+    dismissed = _in_the_queue({each.reference for each in same.values()}, QueueStatus.DISMISSED)
     doubted = {fill for fill, twin in same.items() if twin.reference in dismissed}
     for fill in doubted:
-        fill.must_wait(Cause.LOOK_ALIKE, "it has the id of a gateway's fill that was dismissed as a look-alike", "id")
+        fill.must_wait(Cause.LOOK_ALIKE, "it has the id of a gateway's fill that was dismissed", "id")
     # One that a file has brought under its own id is another fact than any row with another id.
     unclaimed = {_looks(report): report for report in reports if not report.in_file}
     for fill in fills:
@@ -77,36 +83,43 @@ def _against_the_gateway(fills: Sequence[Reported]) -> set[Reported]:
     return {fill for fill, twin in same.items() if twin.reference not in echoes} - doubted
 
 
-def _echoes(reports: Iterable[ReportedFill], fills: Iterable[Reported]) -> set[str]:
-    """References of reports that only repeated one of these rows. Nothing but the row itself stands for such a fill."""
-    ids = {fill.reference for fill in fills}
-    if not (named := {each.reference for each in reports if each.in_file and each.fill_id in ids}):
+def _is_near(one: Any, other: Any) -> bool:
+    """Whether two fills with one id may be one, with a slip. A gateway's ids need be unique only within an order."""
+    if (one.account_id, one.contract_id) == (other.account_id, other.contract_id):
+        return bool(abs(one.at - other.at) < _A_DAY)
+    return bool((one.side, one.at.replace(microsecond=0)) == (other.side, other.at.replace(microsecond=0)))
+
+
+def _echoes(reports: Iterable[ReportedFill]) -> set[str]:
+    """References of reports that only repeated a file's row. Nothing but that row stands for such a fill."""
+    if not (named := {each.reference for each in reports if each.in_file}):
         return set()
-    booked = Execution.recorded.filter(origin=Origin.VENUE, reference__in=named)
-    queued = QueuedFact.objects.filter(route=Route.GATEWAY, reference__in=named).exclude(status=QueueStatus.SAME)
-    queued = queued.exclude(cause__in=[Cause.BAD_REPORT, Cause.OTHER_TERMS])
-    return named.difference(*(rows.values_list("reference", flat=True) for rows in (booked, queued)))
+    booked = Execution.recorded.filter(origin=Origin.VENUE, reference__in=named).values_list("reference", flat=True)
+    return named - set(booked) - _in_the_queue(named, QueueStatus.WAITING, QueueStatus.BOOKED, QueueStatus.DISMISSED)
 
 
-def _dismissed_as_look_alikes(reports: Iterable[ReportedFill]) -> set[str]:
-    """Their references. A file that then names one shows that it may have been a fact of its own after all."""
-    rows = QueuedFact.objects.filter(route=Route.GATEWAY, cause=Cause.LOOK_ALIKE, status=QueueStatus.DISMISSED)
-    return set(rows.filter(reference__in=[each.reference for each in reports]).values_list("reference", flat=True))
+def _in_the_queue(references: Collection[str], *statuses: QueueStatus) -> set[str]:
+    rows = queue.accepted_reports().filter(reference__in=references, status__in=statuses)
+    return set(rows.values_list("reference", flat=True))
 
 
 def _is_in_a_file(fill: Reported) -> bool:
-    position = {"account_id": fill.account_id, "contract_id": fill.contract_id, "at__range": _around([fill])}
-    if not (rows := list(Execution.recorded.filter(origin=Origin.FILE, **position))):
-        return False
     report = ReportedFill.objects.get(reference=fill.reference)
-    claimed = set(ReportedFill.objects.filter(in_file=True, **position).values_list("fill_id", flat=True))
-    rows = [row for row in rows if row.reference not in claimed]
-    if any(row.reference == report.fill_id and _looks(row) == _looks(fill) for row in rows):
+    position = Q(account_id=fill.account_id, contract_id=fill.contract_id)
+    from_files = Execution.recorded.filter(origin=Origin.FILE, at__range=_around([fill]))
+    if not (rows := list(from_files.filter(position | Q(reference=report.fill_id)))):
+        return False
+    others = ReportedFill.objects.filter(fill_id__in=[row.reference for row in rows], at__range=_around([fill]))
+    claimed = set(others.filter(position, in_file=True).values_list("fill_id", flat=True))
+    # The legs of a strategy share an id, and the row that has it may be another leg's.
+    legs = {_looks(each) for each in others.filter(fill_id=report.fill_id).exclude(position)}
+    rows = [row for row in rows if row.reference not in claimed and _looks(row) not in legs]
+    if any((row.reference, row.effect, _looks(row)) == (report.fill_id, fill.effect, _looks(fill)) for row in rows):
         ReportedFill.objects.filter(pk=report.pk).update(in_file=True)
         return True
     # Once a file has named it, it is no other row of the files.
     for row in () if report.in_file else rows:
-        if row.reference == report.fill_id or _looks(row) == _looks(fill):
+        if (row.reference == report.fill_id and _is_near(row, fill)) or _looks(row) == _looks(fill):
             _looks_like(fill, f"{row.reference} in {row.file}", same_id=row.reference == report.fill_id)
     return False
 
