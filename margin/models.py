@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.db import models
 from django.db.models import F, Q
 from django.utils.translation import gettext_lazy as _
@@ -295,6 +297,11 @@ class Liquidation(models.Model):
 
     def __str__(self) -> str:
         return f"liquidation for the {self.call}"
+
+    @property
+    def overruled_at(self) -> datetime | None:
+        """When staff had it go ahead in spite of a hold. A hold that ends by itself leaves no reason behind."""
+        return self.released_at if self.held_because else None
 
 
 class NeedlessLiquidation(models.Model):

@@ -1,12 +1,14 @@
 """Holding a liquidation while a fact waits that would change it, and for no longer."""
 
+from collections import Counter
+
 from django.db import transaction
-from django.db.models import Q, Sum
+from django.db.models import Q
 
 from basics.refusals import Refusal
 from ledger import queue
-from ledger.models import QueuedFact
-from ledger.terms import Cause, MovementKind
+from ledger.models import CashMovement, QueuedFact
+from ledger.terms import Cause, FactKind, MovementKind
 from margin.book import last_published
 from margin.calls import transferred_toward
 from margin.models import UNFINISHED, Call, Liquidation, LiquidationStatus
@@ -30,7 +32,7 @@ def review_liquidations(actor: Actor) -> None:
     in_doubt &= ~Q(close_outs__status=CloseOutStatus.COMPLETE)
     for liquidation in unfinished.filter(held | in_doubt).select_related("call__account").order_by("pk"):
         facts = waiting.get(liquidation.call.account_id, [])
-        is_held, released = liquidation.status == LiquidationStatus.HELD, liquidation.released_at
+        is_held, released = liquidation.status == LiquidationStatus.HELD, liquidation.overruled_at
         if not is_held and released and all(fact.queued_at <= released for fact in facts):
             continue
         rows, name = Liquidation.objects.filter(pk=liquidation.pk), f"{liquidation.call.account} {liquidation}"
@@ -45,7 +47,7 @@ def review_liquidations(actor: Actor) -> None:
                 actor.record("hold liquidation", name, why)
             continue
         if is_held:
-            rows.update(status=LiquidationStatus.PENDING, awaits_facts=False, released_at=actor.now)
+            rows.update(status=LiquidationStatus.PENDING, awaits_facts=False, held_because="", released_at=actor.now)
             actor.record("release liquidation", name, "No waiting fact would change it")
         notices.of_missed_calls([liquidation.pk], actor.now)
 
@@ -60,27 +62,39 @@ def _how_the_lots_would_change(call: Call, facts: list[QueuedFact]) -> str:
 
 
 def _how_the_call_would_end(call: Call, facts: list[QueuedFact], actor: Actor) -> str:
-    transfers = queue.waiting().filter(account=call.account_id, movement=MovementKind.TRANSFER_IN, at__lte=call.due_at)
+    in_time = [fact for fact in facts if fact.at <= call.due_at]
     unpaid = call.amount - transferred_toward([call])[call.pk]
-    if facts and (transfers.aggregate(yen=Sum("amount", default=0))["yen"] >= unpaid or _would_end(call, facts, actor)):
+    if facts and (_transferred(call, in_time) >= unpaid or _would_end(call, in_time, actor)):
         return f"Exception {', '.join(str(fact.pk) for fact in facts[:5])} would meet the call, or withdraw it"
     return ""
 
 
-def _would_end(call: Call, facts: list[QueuedFact], actor: Actor) -> bool:
-    """By booking them and undoing it. Only a fact from before the deadline can bear on the call."""
-    from settlement.intake.exceptions import book_chosen  # which reviews liquidations when it has booked for real
+def _transferred(call: Call, facts: list[QueuedFact]) -> int:
+    """What they would add, even if their deposits are missing. One that has come again adds only its difference."""
+    by_id: Counter[str] = Counter()
+    for fact in facts:
+        if (fact.account_id, fact.movement) == (call.account_id, MovementKind.TRANSFER_IN):
+            earlier, yen = queue.earlier_of(fact), fact.amount or 0
+            if isinstance(earlier, CashMovement) and earlier.at <= call.due_at:
+                yen -= earlier.amount * ((earlier.account_id, earlier.kind) == (fact.account_id, fact.movement))
+            by_id[fact.reference] = max(by_id[fact.reference], yen)
+    return by_id.total()
 
-    bookable = [
-        fact
-        for fact in facts
-        if fact.at <= call.due_at and fact.cause in (Cause.LATE, Cause.LOOK_ALIKE, Cause.OTHER_TERMS)
-    ]
-    if not bookable:
+
+def _would_end(call: Call, facts: list[QueuedFact], actor: Actor) -> bool:
+    """By booking them and undoing it."""
+    from settlement.intake.exceptions import Owner, book_chosen  # which reviews liquidations once it has booked
+
+    bookable = [fact for fact in facts if fact.cause in (Cause.LATE, Cause.LOOK_ALIKE, Cause.OTHER_TERMS)]
+    # The customer's own close no longer fits once the liquidation has sold the same lots.
+    overcloses = [fact.pk for fact in facts if (fact.kind, fact.cause) == (FactKind.EXECUTION, Cause.MORE_THAN_HELD)]
+    if not bookable and not overcloses:
         return False
     with transaction.atomic():
         try:
             book_chosen(bookable, "A rehearsal", actor)
+            if left := list(queue.waiting().filter(pk__in=overcloses)):
+                book_chosen(left, "A rehearsal", actor, Owner.ERROR_ACCOUNT)
             ends = Liquidation.objects.filter(call=call, status=LiquidationStatus.WITHDRAWN).exists()
         except Refusal:
             ends = False
