@@ -71,6 +71,13 @@ def _start(due: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
         CloseOut(account_id=account, cause=CloseOutCause.MISSED_CALL, liquidation_id=pk, only_restores=restores[on])
         for pk, account, on in rows
     ]
+    # A person who had taken it over before it was held still has it.
+    taken_by = dict(
+        CloseOut.objects.filter(liquidation__in=ids).order_by("pk").values_list("liquidation", "taken_over_by")
+    )
+    for each in wanted:
+        if person := taken_by.get(each.liquidation_id):
+            each.status, each.taken_over_by = CloseOutStatus.TAKEN_OVER, person
     states.start(wanted, now)
 
 
