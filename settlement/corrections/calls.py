@@ -18,7 +18,7 @@ from ledger.history import balances_on
 from ledger.journal import Posting, change_in
 from ledger.models import Correction, Entry, Execution
 from ledger.sufficiency import lowest_general_cash
-from ledger.terms import Book, EntryKind, Side
+from ledger.terms import Book, EntryKind, Origin, Side
 from ledger.trading_day import TradingDay
 from margin.book import last_published
 from margin.calls import Verdict, judge, transferred_toward
@@ -30,6 +30,7 @@ from orders.models import Order
 from orders.terms import Ending, OrderStatus
 from oversight.notices import NoticeKind, notify
 from settlement.day.sq import settled_at
+from settlement.models import ReportedFill
 
 _RELIEVED = (CallStatus.MET, CallStatus.WITHDRAWN)
 
@@ -113,7 +114,10 @@ def list_needless_liquidations(account_ids: Collection[int], correction: Correct
     needless = Liquidation.objects.filter(call__account__in=account_ids, call__status__in=_RELIEVED)
     for liquidation in needless.filter(orders__filled__gt=0).select_related("call").distinct():
         account, listed = liquidation.call.account_id, NeedlessLiquidation.objects.filter(liquidation=liquidation)
-        fills = Execution.objects.filter(account=account, order_id__in=liquidation.orders.values("pk"))
+        orders = liquidation.orders.values("pk")
+        in_files = ReportedFill.objects.filter(order_id__in=orders, in_file=True).values("fill_id")
+        came_first = Q(origin=Origin.FILE, reference__in=in_files)  # so it names no order
+        fills = Execution.objects.filter(Q(order_id__in=orders) | came_first, account=account)
         priced_on = listed.values_list("priced_on", flat=True).first() or last_published() or liquidation.call.day
         fees, forgone = 0, Decimal(0)
         for fill in fills.select_related("contract"):
