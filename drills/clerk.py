@@ -61,10 +61,13 @@ class Clerk:
             self._do(partial(exceptions.dismiss, [row.pk]), dismissed, self._noting("dismissed", row))
         elif row.cause == Cause.LOOK_ALIKE:
             self._do(book, self._noting("booked", row))
+            does_not_fit = queue.waiting().filter(pk=row.pk).exists()
+            if does_not_fit and isinstance(fact, Fill) and not self._more_is_to_come(fact, row):
+                self._give(row, fact)
         elif row.cause == Cause.UNKNOWN_ACCOUNT:
             receipt, owner = Receipt.objects.get(pk=row.receipt_id or 0), Account.objects.get(pk=fact.account)
             self._do(partial(crediting.resolve, receipt, owner), self._noting("traced to their remitter", row))
-        elif isinstance(fact, Fill) and (row.cause == Cause.OVERFILLED or not self._more_is_to_come(fact)):
+        elif isinstance(fact, Fill) and (row.cause == Cause.OVERFILLED or not self._more_is_to_come(fact, row)):
             self._give(row, fact)
 
     def _has_by_another_route(self, fact: Fact, row: QueuedFact) -> bool:
@@ -81,14 +84,14 @@ class Clerk:
         noted = self._noting(f"given to the {'customer' if to == Owner.CUSTOMER else 'error account'}", row)
         self._do(partial(exceptions.book, [row.pk], owner=to), noted)
 
-    def _more_is_to_come(self, fill: Fill) -> bool:
+    def _more_is_to_come(self, fill: Fill, row: QueuedFact) -> bool:
         """Something that may make room for it."""
         record, position = self.world.record, {"account": fill.account, "contract__name": fill.contract}
         own = (each for each in record.fills.values() if (each.account, each.contract) == (fill.account, fill.contract))
         return (
             any(not each.delivered for each in own)
             or ("_TONA_" in fill.contract and not all(each.is_delivered for each in record.notices))
-            or queue.waiting().filter(**position).exclude(cause=Cause.MORE_THAN_HELD).exists()
+            or queue.waiting().filter(**position).exclude(cause=Cause.MORE_THAN_HELD).exclude(pk=row.pk).exists()
         )
 
     def _fact_of(self, row: QueuedFact) -> Fact:

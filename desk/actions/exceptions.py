@@ -83,7 +83,7 @@ def _cause(row: QueuedFact) -> str:
 
 
 def _can_be_given(row: QueuedFact) -> bool:
-    causes = (Cause.MORE_THAN_HELD, Cause.OVERFILLED, Cause.UNKNOWN_ACCOUNT)
+    causes = (Cause.MORE_THAN_HELD, Cause.OVERFILLED, Cause.UNKNOWN_ACCOUNT, Cause.LOOK_ALIKE)
     return _waits(row) and row.kind == FactKind.EXECUTION and row.cause in causes and row.contract_id is not None
 
 

@@ -88,6 +88,17 @@ def test_the_excess_of_a_fill_goes_to_the_customer_or_the_error_account(broker, 
     assert tuple(sum(lot[2] for lot in broker.lots(account)) for account in ("A", "ERROR")) == lots
 
 
+def test_a_look_alike_that_the_position_cannot_take_can_be_given_an_owner(broker, console):
+    broker.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
+    broker.trade("A", f"{TUE} 08:50:00", LARGE, "buy", "open", 1, 60000)
+    broker.run_due(f"{TUE} 08:55")
+    fill(broker.place(f"{TUE} 09:00", ticket("sell close 1", 60000)), "1", f"{TUE} 09:01")
+    broker.deliver(f"{TUE} 09:30", "executions", f"L1,A,{TUE} 09:01:00,{LARGE},sell,close,1,60000")
+    assert broker.waiting() == [("L1", "look_alike")]
+    console.with_approval(f"give-fill/{queued('L1')}", "Facts booked: 1.", owner="customer")
+    assert broker.lots("A") == [(LARGE, "short", 1)]
+
+
 def test_a_dismissed_fact_books_nothing_and_its_cause_reads_in_japanese(broker, console):
     broker.deliver(f"{TUE} 09:00", "cash", f"L1,NOBODY,{TUE} 08:00:00,deposit,70")
     for path in ("", "ledger/queuedfact/", f"do/dismiss-exception/{queued('L1')}/"):
