@@ -27,6 +27,7 @@ from orders.strategies.strategy_entry import review_standing_orders
 from orders.terms import UNFINISHED
 from orders.venues import paper
 from oversight.trail import Actor
+from settlement.corrections.overtaken import meet_calls_paid_at_the_deadline
 from settlement.corrections.supplied import value_those_set_aside
 from settlement.day import booking, close, closing_out, deadline, delivery, jumps, notices, session_end, set_aside
 from settlement.day.close import Summon
@@ -156,6 +157,7 @@ def _holding_up(name: StepName, held: HeldFiles) -> list[str]:
 def _attend_to_what_waits(run: _Run) -> None:
     """The cause of an exception may have gone, and what an account was set aside for may have come."""
     exceptions.retry(run.actor)
+    meet_calls_paid_at_the_deadline(run.actor)
     if correction := value_those_set_aside(run.actor):
         run.report(Progress(f"No longer set aside: {correction.summary}", "valued", correction=correction.pk))
 

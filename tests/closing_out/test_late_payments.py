@@ -5,8 +5,10 @@ from decimal import Decimal
 
 import pytest
 
-from margin.models import Liquidation, NeedlessLiquidation
+from accounts.models import Account
+from margin.models import Call, Liquidation, NeedlessLiquidation
 from orders.closing_out import by_staff
+from orders.funds.transfers import transfer
 from orders.models import CloseOut
 from settlement.corrections.market_values import correct_price
 from settlement.day.liquidation import release
@@ -14,7 +16,7 @@ from settlement.intake import exceptions
 from tests.closing_out import chain
 from tests.closing_out.desk import answer, at, holding, live, missed, sent
 from tests.support.bad_days import liquidations
-from tests.support.firm import LARGE, MINI, MON, PRICES, THU, TUE, WED, staff
+from tests.support.firm import LARGE, MINI, MON, PRICES, THU, TUE, WED, moment, staff
 
 CALLED = 5 * (3_000_000 + 275)
 
@@ -130,3 +132,27 @@ def test_a_forced_fill_that_a_file_brought_first_counts_in_the_needless_cost(fir
     word_comes(firm)
     firm.book(at("09:00"))
     assert NeedlessLiquidation.objects.values_list("fees", "cost").get() == (550, 2 * 500 * 1000 + 550)
+
+
+def overtaken_transfer(firm, yen, day=TUE):
+    """The request read the clock before the deadline, and got the lock after the deadline's job."""
+    firm.cash("C", f"{day} 10:00:00", "deposit", 2 * yen)
+    sent(firm, f"{day} 15:20:01")
+    transfer(Account.objects.get(number="C").pk, "T", "transfer_in", yen, moment(f"{day} 15:19:59"))
+
+
+@pytest.mark.parametrize(("yen", "status"), [(CALLED, "withdrawn"), (CALLED - 1, "working")])
+def test_a_transfer_that_the_deadline_overtook_calls_back_a_liquidation_that_began_at_once(firm, yen, status):
+    overtaken_transfer(holding(firm, {LARGE: 5}, 'calls.liquidate_at = "deadline"'), yen)
+    called_back = [("cancel", 5, LARGE)] * (status == "withdrawn")
+    assert (sent(firm, f"{TUE} 15:20:02"), liquidations()) == (called_back, [status])
+
+
+def test_a_transfer_that_the_deadline_overtook_undoes_the_sweep(firm):
+    holding(firm, [])
+    firm.trade("C", f"{TUE} 09:00:00", LARGE, "buy", "open", 1, 60000)
+    firm.trade("C", f"{TUE} 09:01:00", LARGE, "sell", "close", 1, 59900)
+    chain.publish(firm, TUE)
+    overtaken_transfer(firm, 100_550, WED)
+    sent(firm, "15:20:02")
+    assert list(Call.objects.values_list("kind", "amount", "status", "swept")) == [("deficit", 100_550, "met", 0)]
