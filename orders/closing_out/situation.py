@@ -43,7 +43,11 @@ class Situation:
         self.orders = list(self._orders())
         self.held = self._at_stake(((each.contract_id, each.direction), each.remaining) for each in self.standing.lots)
         self.start = self._at_stake(((pk, way), lots) for pk, way, lots, _price in close_out.held_at_start)
-        self.doubts = list(self._doubts())
+        self.doubts = [
+            (cause, position, lots)
+            for cause, position, lots in self._doubts()
+            if lots <= 0 or self._is_at_stake(position.contract_id)
+        ]
         ours = [order for order in self.orders if is_automatic(order)]
         positions = {*self.held, *(position_of(order) for order in ours if order.status in LIVE)}
         self.positions = sorted({*positions, *self.start, *(position for _cause, position, _lots in self.doubts)})
@@ -121,14 +125,17 @@ class Situation:
             yield Hindrance.DISPUTED, position_of(trade), -trade.quantity
 
     def _at_stake(self, lots: Iterator[tuple[tuple[int, str], int]]) -> Counter[Position]:
-        """What has expired is left to settle. An index's can still lose until its SQ, so its hedge is kept."""
         held: Counter[Position] = Counter()
         for (pk, direction), quantity in lots:
-            terms = self.market.contracts([pk])[0].terms
-            awaits_sq = terms.product.asset_class == "index" and self.session.opens < self._sq_at(terms)
-            if terms.last_trading_day >= self.day or awaits_sq:
+            if self._is_at_stake(pk):
                 held[Position(pk, direction)] += quantity
         return held
+
+    def _is_at_stake(self, contract_id: int) -> bool:
+        """What has expired is left to settle. An index's can still lose until its SQ, so its hedge is kept."""
+        terms = self.market.contracts([contract_id])[0].terms
+        awaits_sq = terms.product.asset_class == "index" and self.session.opens < self._sq_at(terms)
+        return terms.last_trading_day >= self.day or awaits_sq
 
     def _sq_at(self, terms: Terms) -> datetime:
         return day_session(terms.sq_day(self.market.calendar)).opens

@@ -141,6 +141,21 @@ def test_the_hedge_of_what_has_expired_stays_until_the_auction_that_fixes_its_sq
     assert sent(firm, f"{SQ_DAY} 08:35") == [("sell", 10, LARGE, "market_on_open")]
 
 
+def test_the_hedge_of_an_unreported_fill_in_what_has_expired_stays_no_longer_than_its_sq(firm):
+    firm.house('base = "current"', 'margin.method = "span"', 'orders.venue = "gateway"')
+    firm.fund("C", "2026-06-10 08:00:00", 10**8)
+    firm.trade("C", "2026-06-10 09:00:00", LARGE, "buy", "open", 10, 60000)
+    firm.close("2026-06-10", {JUNE: 60000, LARGE: 60000})
+    own = firm.place(f"{LAST_TRADING_DAY} 10:00", ticket("sell open 10", 60000, JUNE), account="C")
+    gateway.report_end(own.pk, 10, "", moment(f"{LAST_TRADING_DAY} 10:01"))
+    firm.close(LAST_TRADING_DAY, {JUNE: 60000, LARGE: 60000})
+    ordered(evening := f"{LAST_TRADING_DAY} 18:00")
+    assert sent(firm, evening) == []
+    assert sent(firm, f"{SQ_DAY} 08:35") == [("sell", 10, LARGE, "market_on_open")]
+    answer(live()[0], f"{SQ_DAY} 08:45", price=60000)
+    assert state() == ("complete", "", 0)
+
+
 def test_the_customer_cannot_knock_a_forced_order_out_of_the_auction(firm):
     missed(firm, {LARGE: 10, DECEMBER: -4})
     sent(firm, "08:35")
