@@ -128,6 +128,9 @@ class Execution(Fact):
     voided_by = _correction()
     made_by = _correction()
     original_id = models.BigIntegerField(null=True, help_text="The first of the executions that it replaces.")
+    is_surplus = models.BooleanField(
+        default=False, db_default=False, help_text="It was reported as a close, and opens only for want of lots."
+    )
 
     objects = InForce["Execution"]()
     recorded = models.Manager["Execution"]()  # void ones too

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from django.db.models import Q, QuerySet
@@ -39,6 +40,7 @@ from oversight.notices import NoticeKind, notify
 Settled = Callable[[Contract], tuple[datetime, Decimal] | None]
 _Row = TypeVar("_Row", Execution, CashMovement)
 Turn = tuple[date, bool, datetime, bool, int]
+_POSITION_TERMS = frozenset({"account", "contract", "side", "effect"})
 
 
 @dataclass
@@ -69,7 +71,8 @@ class Rebooking:
             if (terms := changes[old.pk]) is None:
                 self._void(old)
             else:
-                new = self._replace(old, terms)
+                is_surplus = old.is_surplus and _POSITION_TERMS.isdisjoint(terms)
+                new = self._replace(old, {**terms, "is_surplus": is_surplus})
                 positions[new.contract_id].add(new.account_id)
         self._work_out_all(positions)
 
@@ -127,7 +130,7 @@ class Rebooking:
                 accounts |= set(sales.values_list("account", flat=True))
             lenient = {account for account, future in delivered if future == contract.pk}
             while (wanted := self._walk(contract, accounts, events, lenient)) is None:
-                pass  # a close has been split, so the positions are walked again
+                pass  # a close has been split or made whole, so the positions are walked again
             for account, future in self._end(contract, accounts, wanted):
                 positions.setdefault(future, set()).add(account)
                 delivered.add((account, future))
@@ -139,12 +142,13 @@ class Rebooking:
         return list(exchange_of(contract.terms.product).endings(contract, self.calendar, self.house))
 
     def _walk(
-        self, contract: Contract, accounts: set[int], events: Sequence[Event], lenient: Collection[int]
+        self, contract: Contract, accounts: set[int], events: Sequence[Event], lenient: set[int]
     ) -> list[tuple[Event, Ending]] | None:
         """Goes through the trades and events in memory, and gives the endings. None if it had to change a trade.
 
         A close that finds its lots gone for no fault of the trade's, by an assignment or with a future that was never
-        delivered, opens a position instead, as it did on the exchange.
+        delivered, opens a position instead, as it did on the exchange. If they are back, it is a close again, and its
+        account joins the `lenient`, for the position that it opened may have been closed since.
         """
         rows = [row for row in self._in_order(_booked(contract, accounts)) if not self._is_ending(row)]
         holdings, wanted, excused, coming = Holdings(), [], set(lenient), sorted(events, key=_turn_of_event)
@@ -160,6 +164,10 @@ class Rebooking:
         for row in rows:
             if row.trading_day >= self.correction.day:
                 end_before(_turn(row))
+                if row.is_surplus and (back := _closable(row, rows, holdings)):
+                    lenient.add(row.account_id)
+                    self._close_after_all(row, back, _closing_part(row, rows))
+                    return None
             try:
                 holdings.open(_as_fill(row)) if row.effect == Effect.OPEN else holdings.close(_as_fill(row))
             except MoreThanHeld as error:
@@ -174,11 +182,24 @@ class Rebooking:
 
     def _open_surplus(self, close: Execution, held: int, owner: int) -> None:
         surplus = {"account_id": owner, "effect": Effect.OPEN, "quantity": close.quantity - held, "lots": None}
+        surplus["is_surplus"] = owner == close.account_id
         if held:
             self._replace(close, {"quantity": held})
             self._follow(close, surplus | {"reference": f"{first_reference(close)}#{close.pk}+"})
         else:
             self._replace(close, surplus)
+
+    def _close_after_all(self, surplus: Execution, lots: int, part: Execution | None) -> None:
+        """`part` is what its fill has closed already."""
+        closing = {"effect": Effect.CLOSE, "quantity": lots, "is_surplus": False}
+        if part:
+            self._replace(part, {"quantity": part.quantity + lots})
+        else:
+            self._follow(surplus, closing | {"reference": f"{first_reference(surplus)}#{surplus.pk}+"})
+        if left := surplus.quantity - lots:
+            self._replace(surplus, {"quantity": left})
+        else:
+            self._void(surplus)
 
     def _end(
         self, contract: Contract, accounts: set[int], wanted: Iterable[tuple[Event, Ending]]
@@ -314,6 +335,20 @@ def _delivered_by(ending: Execution) -> list[Execution]:
     name = f"{first_reference(ending)}-future"
     named = Q(reference=name) | Q(reference__startswith=f"{name}#")
     return list(Execution.objects.filter(named, origin=Origin.KAKEME, account=ending.account_id))
+
+
+def _closing_part(surplus: Execution, rows: Iterable[Execution]) -> Execution | None:
+    terms = attrgetter("original_id", "account_id", "side", "at", "trading_day", "price")
+    return next((row for row in rows if row.effect == Effect.CLOSE and terms(row) == terms(surplus)), None)
+
+
+def _closable(surplus: Execution, rows: Sequence[Execution], holdings: Holdings) -> int:
+    """How much of it the lots now allow, once the closing part of its fill has had its own, in whichever order."""
+    position = _as_fill(surplus)._replace(effect=Effect.CLOSE).position
+    held = sum(lot.remaining for lot in holdings.lots[position] if lot.opened_at <= surplus.at)
+    parts = (row for row in rows[rows.index(surplus) :] if row.original_id == surplus.original_id)
+    held -= sum(row.quantity for row in parts if _as_fill(row).position == position and row.effect == Effect.CLOSE)
+    return max(min(held, surplus.quantity), 0)
 
 
 def _as_fill(row: Execution) -> Fill:
