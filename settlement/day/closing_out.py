@@ -15,6 +15,7 @@ from ledger.trading_day import TradingDay
 from margin.models import Liquidation, LiquidationStatus
 from market.models import Quote
 from orders.closing_out.at_the_open import fill_everything, without_a_feed
+from orders.closing_out.half_slices import take_half_sliced
 from orders.closing_out.states import unfinished
 from orders.closing_out.working import work_on_all
 from orders.models import CloseOut, Order
@@ -75,6 +76,20 @@ def alert_to_the_stuck(now: datetime) -> None:
         text = "\n".join([*lines, "The Close-outs page and kakeme close-outs say whose they are."])
         send_mail(f"Kakeme: {counted(len(found), 'close-out')} stuck", text, None, settings.KAKEME_ALERT_TO)
         stuck.filter(pk__in=[pk for pk, _lots, _why in found]).update(alerted_at=now)
+
+
+@transaction.atomic
+def alert_to_half_slices(now: datetime) -> None:
+    """Once for each. If the e-mail cannot be sent, it is tried again."""
+    if found := take_half_sliced(now):
+        log("close-outs called off in mid-slice", logging.ERROR, count=len(found))
+        text = (
+            f"Close-outs: {', '.join(map(str, found))}.\n"
+            "Only part of the last slice has filled, so a spread may be out of balance. No further order goes by "
+            "itself. The Close-outs page and kakeme close-outs --all say whose they are."
+        )
+        subject = f"Kakeme: {counted(len(found), 'close-out')} called off in mid-slice"
+        send_mail(subject, text, None, settings.KAKEME_ALERT_TO)
 
 
 def summary(day: TradingDay) -> str:

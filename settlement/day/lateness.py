@@ -18,7 +18,7 @@ from ledger import queue
 from ledger.trading_day import TradingDay
 from margin.models import NOT_BEGUN, Call, CallStatus, Liquidation, SetAside
 from market.models import load_calendar
-from settlement.day.closing_out import alert_to_the_stuck
+from settlement.day.closing_out import alert_to_half_slices, alert_to_the_stuck
 from settlement.day.days import next_to_close
 from settlement.day.schedule import timetable
 from settlement.models import Alert, Step, StepName, StepState
@@ -51,6 +51,7 @@ def late_steps(now: datetime) -> list[Late]:
 def raise_alerts(now: datetime) -> None:
     """Once for each step. If the e-mail cannot be sent, the next call tries again."""
     alert_to_the_stuck(now)
+    alert_to_half_slices(now)
     _of_exceptions(now)
     _of_accounts_set_aside(now)
     _of_a_stale_feed(now)
