@@ -1,13 +1,12 @@
 """How an accepted order shrinks and ends. The caller holds the account's lock, or the books'."""
 
-from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 
-from django.db.models import QuerySet, Sum
+from django.db.models import QuerySet
 
-from ledger.models import Lot
+from ledger.positions import lots_held
 from ledger.terms import Direction, Effect
 from orders.models import Action, Order
 from orders.terms import LIVE, UNFINISHED, Ending, OrderStatus
@@ -101,9 +100,7 @@ def lapse_through(moment: datetime) -> None:
 def trim_closes(now: datetime) -> None:
     """An imported execution may close lots that an order was holding. The newest orders give way."""
     closes = Order.objects.filter(status=OrderStatus.WORKING, effect=Effect.CLOSE).order_by("id")
-    lots = Lot.objects.filter(remaining__gt=0, account__in=closes.values("account"))
-    positions = lots.values_list("account", "contract", "direction").annotate(Sum("remaining")).order_by()
-    free = Counter({(account, contract, direction): held for account, contract, direction, held in positions})
+    free = lots_held(account__in=closes.values("account"))
     share: dict[tuple[int, str], int] = {}  # the two legs of a pair have one between them
     for order in closes:
         key = (order.account_id, order.pair or order.reference)

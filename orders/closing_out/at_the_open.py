@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 
-from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from ledger import queue
 from ledger.models import Lot
+from ledger.positions import lots_held
 from ledger.trading_day import TradingDay
 from margin.models import LiquidationStatus
 from market.models import Contract, Quote
@@ -102,10 +103,9 @@ def _beyond_doubt(going: dict[Position, int], situation: Situation) -> dict[Posi
 
 def _held(accounts: Collection[int], day: TradingDay) -> dict[int, Counter[Position]]:
     """What is at SQ today is left to settle."""
-    lots = Lot.objects.filter(account__in=accounts, remaining__gt=0, contract__last_trading_day__gte=day.date)
-    positions = lots.values_list("account", "contract", "direction").annotate(Sum("remaining"))
+    positions = lots_held(account__in=accounts, contract__last_trading_day__gte=day.date)
     held: dict[int, Counter[Position]] = {account: Counter() for account in accounts}
-    for account, contract, direction, quantity in positions.order_by("account", "-direction", "contract"):
+    for (account, contract, direction), quantity in positions.items():
         held[account][Position(contract, direction)] = quantity
     return held
 

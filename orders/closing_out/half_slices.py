@@ -2,9 +2,7 @@
 
 from datetime import datetime
 
-from django.db.models import Sum
-
-from ledger.models import Lot
+from ledger.positions import lots_held
 from orders.closing_out.situation import WORD_MAY_COME
 from orders.closing_out.states import unfinished
 from orders.models import CloseOut
@@ -29,7 +27,6 @@ def take_half_sliced(now: datetime) -> list[int]:
 
 
 def _went_in_part(close_out: CloseOut) -> bool:
-    lots = Lot.objects.filter(account=close_out.account_id, remaining__gt=0).values_list("contract", "direction")
-    held = {(pk, way): quantity for pk, way, quantity in lots.annotate(Sum("remaining")).order_by()}
+    held = {(pk, way): lots for (_account, pk, way), lots in lots_held(account=close_out.account_id).items()}
     rest = sum(min(max(held.get((pk, way), 0) - after, 0), size) for pk, way, size, after in close_out.slice)
     return bool(0 < rest < sum(size for _pk, _way, size, _after in close_out.slice))

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from django.db.models import Sum
-
 from basics.money import truncate
-from ledger.models import Execution, Lot
+from ledger.models import Execution
+from ledger.positions import lots_held
 from ledger.terms import Direction
 from market.models import Contract
 from orders.closing_out.scales import Position
@@ -62,8 +61,7 @@ class _Records:
         accounts = {each.account_id for each in close_outs}
         for fill in Execution.objects.filter(account__in=accounts, order_id__in=orders.values("pk")):
             self.fills[fill.order_id].append(fill)
-        lots = Lot.objects.filter(account__in=accounts, remaining__gt=0).values_list("account", "contract", "direction")
-        for account, pk, way, quantity in lots.annotate(Sum("remaining")).order_by():
+        for (account, pk, way), quantity in lots_held(account__in=accounts).items():
             self.held[account][Position(pk, way)] = quantity
         self.contracts = Contract.objects.in_bulk(
             {pk for each in close_outs for pk, *_ in each.held_at_start}

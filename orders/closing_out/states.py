@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import QuerySet
 
 from accounts.rules import CloseOutRules
-from ledger.models import Execution, Lot
+from ledger.models import Execution
+from ledger.positions import lots_held
 from ledger.terms import Effect
 from margin.book import last_published
 from margin.models import Liquidation, LiquidationStatus
@@ -35,13 +36,12 @@ def start(close_outs: Sequence[CloseOut], now: datetime) -> list[CloseOut]:
     market = MarketView.current()
     held: dict[int, list[list[Any]]] = defaultdict(list)
     day = session_for(market.calendar, now).trading_day
-    lots = Lot.objects.filter(account__in={each.account_id for each in close_outs}, remaining__gt=0)
-    positions = list(lots.values_list("account", "contract", "direction").annotate(Sum("remaining")).order_by())
-    contracts = market.contracts(sorted({contract for _account, contract, _direction, _lots in positions}))
+    positions = lots_held(account__in={each.account_id for each in close_outs})
+    contracts = market.contracts(sorted({contract for _account, contract, _direction in positions}))
     prices = trusted_prices(market, contracts, now).prices
     sessions = {c.pk: session_of(c.terms, market.calendar, now) for c in contracts if c.last_trading_day >= day}
     opens = {pk: each.lunch[1] if each.lunch and each.lunch[0] <= now else each.opens for pk, each in sessions.items()}
-    for account, contract, direction, quantity in sorted(positions):
+    for (account, contract, direction), quantity in sorted(positions.items()):
         held[account].append([contract, direction, quantity, str(prices[contract]) if contract in prices else None])
     for each in close_outs:
         each.started_at = each.looked_at = each.look_again_at = now
