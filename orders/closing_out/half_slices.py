@@ -3,6 +3,8 @@
 from datetime import datetime
 
 from ledger.positions import lots_held
+from orders.closing_out.rounds import slice_and_rest
+from orders.closing_out.scales import Position
 from orders.closing_out.situation import WORD_MAY_COME
 from orders.closing_out.states import unfinished
 from orders.models import CloseOut
@@ -27,6 +29,6 @@ def take_half_sliced(now: datetime) -> list[int]:
 
 
 def _went_in_part(close_out: CloseOut) -> bool:
-    held = {(pk, way): lots for (_account, pk, way), lots in lots_held(account=close_out.account_id).items()}
-    rest = sum(min(max(held.get((pk, way), 0) - after, 0), size) for pk, way, size, after in close_out.slice)
-    return bool(0 < rest < sum(size for _pk, _way, size, _after in close_out.slice))
+    held = {Position(pk, way): lots for (_account, pk, way), lots in lots_held(account=close_out.account_id).items()}
+    whole, rest = slice_and_rest(close_out, held)
+    return any(rest.values()) and rest != whole

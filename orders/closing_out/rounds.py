@@ -25,15 +25,20 @@ def lots_to_keep(close_out: CloseOut, situation: Situation) -> dict[Position, in
     return goals.without_contracts(situation.scales, situation.held, close_out.contracts)
 
 
+def slice_and_rest(close_out: CloseOut, held: Lots) -> tuple[dict[Position, int], dict[Position, int]]:
+    """The lots of the slice under way, and those of them that have not gone yet."""
+    rows = [(Position(pk, way), size, after) for pk, way, size, after in close_out.slice]
+    rest = {position: min(max(held.get(position, 0) - after, 0), size) for position, size, after in rows}
+    return {position: size for position, size, _after in rows}, rest
+
+
 class Round:
     """It changes the close-out's `keeps` and `slice`, for the caller to save."""
 
     def __init__(self, situation: Situation) -> None:
         self.situation, self.close_out, self.now = situation, situation.close_out, situation.now
         self.legs, held, self.rules = situation.legs, situation.held, situation.market.rules_on(situation.day).close_out
-        slice = {Position(pk, way): (size, after) for pk, way, size, after in self.close_out.slice}
-        self.slice = {position: size for position, (size, _after) in slice.items()}
-        self.rest_of_slice = {each: min(max(held[each] - after, 0), size) for each, (size, after) in slice.items()}
+        self.slice, self.rest_of_slice = slice_and_rest(self.close_out, held)
         if not any(self.rest_of_slice.values()):
             self.slice, self.rest_of_slice, self.close_out.slice = {}, {}, []
         # A goal that moved while orders were out could have two legs closed where one would do.
