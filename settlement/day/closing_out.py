@@ -3,8 +3,6 @@
 import logging
 from datetime import datetime
 
-from django.conf import settings
-from django.core.mail import send_mail
 from django.db import transaction
 from django.db.models import QuerySet
 
@@ -22,6 +20,7 @@ from orders.models import CloseOut, Order
 from orders.terms import CloseOutStatus, Hindrance
 from orders.venues import paper
 from orders.venues.venue import PAPER
+from oversight.alerts import alert_staff
 from settlement.day import notices
 
 
@@ -74,7 +73,7 @@ def alert_to_the_stuck(now: datetime) -> None:
         log("close-outs stuck", logging.ERROR, count=len(found))
         lines = [f"{pk}: {counted(lots, 'lot')} left. {Hindrance(why).label}" for pk, lots, why in found[:50]]
         text = "\n".join([*lines, "The Close-outs page and kakeme close-outs say whose they are."])
-        send_mail(f"Kakeme: {counted(len(found), 'close-out')} stuck", text, None, settings.KAKEME_ALERT_TO)
+        alert_staff(f"{counted(len(found), 'close-out')} stuck", text)
         stuck.filter(pk__in=[pk for pk, _lots, _why in found]).update(alerted_at=now)
 
 
@@ -88,8 +87,8 @@ def alert_to_half_slices(now: datetime) -> None:
             "Only part of the last slice has filled, so a spread may be out of balance. No further order goes by "
             "itself. The Close-outs page and kakeme close-outs --all say whose they are."
         )
-        subject = f"Kakeme: {counted(len(found), 'close-out')} called off in mid-slice"
-        send_mail(subject, text, None, settings.KAKEME_ALERT_TO)
+        subject = f"{counted(len(found), 'close-out')} called off in mid-slice"
+        alert_staff(subject, text)
 
 
 def summary(day: TradingDay) -> str:

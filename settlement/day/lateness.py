@@ -4,8 +4,6 @@ import logging
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from django.conf import settings
-from django.core.mail import send_mail
 from django.db import transaction
 from django.db.models import Count, Q
 
@@ -18,6 +16,7 @@ from ledger import queue
 from ledger.trading_day import TradingDay
 from margin.models import NOT_BEGUN, Call, CallStatus, Liquidation, SetAside
 from market.models import load_calendar
+from oversight.alerts import alert_staff
 from settlement.day.closing_out import alert_to_half_slices, alert_to_the_stuck
 from settlement.day.days import next_to_close
 from settlement.day.schedule import timetable
@@ -60,7 +59,7 @@ def raise_alerts(now: datetime) -> None:
             if Alert.objects.get_or_create(day=day.date, step=name, defaults={"at": now})[1]:
                 log("late", logging.ERROR, day=day.date, step=name, due_at=due_at)
                 text = f"It was due at {clock.stamp(due_at)}. The Today page and kakeme status say what it waits for."
-                send_mail(f"Kakeme: {name.label} of {day.date} is late", text, None, settings.KAKEME_ALERT_TO)
+                alert_staff(f"{name.label} of {day.date} is late", text)
 
 
 def _of_exceptions(now: datetime) -> None:
@@ -82,9 +81,7 @@ def _of_exceptions(now: datetime) -> None:
                 queue.waiting().filter(pk__in=ids).update(alerts=level)
                 log("exceptions wait", logging.ERROR, count=len(ids), why=says)
                 text = f"Their ids: {', '.join(map(str, ids[:50]))}. The Exceptions page and kakeme exceptions say why."
-                send_mail(
-                    f"Kakeme: {counted(len(ids), 'exception')} waiting {says}", text, None, settings.KAKEME_ALERT_TO
-                )
+                alert_staff(f"{counted(len(ids), 'exception')} waiting {says}", text)
 
 
 def _of_accounts_set_aside(now: datetime) -> None:
@@ -95,9 +92,7 @@ def _of_accounts_set_aside(now: datetime) -> None:
             if Alert.objects.get_or_create(day=day, step=_SET_ASIDE, defaults={"at": now})[1]:
                 log("set aside", logging.ERROR, day=day, count=accounts)
                 text = "They have no valuation, and no call. The Today page and kakeme status say what is missing."
-                send_mail(
-                    f"Kakeme: {counted(accounts, 'account')} set aside on {day}", text, None, settings.KAKEME_ALERT_TO
-                )
+                alert_staff(f"{counted(accounts, 'account')} set aside on {day}", text)
 
 
 def _of_a_stale_feed(now: datetime) -> None:
@@ -113,4 +108,4 @@ def _of_a_stale_feed(now: datetime) -> None:
                     "holds it is loss-cut, and its gains do not count toward buying power. Check the feed, and the "
                     "console's Stray prints."
                 )
-                send_mail(f"Kakeme: the feed of {underlying} is stale", text, None, settings.KAKEME_ALERT_TO)
+                alert_staff(f"the feed of {underlying} is stale", text)
