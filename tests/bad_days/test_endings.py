@@ -18,7 +18,21 @@ from settlement.review.audit import audit
 from tests.support import firm as nikkei
 from tests.support.bad_days import fill
 from tests.support.firm import LARGE, LAST_TRADING_DAY, PRICES, moment, staff, ticket
-from tests.tfx.books import CALL, FRI, FUTURE, HISTORY, LAST, MON_15, PUT, SQ_DAY, THU, TUE, TUE_16, WED
+from tests.tfx.books import (
+    CALL,
+    FRI,
+    FUTURE,
+    HISTORY,
+    LAST,
+    MON_15,
+    PUT,
+    SQ_DAY,
+    THU,
+    TUE,
+    TUE_16,
+    WED,
+    exercised_and_sold,
+)
 from tfx import give_ups
 from tfx.models import Declaration
 
@@ -180,13 +194,7 @@ def test_lots_that_were_liquidated_are_declared_resold_and_not_exercised(tfx):
 
 
 def test_an_exercise_is_replaced_and_a_future_that_was_never_delivered_and_has_been_sold_is_short(tfx):
-    tfx.trade("A", f"{TUE} 09:00:00", CALL, "buy", "open", 10, "0.15")
-    tfx.instruct(f"{TUE} 15:00", "A", 6)
-    tfx.end(TUE)
-    tfx.run_due(f"{TUE} 17:00")
-    tfx.trade("A", f"{WED} 10:00:00", FUTURE, "sell", "close", 5, "99.275")
-    tfx.end(WED)
-    whose = Account.objects.get(number="A"), Contract.objects.get(name=CALL), date(2026, 6, 9)
+    whose = exercised_and_sold(tfx)
     with pytest.raises(Refusal, match="Only 10 lots were held"):
         deliveries.replace_exercise(*whose, 11, "The exchange's record", staff(f"{WED} 18:00"))
     deliveries.replace_exercise(*whose, 2, "The exchange's record", staff(f"{WED} 18:00"))

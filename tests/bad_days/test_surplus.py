@@ -1,6 +1,5 @@
 """A close that found its lots gone, and so opened a position, is a close again when a correction brings them back."""
 
-from datetime import date
 from decimal import Decimal
 
 import pytest
@@ -11,7 +10,7 @@ from market.models import Contract
 from settlement.corrections import changes, deliveries
 from settlement.review.audit import audit
 from tests.support.firm import staff
-from tests.tfx.books import CALL, FUTURE, TUE, WED
+from tests.tfx.books import CALL, FUTURE, TUE, WED, exercised_and_sold
 
 EVENING = staff(f"{WED} 18:00")
 
@@ -68,13 +67,7 @@ def test_a_sale_of_the_long_that_never_was_opens_a_short(tfx):
 
 
 def test_a_future_that_was_delivered_after_all_is_closed_by_its_sale(tfx):
-    tfx.trade("A", f"{TUE} 09:00:00", CALL, "buy", "open", 10, "0.15")
-    tfx.instruct(f"{TUE} 15:00", "A", 6)
-    tfx.end(TUE)
-    tfx.run_due(f"{TUE} 17:00")
-    tfx.trade("A", f"{WED} 10:00:00", FUTURE, "sell", "close", 5, "99.275")
-    tfx.end(WED)
-    whose = Account.objects.get(number="A"), Contract.objects.get(name=CALL), date(2026, 6, 9)
+    whose = exercised_and_sold(tfx)
     for exercised in (2, 6):
         deliveries.replace_exercise(*whose, exercised, "The exchange's record", EVENING)
     assert both_ways(FUTURE) == {"A long": 1}

@@ -1,8 +1,11 @@
 """A firm on TFX, in the days before the March 2026 month ends on Wednesday 2026-06-17."""
 
+from datetime import date
 from itertools import count
 
+from accounts.models import Account
 from ledger.models import Lot
+from market.models import Contract
 from orders.entry import exercise
 from tests.support.firm import LARGE, moment
 
@@ -72,3 +75,14 @@ class Books:
                 1 if lot.direction == "long" else -1
             )
         return found
+
+
+def exercised_and_sold(tfx):
+    """A exercises 6 of 10 calls, and sells 5 of the futures next day. Gives the account, the option and the day."""
+    tfx.trade("A", f"{TUE} 09:00:00", CALL, "buy", "open", 10, "0.15")
+    tfx.instruct(f"{TUE} 15:00", "A", 6)
+    tfx.end(TUE)
+    tfx.run_due(f"{TUE} 17:00")
+    tfx.trade("A", f"{WED} 10:00:00", FUTURE, "sell", "close", 5, "99.275")
+    tfx.end(WED)
+    return Account.objects.get(number="A"), Contract.objects.get(name=CALL), date(2026, 6, 9)
