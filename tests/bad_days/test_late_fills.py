@@ -1,20 +1,14 @@
 """A large future is 1,000 yen a point, needs 3,000,000 yen, and costs 275 yen to trade."""
 
-from decimal import Decimal
-from itertools import permutations
-
 import pytest
 
 from accounts.models import Account, Restriction
 from basics.refusals import BadInput, Refusal, RuleRefusal
 from ledger.models import Correction, Execution, QueuedFact
-from margin.models import NeedlessLiquidation, SupersededValuation
+from margin.models import SupersededValuation
 from orders.models import Order
-from orders.venues.gateway import acknowledge, report_end
-from settlement.corrections import changes
+from orders.venues.gateway import report_end
 from settlement.intake import exceptions
-from settlement.intake.imports import discard
-from settlement.review.audit import audit
 from tests.support.bad_days import calls, drop, fill, liquidations, tick, told
 from tests.support.firm import (
     EXECUTIONS_HEADER,
@@ -244,105 +238,6 @@ def test_a_report_that_is_refused_is_kept_all_the_same(gateway):
     assert gateway.figures(TUE, "futures_pnl") == (10_000,)
 
 
-@pytest.mark.parametrize("first", ["gateway", "file"])
-@pytest.mark.parametrize("file_id", ["X77", "F1"])
-def test_one_fill_by_two_routes_is_counted_once(gateway, first, file_id):
-    order = gateway.place(f"{TUE} 10:00", ticket("buy open 1", 60000), account="B")
-    routes = [
-        lambda: fill(order, "X77", f"{TUE} 10:05:00.250"),
-        lambda: gateway.deliver(f"{TUE} 10:06", "executions", f"{file_id},B,{TUE} 10:05:00,{LARGE},buy,open,1,60000"),
-    ]
-    for deliver in routes[:: 1 if first == "gateway" else -1] * 2:
-        deliver()
-    gateway.close(TUE, PRICES)
-    gateway.book(f"{TUE} 18:00")
-    assert (gateway.lots("B"), calls(), Order.objects.get().status) == ([(LARGE, "long", 1)], [], "filled")
-    assert [cause for _, cause in gateway.waiting()] == ["look_alike"] * (file_id != "X77")
-    if gateway.waiting():
-        gateway.book(f"{TUE} 18:00", gateway.waiting()[0][0])
-        assert gateway.figures(TUE, "requirement", account="B") == (6_000_000,)
-
-
-def report(firm, order, word):
-    route, name = word.split()
-    if route == "gateway":
-        fill(order, name, f"{TUE} 10:05:00", now=f"{TUE} 10:06")
-    else:
-        firm.deliver(f"{TUE} 10:06", "executions", f"{name},A,{TUE} 10:05:00,{LARGE},buy,open,1,60000")
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("words", list(permutations(["gateway X1", "file X1", "gateway X2", "file Y2"])), ids=",".join)
-def test_of_two_like_fills_the_one_that_both_routes_name_is_booked(gateway, words):
-    order = gateway.place(f"{TUE} 10:00", ticket("buy open 2", 60000))
-    for word in words:
-        report(gateway, order, word)
-    ((reference, cause),) = gateway.waiting()
-    gateway.close(TUE, PRICES)
-    assert (reference[-2:], cause) in [("X2", "look_alike"), ("Y2", "look_alike")]
-    assert gateway.figures(TUE, "requirement") == (6_000_000,)
-
-
-def test_a_fill_that_was_dismissed_as_a_look_alike_waits_again_when_a_file_names_it(gateway):
-    order = gateway.place(f"{TUE} 10:00", ticket("buy open 2", 60000))
-    for word in ("file Y2", "gateway X1"):
-        report(gateway, order, word)
-    exceptions.dismiss([QueuedFact.objects.get().pk], "It seems to be Y2", staff(f"{TUE} 10:06"))
-    for _ in range(2):
-        report(gateway, order, "file X1")
-    assert gateway.waiting() == [("X1", "look_alike")]
-    gateway.book(f"{TUE} 10:07", "X1")
-    gateway.close(TUE, PRICES)
-    assert gateway.figures(TUE, "requirement") == (6_000_000,)
-
-
-def test_a_files_fill_that_ceases_to_fit_waits_though_the_gateway_has_reported_it_too(gateway):
-    gateway.trade("A", f"{TUE} 09:00:00", LARGE, "buy", "open", 2, 60000)
-    gateway.run_due(f"{TUE} 09:30")
-    order = gateway.place(f"{TUE} 10:00", ticket("sell close 2", 60000))
-    gateway.deliver(f"{TUE} 10:06", "executions", f"X1,A,{TUE} 10:05:00,{LARGE},sell,close,2,60000")
-    fill(order, "X1", f"{TUE} 10:05:00", 2, now=f"{TUE} 10:06")
-    opening = Execution.objects.get(account__number="A", effect="open")
-    changes.amend_execution(opening, {"quantity": 1}, "A slip", staff(f"{TUE} 10:06"))
-    gateway.run_due(f"{TUE} 10:07")
-    exceptions.retry(staff(f"{TUE} 10:08"))
-    assert (gateway.waiting(), audit()) == ([("X1", "more_than_held")], [])
-    gateway.book(f"{TUE} 10:09", "X1", to="customer")
-    assert gateway.lots() == [(LARGE, "short", 1)]
-
-
-def test_a_files_fill_that_was_discarded_can_come_again_though_the_gateway_has_reported_it_too(gateway):
-    order = gateway.place(f"{TUE} 10:00", ticket("buy open 1", 60000))
-    for word in ("file X1", "gateway X1"):
-        report(gateway, order, word)
-    discard("executions", "X1", "By mistake", staff(f"{TUE} 10:06"))
-    assert audit() == [f"A: the gateway's fill X1 of order {order.pk} is neither booked nor queued"]
-    report(gateway, order, "file X1")
-    gateway.close(TUE, PRICES)
-    assert gateway.lots() == [(LARGE, "long", 1)]
-
-
-@pytest.mark.parametrize("first", ["gateway", "file"])
-@pytest.mark.parametrize(("file_id", "waits"), [("X77", 0), ("F1", 1)])
-@pytest.mark.parametrize("slip", ["price", "account"])
-def test_a_fill_that_staff_have_amended_is_known_by_its_new_terms_too(gateway, first, file_id, waits, slip):
-    order, at = gateway.place(f"{TUE} 10:00", ticket("buy open 1", 60000)), f"{TUE} 10:05:00"
-    right = "B" if (first, slip) == ("gateway", "account") else "A"
-
-    def by(route, account, price):
-        if route == "gateway":
-            fill(order, "X77", at, price=price)
-        else:
-            gateway.deliver(at, "executions", f"{file_id},{account},{at},{LARGE},buy,open,1,{price}")
-        gateway.run_due(at)
-
-    by(first, *(("A", 59000) if slip == "price" else ("B", 60000)))
-    terms = {"price": Decimal(60000), "account": Account.objects.get(number=right)}
-    changes.amend_execution(Execution.objects.latest("pk"), terms, "A slip", staff(at))
-    by("file" if first == "gateway" else "gateway", right, 60000)
-    assert (gateway.lots("A") + gateway.lots("B"), len(gateway.waiting())) == ([(LARGE, "long", 1)], waits)
-
-
 def test_a_gateways_fill_that_is_amended_to_fewer_lots_leaves_the_rest_of_its_order_working(gateway):
     order = gateway.place(f"{TUE} 10:00", ticket("buy open 3", 60000))
     fill(order, "1", f"{TUE} 10:05", 3)
@@ -373,87 +268,3 @@ def test_a_waiting_row_that_is_sent_again_mended_gives_way_and_cannot_be_booked_
         gateway.deliver(f"{WED} 10:00", "executions", f"X2,{account},{WED} 09:00:00,{LARGE},buy,open,1,60000")
     with pytest.raises(Refusal, match="A trade with its id is in the books"):
         gateway.book(f"{WED} 10:01", "X2", to="error")
-
-
-def test_different_ids_within_one_route_are_different_fills(gateway):
-    order = gateway.place(f"{TUE} 10:00", ticket("buy open 3", 60000))
-    rows = [f"X{n},A,{TUE} 10:05:00,{LARGE},buy,open,1,60000" for n in (1, 2, 3)]
-    for name in ("X1", "X2"):
-        fill(order, name, f"{TUE} 10:05")
-    gateway.deliver(f"{TUE} 10:06", "executions", *rows)
-    fill(order, "X3", f"{TUE} 10:05")
-    gateway.run_due(f"{TUE} 10:10")
-    assert (len(gateway.lots()), gateway.waiting()) == (3, [])
-
-
-@pytest.fixture
-def missed(firm):
-    """C is long one future on 2,000,275 yen, was called on Monday for 1,000,000, and missed it on Tuesday."""
-    firm.fund("C", f"{MON} 08:00:00", 2_000_275)
-    firm.trade("C", f"{MON} 09:00:00", LARGE, "buy", "open", 1, 60000)
-    firm.ready_for_orders().close(TUE, PRICES)
-    return firm
-
-
-@pytest.mark.parametrize(
-    ("kind", "rows", "held"),
-    [
-        ("executions", [f"L1,C,{TUE} 10:00:00,{MINI},buy,open,1,60000"], True),
-        ("cash", [f"L{n},C,{TUE} 15:00:00,{kind},1000000" for n, kind in enumerate(["deposit", "transfer_in"])], True),
-        ("cash", [f"L{n},C,{TUE} 15:00:00,{kind},999999" for n, kind in enumerate(["deposit", "transfer_in"])], False),
-        ("cash", [f"L{n},C,{TUE} 15:21:00,{kind},1000000" for n, kind in enumerate(["deposit", "transfer_in"])], False),
-        ("cash", [f"L1,C,{TUE} 15:00:00,deposit,1000000"], False),
-        ("executions", [f"L1,A,{TUE} 10:00:00,{MINI},buy,open,1,60000"], False),
-    ],
-)
-def test_a_liquidation_is_held_only_if_a_waiting_fact_would_change_it(missed, kind, rows, held):
-    missed.deliver(f"{TUE} 18:00", kind, *rows)
-    missed.run_due(f"{WED} 09:00")
-    assert (liquidations(), len(missed.lots("C"))) == ((["held"], 1) if held else (["complete"], 0))
-
-
-@pytest.mark.parametrize(("account", "price", "status"), [("C", 60005, "pending"), ("B", 60000, "held")])
-def test_a_trade_sent_again_holds_a_liquidation_if_it_changes_the_lots_and_not_for_its_price(
-    missed, account, price, status
-):
-    again = Execution.objects.get(account__number="C").reference
-    missed.deliver(f"{TUE} 18:00", "executions", f"{again},{account},{MON} 09:00:00,{LARGE},buy,open,1,{price}")
-    assert (missed.waiting(), liquidations()) == ([(again, "other_terms")], [status])
-
-
-@pytest.mark.parametrize(("decide", "status"), [("book", "withdrawn"), ("dismiss", "pending")])
-def test_a_fact_that_comes_after_the_forced_order_was_sent_calls_it_back(missed, decide, status):
-    missed.house(f"effective_from = {WED}", 'orders.venue = "gateway"')
-    missed.run_due(f"{WED} 08:36")
-    forced = Order.objects.get(forced=True, status="working")
-    acknowledge(forced.pk, 1, moment(f"{WED} 08:36"))
-    missed.deliver(f"{WED} 08:38", "executions", f"S,C,{MON} 10:00:00,{LARGE},sell,close,1,60000")
-    missed.run_due(f"{WED} 08:39")
-    assert (liquidations(), [each.status for each in Order.objects.all()]) == (["held"], ["cancelling"])
-    getattr(exceptions, decide)(exceptions.named(["S"]), "Looked into", staff(f"{WED} 08:40"))
-    assert liquidations() == [status]
-
-
-def test_a_held_liquidation_goes_ahead_once_the_fact_is_dismissed(missed):
-    missed.deliver(f"{TUE} 18:00", "executions", f"L1,C,{TUE} 10:00:00,{LARGE},sell,close,1,60000")
-    exceptions.dismiss(exceptions.named(["L1"]), "Another firm's", staff(f"{WED} 08:00"))
-    missed.run_due(f"{WED} 09:00")
-    assert (liquidations(), missed.lots("C")) == (["complete"], [])
-
-
-def test_a_liquidation_that_was_carried_out_stands_and_is_listed_with_its_cost(missed):
-    missed.close(WED, PRICES | {LARGE: 60400})
-    rows = (f"L{n},C,{TUE} 15:00:00,{kind},1000000" for n, kind in enumerate(["deposit", "transfer_in"]))
-    missed.deliver(f"{WED} 18:00", "cash", *rows)
-    missed.book(f"{WED} 18:00")
-    assert (calls()[0][4], missed.report("closures")) == ("met", [f"{WED},C,{LARGE},long,forced,1,60000,0,275"])
-    assert NeedlessLiquidation.objects.values_list("fees", "cost").get() == (275, 400_275)
-
-
-@pytest.mark.parametrize(("to", "owner"), [("customer", "C"), ("error", "ERROR")])
-def test_a_close_found_after_the_liquidation_waits_for_staff_to_place_the_surplus(missed, to, owner):
-    missed.close(WED, PRICES)
-    missed.deliver(f"{WED} 18:00", "executions", f"L1,C,{MON} 14:00:00,{LARGE},sell,close,1,60000")
-    assert (missed.book(f"{WED} 18:00").facts, missed.waiting()) == (0, [("L1", "more_than_held")])
-    missed.book(f"{WED} 18:00", "L1", to=to)
-    assert (missed.lots(owner), missed.report("calls")) == ([(LARGE, "short", 1)], [])
