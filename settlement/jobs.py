@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 from oversight.trail import Actor
-from settlement.day.close import Summon
+from settlement.day.parts import Summon
 from settlement.day.schedule import Report, run_due
 from settlement.intake.inbox import collect
 from settlement.models import Step

@@ -1,3 +1,4 @@
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
@@ -113,6 +114,16 @@ class EndOfDay(models.Model):
 
     day = models.DateField(primary_key=True)
     at = models.DateTimeField()
+
+
+class Part(models.Model):
+    """A range of accounts that still needs some work of a step. Losing it loses nothing: the step lists them again."""
+
+    work = models.CharField(help_text="The function that does it.")
+    day = models.DateField()
+    now = models.DateTimeField()
+    accounts = ArrayField(models.BigIntegerField())
+    tried = models.BooleanField(default=False, help_text="Any accounts that it still has were in use.")
 
 
 class CloseRun(models.Model):

@@ -12,6 +12,7 @@ from oversight import uptime
 from oversight.models import Service
 from settlement import jobs
 from settlement.day.close_parts import work_on_parts
+from settlement.day.parts import help_with_parts
 from settlement.risk import intraday
 
 _MOST_HELPERS = 32
@@ -27,6 +28,8 @@ def tick() -> None:
 
 @shared_task
 def help_close() -> None:
+    """With any step that is done in parts. The name is that of the first such step."""
+    help_with_parts()
     with suppress(Waiting):  # whoever asked will come to the same part, and say what is missing
         work_on_parts(wait=False)
 

@@ -1,7 +1,6 @@
 """The cut-off: repaying advances, valuing every account, raising calls, and publishing the day."""
 
 from collections import Counter
-from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -20,10 +19,8 @@ from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, 
 from margin.var.one_lot import compare_one_lot
 from settlement.day import notices, set_aside
 from settlement.day.close_parts import work_on_parts
+from settlement.day.parts import Summon
 from settlement.models import ClosePart, CloseRun
-
-# Asks for that many helpers. None need come: whoever asks does every part that is left.
-Summon = Callable[[int], None]
 
 # Whatever can change a valuation changes one of these: an import or a staff action, a booking, a new account.
 _INPUTS = """

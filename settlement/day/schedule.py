@@ -1,6 +1,7 @@
 """The order of events on a trading day. A run asks what is due and not done, so it may be late or repeated."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -10,7 +11,7 @@ from django.db.models import Q, TextField, Value
 from django.db.models.functions import Concat
 
 from basics import clock
-from basics.locks import books_held, whole_books
+from basics.locks import firms_turn, whole_books
 from basics.logs import Progress
 from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
@@ -30,11 +31,11 @@ from oversight.trail import Actor
 from settlement.corrections.overtaken import meet_calls_paid_at_the_deadline
 from settlement.corrections.supplied import value_those_set_aside
 from settlement.day import booking, close, closing_out, deadline, delivery, jumps, notices, session_end, set_aside
-from settlement.day.close import Summon
 from settlement.day.days import check_is_next, next_to_close
 from settlement.day.deadline import deadlines_through, judge_calls
 from settlement.day.dormancy import close_dormant
 from settlement.day.liquidation import liquidate, start_those_due
+from settlement.day.parts import Summon, helped_by
 from settlement.day.sq import settle_those_with_values
 from settlement.intake import disputes, exceptions, holds
 from settlement.intake.kinds import kinds
@@ -184,7 +185,7 @@ def _run_day(day: date, run: _Run) -> list[Step]:
 
 
 def _perform(day: date, task: _Task, run: _Run) -> Step:
-    with books_held():
+    with firms_turn(), helped_by(run.summon):
         step = Step.objects.filter(day=day, name=task.name).first()
         trading_day = TradingDay.load(day)
         if (step and step.state == StepState.DONE) or not trading_day.calendar.is_business_day(day):
@@ -195,7 +196,7 @@ def _perform(day: date, task: _Task, run: _Run) -> Step:
                 raise Waiting(files)
             if task.prepare:
                 task.prepare(trading_day, run)
-            with transaction.atomic():
+            with nullcontext() if task.name == StepName.LIQUIDATION else whole_books():
                 return _note(day, task, task.perform(trading_day, run.now), run.now, run.report)
         except Waiting as waiting:
             outcome = StepState.WAITING, str(waiting)
@@ -286,8 +287,9 @@ def _warnings(day: TradingDay, now: datetime) -> Outcome:
 
 
 def _liquidation(day: TradingDay, now: datetime) -> Outcome:
-    _book_through(day, day.liquidation - _INSTANT, now)
-    disputes.review_liquidations(Actor("schedule", now))
+    with whole_books():
+        _book_through(day, day.liquidation - _INSTANT, now)
+        disputes.review_liquidations(Actor("schedule", now))
     if unfilled := [*liquidate(day, now, sending=False), *delivery.close_out_near(day, now, sending=False)]:
         return StepState.WAITING, "\n".join(
             f"{order.contract}, to be closed for {order.account}, has no opening price for {day.date} "

@@ -97,8 +97,7 @@ def race(tmp_path, monkeypatch, attempts, locked):
     together = Barrier(len(attempts), timeout=60)
     if not locked:
         load = Standing.load
-        for name in ("_lock_accounts", "_try_to_lock_accounts"):
-            monkeypatch.setattr(locks, name, lambda *_: True)
+        monkeypatch.setattr(locks, "_wait_for", lambda *_: [account])
         monkeypatch.setattr(Standing, "load", lambda *arguments: (load(*arguments), together.wait())[0])
 
     def attempt(number):
