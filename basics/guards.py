@@ -30,10 +30,11 @@ def refers(**parents: str) -> pgtrigger.Trigger:
     Each parent is "table.key", and must be `kept` or append-only.
     """
     checks = (
-        f"""IF EXISTS (
-            SELECT FROM added WHERE added.{column} IS NOT NULL
-                AND NOT EXISTS (SELECT FROM {parent.partition(".")[0]} WHERE {parent} = added.{column} OFFSET 0)
-        ) THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.{column} refers to nothing'; END IF;"""
+        f"""wanted := ARRAY(SELECT DISTINCT {column} FROM added WHERE {column} IS NOT NULL ORDER BY 1);
+        IF cardinality(wanted) > (
+            SELECT count(*) FROM {parent.partition(".")[0]} WHERE {parent} = ANY((SELECT wanted)::bigint[])
+        )
+        THEN RAISE foreign_key_violation USING MESSAGE = TG_TABLE_NAME || '.{column} refers to nothing'; END IF;"""
         for column, parent in parents.items()
     )
     return pgtrigger.Trigger(
@@ -42,7 +43,10 @@ def refers(**parents: str) -> pgtrigger.Trigger:
         level=pgtrigger.Statement,
         operation=pgtrigger.Insert,
         referencing=pgtrigger.Referencing(new="added"),  # type: ignore[no-untyped-call]
-        func=f"{' '.join(checks)} RETURN NULL;",
+        declare=[("wanted", "bigint[]"), ("planner", "text")],
+        # A plan is kept for the connection, and one made while a parent was small would read all of it ever after.
+        func=f"""planner := current_setting('enable_seqscan'); PERFORM set_config('enable_seqscan', 'off', true);
+            {" ".join(checks)} PERFORM set_config('enable_seqscan', planner, true); RETURN NULL;""",
     )
 
 

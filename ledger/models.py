@@ -114,6 +114,7 @@ class CashMovement(Fact):
 class Execution(Fact):
     """A fill (約定). A settlement at SQ is one too, so that it shows wherever trades do."""
 
+    account = models.ForeignKey(Account, models.PROTECT, db_constraint=False, db_index=False)
     contract = models.ForeignKey(Contract, models.PROTECT, db_constraint=False, db_index=False)
     side = models.CharField(choices=Side)
     effect = models.CharField(choices=Effect)
@@ -137,6 +138,25 @@ class Execution(Fact):
 
     class Meta(Fact.Meta):
         triggers = [refers(account_id=_ACCOUNT, contract_id=_CONTRACT), kept(unless=_UNBOOKED), never_emptied()]
+        indexes = [*Fact.Meta.indexes, models.Index(fields=["account", "trading_day"], name="executions_of_account")]
+
+
+class StagedFill(models.Model):
+    """A row of a file that has just been accepted, on its way to being booked. It has its execution's id."""
+
+    pk = models.CompositePrimaryKey("account_id", "execution_id")
+    account = models.ForeignKey(Account, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
+    execution_id = models.BigIntegerField()
+    contract = models.ForeignKey(Contract, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
+    at = models.DateTimeField()
+    price = models.DecimalField(**PRICE)
+    trading_day = models.DateField()
+    quantity = models.IntegerField()
+    line = models.IntegerField()
+    side = models.CharField(choices=Side)
+    effect = models.CharField(choices=Effect)
+    reference = models.CharField(db_collation="C")
+    file = models.CharField()
 
 
 class Lot(models.Model):

@@ -130,6 +130,7 @@ class Cause(TextChoices):
     LOOK_ALIKE = "look_alike", _("Looks like one that came by another route")
     OTHER_TERMS = "other_terms", _("Its id came before with other terms")
     DOUBTFUL = "doubtful", _("Doubtful receipt")
+    BUSY = "busy", _("It came while the books were in use")
 
 
 class QueueStatus(TextChoices):
