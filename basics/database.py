@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from basics.money import PRICE_DIGITS, PRICE_PLACES
 
-_COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n" + bytes(9), b"\xff\xff"
+COPY_HEADER, COPY_TRAILER = b"PGCOPY\n\xff\r\n" + bytes(9), b"\xff\xff"
 _EPOCH = date(2000, 1, 1)
 _ROWS_THAT_MISLEAD = 2_000
 _prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
@@ -59,12 +59,13 @@ def copy_in(model: type[models.Model], columns: Sequence[str], rows: Iterable[Se
         with connection.wrap_database_errors, cursor.copy(statement) as copy:
             for row in rows:
                 copy.write_row(row)
-        if (added := cursor.rowcount) >= _ROWS_THAT_MISLEAD:
-            _analyse_if_doubled(model._meta.db_table, added)
+        analyse_if_doubled(model._meta.db_table, cursor.rowcount)
 
 
-def _analyse_if_doubled(table: str, added: int) -> None:
+def analyse_if_doubled(table: str, added: int) -> None:
     """Autovacuum cannot see uncommitted rows, and a join planned for an empty table can take minutes on a full one."""
+    if added < _ROWS_THAT_MISLEAD:
+        return
     ((known,),) = fetch("SELECT reltuples FROM pg_class WHERE oid = %s::regclass", [table])
     if added > known:
         with connection.cursor() as cursor:
@@ -126,4 +127,4 @@ def copy_columns_in(
     )
     statement = f"COPY {model._meta.db_table} ({', '.join([*constants, *columns])}) FROM STDIN (FORMAT binary)"
     with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
-        copy.write(_COPY_HEADER + rows.tobytes() + _COPY_TRAILER)
+        copy.write(COPY_HEADER + rows.tobytes() + COPY_TRAILER)

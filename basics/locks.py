@@ -2,12 +2,13 @@
 
 import time
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
-from django.db import OperationalError, connection, transaction
+from django.conf import settings
+from django.db import Error, OperationalError, connection, transaction
 from django.utils.translation import gettext as _
 from psycopg.errors import LockNotAvailable, QueryCanceled
 
@@ -24,7 +25,12 @@ _ACCOUNTS = """
 _TRY_ACCOUNTS = _ACCOUNTS.replace(
     "pg_advisory_xact_lock_shared(%s) IS NOT NULL", "pg_try_advisory_xact_lock_shared(%s)"
 )
-_is_impatient: ContextVar[bool] = ContextVar("is_impatient", default=False)
+_PAYING = 0x70617973
+_THOSE_PAYING = """
+    SELECT objid::bigint FROM pg_locks JOIN pg_database ON pg_database.oid = database AND datname = current_database()
+    WHERE locktype = 'advisory' AND classid = %s AND objsubid = 2 AND pid <> pg_backend_pid()
+"""
+_patience: ContextVar[int | None] = ContextVar("patience", default=None)
 _has_the_turn: ContextVar[bool] = ContextVar("has_the_turn", default=False)
 
 
@@ -42,9 +48,16 @@ def is_busy(error: BaseException) -> bool:
 
 
 @contextmanager
-def impatient() -> Iterator[None]:
-    """For a request: inside it, a lock that is not had within `PATIENCE_MS` raises Busy."""
-    with _set(_is_impatient):
+def impatient(ms: int = PATIENCE_MS) -> Iterator[None]:
+    """For a request: inside it, a lock that is not had in that time raises Busy."""
+    with _set(_patience, ms):
+        yield
+
+
+@contextmanager
+def briefly(ms: int) -> Iterator[None]:
+    """Shortens the patience of a request that has somewhere else to go. Any other caller still waits."""
+    with _set(_patience, (patience := _patience.get()) and min(patience, ms)):
         yield
 
 
@@ -63,7 +76,7 @@ def firms_turn(*, wait_ms: int | None = None) -> Iterator[None]:
         return
     is_nested = connection.in_atomic_block
     _wait_for(f"SELECT pg_advisory{'_xact' * is_nested}_lock(%s)", [TURN_LOCK], wait_ms)
-    with nullcontext() if is_nested else _released(TURN_LOCK), _set(_has_the_turn):
+    with nullcontext() if is_nested else _released(TURN_LOCK), _set(_has_the_turn, True):
         yield
 
 
@@ -93,15 +106,27 @@ def lock_those_free(account_ids: Collection[int]) -> list[int]:
     return _wait_for(f"{_ACCOUNTS} SKIP LOCKED", [BOOKS_LOCK, list(account_ids)])
 
 
+def ranges_of(account_ids: Collection[int], at_a_time: int) -> Iterator[list[int]]:
+    """In order. A mapping gives each account's number of rows, and `at_a_time` then counts rows."""
+    some, size, most = list[int](), 0, at_a_time * settings.KAKEME_RANGE_PERCENT // 100
+    for account in sorted(account_ids):
+        some.append(account)
+        if (size := size + (account_ids[account] if isinstance(account_ids, Mapping) else 1)) >= most:
+            yield some
+            some, size = [], 0
+    if some:
+        yield some
+
+
 def by_ranges(account_ids: Collection[int], work: Callable[[list[int]], object], at_a_time: int) -> None:
     """Calls `work` for a few accounts at a time, each time in a transaction that has them locked.
 
     `work` must read afresh what it acts on. Choose `at_a_time` so that it takes about a quarter of a second.
     """
-    ids, in_use = sorted(account_ids), list[int]()
-    for start in range(0, len(ids), at_a_time):
+    in_use: list[int] = []
+    for some in ranges_of(account_ids, at_a_time):
         with transaction.atomic():
-            if free := lock_those_free(some := ids[start : start + at_a_time]):
+            if free := lock_those_free(some):
                 work(free)
         in_use += sorted(set(some) - set(free))
     for account in in_use:
@@ -120,6 +145,8 @@ def stop_requests() -> None:
                 _wait_for("SELECT pg_advisory_xact_lock(%s)", [BOOKS_LOCK], _STILLNESS_MS)
             return
         except Busy:
+            if _patience.get():
+                raise
             time.sleep(2 * _STILLNESS_MS / 1000)
 
 
@@ -144,9 +171,22 @@ def books_held() -> Iterator[None]:
             yield
 
 
-def take_turn(job: str) -> None:
-    """Waits for any other transaction at that job, and keeps others from it until this one ends."""
-    _wait_for("SELECT pg_advisory_xact_lock(%s)", [zlib.crc32(job.encode())])
+def take_turn(job: str, *, shared: bool = False) -> None:
+    """Waits for any other transaction at that job, and keeps others from it until this one ends.
+
+    Those that are `shared` do not wait for each other.
+    """
+    _wait_for(f"SELECT pg_advisory_xact_lock{'_shared' * shared}(%s)", [zlib.crc32(job.encode())])
+
+
+def announce_payment(account_id: int) -> None:
+    """Until the caller's transaction ends, the account is among `paying()`. It never waits."""
+    fetch("SELECT pg_advisory_xact_lock_shared(%s, %s)", [_PAYING, account_id])
+
+
+def paying() -> set[int]:
+    """The accounts for which another process has received a transfer in, and has yet to book or store it."""
+    return {account for (account,) in fetch(_THOSE_PAYING, [_PAYING])}
 
 
 @contextmanager
@@ -160,11 +200,11 @@ def alone(job: str) -> Iterator[bool]:
 
 def _wait_for(query: str, parameters: Sequence[Any], ms: int | None = None) -> list[int]:
     """The limit is on the statement, for a row's lock is two waits, and lock_timeout would allow for each."""
-    is_request = _is_impatient.get() and not has_the_turn()
-    if ms is None and not is_request:
+    patience = _patience.get()
+    if ms is None and patience is None:
         return [row[0] for row in fetch(query, parameters)]
-    later_waits = f"; SET LOCAL lock_timeout = {PATIENCE_MS}" * is_request
-    limited = f"SET LOCAL statement_timeout = {ms or PATIENCE_MS}; {query}; SET LOCAL statement_timeout TO DEFAULT"
+    later_waits = f"; SET LOCAL lock_timeout = {PATIENCE_MS}" * bool(patience)
+    limited = f"SET LOCAL statement_timeout = {ms or patience}; {query}; SET LOCAL statement_timeout TO DEFAULT"
     try:
         with connection.cursor() as cursor:
             cursor.execute(limited + later_waits, list(parameters))
@@ -179,8 +219,8 @@ def _wait_for(query: str, parameters: Sequence[Any], ms: int | None = None) -> l
 
 
 @contextmanager
-def _set(flag: ContextVar[bool]) -> Iterator[None]:
-    token = flag.set(True)
+def _set(flag: ContextVar[Any], value: object) -> Iterator[None]:
+    token = flag.set(value)
     try:
         yield
     finally:
@@ -191,7 +231,17 @@ def _set(flag: ContextVar[bool]) -> Iterator[None]:
 def _released(lock: int) -> Iterator[None]:
     try:
         yield
-    except BaseException:
-        connection.close()  # it may be past running a query, and closing it frees the lock
+    except Exception:
+        _unlock(lock)
         raise
-    fetch("SELECT pg_advisory_unlock(%s)", [lock])
+    except BaseException:
+        connection.close()  # it may have been interrupted in a query, and closing it frees the lock
+        raise
+    _unlock(lock)
+
+
+def _unlock(lock: int) -> None:
+    try:
+        fetch("SELECT pg_advisory_unlock(%s)", [lock])
+    except Error:
+        connection.close()

@@ -13,7 +13,7 @@ _numbers = count()
 
 
 def _does_nothing(real: Any) -> object:
-    return lambda *arguments: None
+    return lambda *arguments, **named: None
 
 
 def _under_a_new_key(move: Any) -> object:
@@ -56,6 +56,7 @@ def _the_wrong_way(future: Any) -> object:
     return delivered
 
 
+_FUTURES = "SELECT id FROM market_contract WHERE kind = 'FUT'"
 _FAULTS: dict[str, Fault] = {
     "key-forgotten": {"ledger.cash.move": _under_a_new_key},
     "late-word-ignored": {
@@ -66,9 +67,7 @@ _FAULTS: dict[str, Fault] = {
     "one-let-off": {
         "settlement.day.deadline.order_liquidations": lambda real: lambda missed, day: real(missed[1:], day)
     },
-    "futures-not-settled": {
-        "settlement.day.sq._HELD": lambda real: real.replace("WHERE last_", "WHERE kind <> 'FUT' AND last_")
-    },
+    "futures-not-settled": {"settlement.day.sq._HELD": lambda real: f"{real} AND contract_id NOT IN ({_FUTURES})"},
     "late-fill-dropped": {"settlement.intake.gateway_fills.report_fill": _unless_its_day_is_closed},
     "twin-counted": {"settlement.intake.twins.counted_already": lambda real: lambda facts: set()},
     "receipt-credited-twice": {"bank.receipts.credit_once": lambda real: resolve_name("bank.crediting.book")},

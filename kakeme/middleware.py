@@ -4,8 +4,10 @@ import time
 from collections.abc import Callable
 
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
+from django.shortcuts import render
 
 from basics import limits
+from basics.locks import Busy, impatient, is_busy
 from basics.logs import log
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
@@ -38,3 +40,22 @@ def limit_size(inner: Handler) -> Handler:
         return inner(request)
 
     return handle
+
+
+class Impatience:
+    """A request that waited for a lock would keep a web thread from everyone else, so it gets a 503 instead."""
+
+    def __init__(self, inner: Handler) -> None:
+        self.inner = inner
+
+    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+        with impatient():
+            return self.inner(request)
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
+        if not is_busy(error):
+            return None
+        said = {"code": Busy.code, "detail": str(Busy())}
+        response = JsonResponse(said) if request.path.startswith("/api/") else render(request, "503.html", said)
+        response.status_code, response["Retry-After"] = 503, Busy.retry_seconds
+        return response

@@ -24,6 +24,7 @@ KAKEME_INBOX = home.inbox()
 KAKEME_METRICS_TOKEN = os.environ.get("KAKEME_METRICS_TOKEN", "")
 KAKEME_ALERT_TO = _listed("KAKEME_ALERT_TO")
 KAKEME_EXCHANGES = ["ledger.exchanges.Exchange", "tfx.exchange.Tfx"]
+KAKEME_RANGE_PERCENT = int(os.environ.get("KAKEME_RANGE_PERCENT", "100"))
 KAKEME_DEMO = os.environ.get("KAKEME_DEMO") == "1"
 
 DATABASES = {
@@ -67,6 +68,7 @@ MIDDLEWARE = [
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "kakeme.middleware.log_requests",
     "kakeme.middleware.limit_size",
+    "kakeme.middleware.Impatience",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "portal.headers.ContentSecurityPolicy",
     "django.middleware.locale.LocaleMiddleware",

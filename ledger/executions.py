@@ -1,25 +1,28 @@
-"""Booking executions: their lots, proceeds and fees."""
+"""Executions as rows: recording them, and handing them to ledger/set_booking.py."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+from django.core.exceptions import EmptyResultSet
 from django.db.models import QuerySet
 from django.db.models.functions import Coalesce
 from psycopg.types.json import Jsonb
 
 from accounts.house import House
-from basics.database import copy_in, fetch, update_rows
+from basics.columns import as_number, fetch_arrays, numbers
+from basics.database import copy_in, fetch
 from basics.refusals import BadInput
 from ledger import journal, proceeds
-from ledger.exchanges import exchange_of
 from ledger.facts import problem_with
-from ledger.journal import Posting
+from ledger.fill_sets import Fills, LotSet
 from ledger.lots import Fill, Holdings, MoreThanHeld, OpenLot, Position
-from ledger.models import Correction, Execution, Lot, LotClosing
-from ledger.terms import Effect, EntryKind
+from ledger.models import Correction, Execution
+from ledger.set_booking import Booking, Overclosed, new_ids, yen_of
+from ledger.terms import Effect
 from market.calendar import Calendar
 from market.models import Contract
 
@@ -76,7 +79,10 @@ def holdings_of(positions: Collection[Position]) -> Holdings:
 
 
 def work_out(fills: Sequence[Fill], holdings: Holdings, house: House) -> Iterator[Booked]:
-    """Applies the fills to `holdings`. Any that close more than is held are reported together, at the end."""
+    """In memory, for a correction and the audit: applies the fills to `holdings`.
+
+    Any that close more than is held are reported together, at the end.
+    """
     contracts = Contract.objects.in_bulk({fill.contract_id for fill in fills})
     rules_on = cache(house.on)
     overclosed: dict[int, MoreThanHeld] = {}
@@ -96,27 +102,43 @@ def work_out(fills: Sequence[Fill], holdings: Holdings, house: House) -> Iterato
         fee = proceeds.fee(schedule, terms, fill.quantity, fill.price, fill.reason)
         yield Booked(fill, amount, fee, opened, closed)
     if overclosed:
-        failed = Execution.objects.filter(pk__in=overclosed)
-        raise BadInput(problem_with(execution, "quantity", overclosed[execution.pk]) for execution in failed)
+        raise _refusal(overclosed)
 
 
 def book(executions: QuerySet[Execution], calendar: Calendar, house: House) -> int:
     """Books those of the executions that are not booked yet, and gives their number."""
-    fills = fills_of(executions.filter(batch=None))
-    if not fills:
+    unbooked = executions.filter(batch=None).order_by()
+    try:
+        query, parameters = unbooked.values(*Fills.KINDS, "original_id").query.sql_with_params()
+    except EmptyResultSet:
         return 0
-    holdings = holdings_of({fill.position for fill in fills if fill.effect == Effect.CLOSE})
-    booked = list(work_out(fills, holdings, house))
-    store(booked, calendar, house)
-    return len(booked)
+    *columns, arrived = fetch_arrays(query, parameters, Fills.KINDS | {"coalesce(original_id, id)": "number"})
+    if not len(fills := Fills(*columns)):
+        return 0
+    named = {pk: lots for pk, lots in unbooked.exclude(lots=None).values_list("pk", "lots") if lots}
+    try:
+        booking = Booking.of(fills[np.lexsort((fills.id, arrived, fills.at))], house, named)
+    except Overclosed as error:
+        raise _refusal(error.causes) from None
+    booking.write_as_recorded(calendar, journal.next_batch())
+    return len(fills)
 
 
 def record_and_book(new: Sequence[NewExecution], calendar: Calendar, house: House) -> QuerySet[Execution]:
-    """They are all of one origin."""
-    record(new)
-    recorded = Execution.objects.filter(origin=new[0].origin, reference__in=[each.reference for each in new])
-    book(recorded, calendar, house)
-    return recorded
+    """Their turn has come, so each is written once."""
+    ids = new_ids(len(new)).tolist()
+    rows = sorted(zip(ids, new, strict=True), key=lambda row: row[1].at)
+    fills = Fills.of([Fill(pk, *each[2:11]) for pk, each in rows])
+    try:
+        booking = Booking.of(fills, house, {pk: each.lots.obj for pk, each in rows if each.lots})
+    except Overclosed as error:
+        failed = [(Execution(**each._asdict()), error.causes[pk]) for pk, each in rows if pk in error.causes]
+        raise BadInput(problem_with(execution, "quantity", cause) for execution, cause in failed) from None
+    batch, yen = journal.next_batch(), booking.yen.tolist()
+    written = ((pk, *each, batch, *its[:2]) for (pk, each), its in zip(rows, yen, strict=True))
+    copy_in(Execution, ["id", *NewExecution._fields, "batch", "amount", "fee"], written)
+    booking.write_effects(calendar)
+    return Execution.objects.filter(pk__in=ids)
 
 
 def store(
@@ -127,37 +149,26 @@ def store(
     *,
     batched: bool = False,
 ) -> None:
-    """Their lots, entries and amounts. Those that are `batched`, as a correction's are, have their place already."""
-    _store_lots(booked)
-    value_date, rules_on = cache(calendar.next_business_day), cache(house.on)
-    contracts = Contract.objects.in_bulk({each.fill.contract_id for each in booked})
-
-    def postings(fill: Fill, amount: int, fee: int) -> Iterator[Posting]:
-        day = fill.trading_day
-        where = (fill.account_id, correction.at if correction else fill.at, day, value_date(day), fill.id, None)
-        terms = contracts[fill.contract_id].terms
-        charged = exchange_of(terms.product).fee(rules_on(day), terms, fill.quantity, fill.reason, day)
-        yen = {EntryKind.PROCEEDS: amount, EntryKind.FEE: fee, EntryKind.EXCHANGE_FEE: charged}
-        return (
-            Posting(kind, each, *where, correction.pk if correction else None) for kind, each in yen.items() if each
-        )
-
-    journal.post(posting for each in booked for posting in postings(*each[:3]))
-    if correction or batched:
-        update_rows(Execution, ["amount", "fee"], ((b.fill.id, b.amount, b.fee) for b in booked))
-    else:
-        batch = journal.next_batch()
-        update_rows(Execution, ["batch", "amount", "fee"], ((b.fill.id, batch, b.amount, b.fee) for b in booked))
-
-
-def _store_lots(booked: Sequence[Booked]) -> None:
+    """What `work_out` gave. Those that are `batched`, as a correction's are, have their place already."""
+    if not booked:
+        return
+    fills = Fills.of([each.fill for each in booked])
+    costs = [sum(as_number(lot.price) * used for lot, used in each.closed) for each in booked]
     opened = {each.opened.id: each.opened for each in booked if each.opened}
-    copy_in(
-        Lot,
-        ["execution_id", "account_id", "contract_id", "direction", "opened_at", "price", "remaining"],
-        ((lot.id, *lot.position, lot.opened_at, lot.price, lot.remaining) for lot in opened.values()),
+    closings = [(each.fill.id, lot.id, used) for each in booked for lot, used in each.closed]
+    left = {lot.id: lot.remaining for each in booked for lot, _used in each.closed if lot.id not in opened}
+    (yen := yen_of(fills, costs, house))[:, :2] = [(each.amount, each.fee) for each in booked]
+    closes, lots, quantities = np.array(closings, dtype=np.int64).reshape(-1, 3).T
+    booking = Booking(
+        fills,
+        yen,
+        LotSet.of(list(opened.values())),
+        (closes, lots, quantities),
+        (numbers(left), numbers(left.values())),
     )
-    closings = [(each.fill.id, lot, used) for each in booked for lot, used in each.closed]
-    copy_in(LotClosing, ["execution_id", "lot_id", "quantity"], ((e, lot.id, used) for e, lot, used in closings))
-    left = {lot.id: lot.remaining for _, lot, _ in closings if lot.id not in opened}
-    update_rows(Lot, ["remaining"], left.items())
+    booking.write_as_recorded(calendar, None if correction or batched else journal.next_batch(), correction)
+
+
+def _refusal(overclosed: Mapping[int, MoreThanHeld]) -> BadInput:
+    failed = Execution.objects.filter(pk__in=overclosed)
+    return BadInput(problem_with(execution, "quantity", overclosed[execution.pk]) for execution in failed)

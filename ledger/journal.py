@@ -1,9 +1,12 @@
 """Posting to the journal, and reading balances from it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from basics.columns import Numbers, copy_arrays_in, words
 from basics.database import copy_in, fetch
 from ledger.models import Correction, Entry
 from ledger.terms import Book, EntryKind
@@ -52,6 +55,14 @@ def post(postings: Iterable[Posting], books: tuple[str, str] | None = None) -> N
         return (str(debit), str(credit), str(posting.kind), abs(posting.amount), *posting[2:])
 
     copy_in(Entry, ["debit", "credit", *Posting._fields], (row(p) for p in postings if p.amount))
+
+
+def post_arrays(kinds: Sequence[str], kind_of: Numbers, amounts: Numbers, **columns: Any) -> None:
+    """Like `post`, with an element for each posting: its place in `kinds`, and its amount, which is not zero."""
+    books = np.stack([words(BOOKS_OF[kind]) for kind in kinds])
+    turned = (amounts < 0).astype(np.intp)
+    sides = {"debit": books[kind_of, turned], "credit": books[kind_of, 1 - turned]}
+    copy_arrays_in(Entry, {"kind": words(kinds)[kind_of], "amount": abs(amounts), **sides, **columns})
 
 
 def reverse(entries: Iterable[Entry], correction: Correction) -> None:

@@ -23,13 +23,20 @@ def fee(schedule: Fee, terms: Terms, quantity: int, price: Decimal, reason: str 
 def amount(
     terms: Terms, side: str, quantity: int, price: Decimal, reason: str, closed: Iterable[tuple[Decimal, int]]
 ) -> int:
-    """Yen to the customer, before the fee. `closed` has the price and quantity of each lot used up.
+    """Yen to the customer, before the fee. `closed` has the price and quantity of each lot used up."""
+    lots = list(closed)
+    used = quantity if terms.product.is_option else sum(each for _price, each in lots)
+    return amount_at_cost(terms, side, used, price, reason, sum((paid * each for paid, each in lots), Decimal(0)))
+
+
+def amount_at_cost(terms: Terms, side: str, quantity: int, price: Decimal, reason: str, cost: Decimal | None) -> int:
+    """`cost` is in points: what the lots that it closes were opened for. One that opens has none.
 
     A future pays only when it closes. An option pays its premium each way, or at SQ its intrinsic value.
     One that delivers a future pays nothing then: its worth is in the future, opened at the strike.
     """
     if not terms.product.is_option:
-        points = sum(((price - lot_price) * used for lot_price, used in closed), Decimal(0))
+        points = Decimal(0) if cost is None else price * quantity - cost
     elif reason in (Reason.LAPSE, Reason.MOVED_IN) or (reason in _FREE and terms.product.delivers_future):
         points = Decimal(0)
     elif reason in _FREE:

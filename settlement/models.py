@@ -122,6 +122,7 @@ class Part(models.Model):
     work = models.CharField(help_text="The function that does it.")
     day = models.DateField()
     now = models.DateTimeField()
+    given = models.JSONField(default=dict, help_text="Its further arguments.")
     accounts = ArrayField(models.BigIntegerField())
     tried = models.BooleanField(default=False, help_text="Any accounts that it still has were in use.")
 

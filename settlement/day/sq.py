@@ -1,79 +1,41 @@
-"""Settling expired contracts at SQ. A third of the book may expire at once, so PostgreSQL does it in one statement.
+"""Settling expired contracts at SQ, a range of accounts at a time."""
 
-The arithmetic is that of ledger/proceeds.py, by which `kakeme audit` books every settlement again.
-"""
-
-from collections.abc import Container, Mapping
+from collections import defaultdict
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 
-from basics.database import fetch
+import numpy as np
+from django.db import transaction
+from django.db.models import Q
+
+from basics.columns import as_number, fetch_arrays, listed
 from basics.money import counted, plain
 from basics.refusals import Waiting
-from ledger import journal
 from ledger.endings import ENDING_REASONS
 from ledger.exchanges import Done, exchange_of
-from ledger.models import AssignmentNotice, Execution, Lot
+from ledger.fill_sets import Fills
+from ledger.models import AssignmentNotice, Execution
 from ledger.proceeds import expiry_reason
 from ledger.rebooking import Rebooking
-from ledger.terms import Reason, Side
+from ledger.set_booking import Booking, contract_names, new_ids, open_lots
+from ledger.terms import Direction, Effect, Origin, Side
 from ledger.trading_day import TradingDay
 from margin.book import last_published
 from market.models import Contract, SqValue
-from market.products import Product
+from market.products import Kind, Product, Terms, catalogue
 from settlement.day import jumps
+from settlement.day.parts import share
 from settlement.models import JumpKind, Step, StepName
 
 LONGEST_WAIT = timedelta(days=60)  # from a last trading day to its SQ, however often that is put off
-_HELD = """
-    SELECT DISTINCT contract_id FROM ledger_lot
-    WHERE remaining > 0 AND contract_id IN (SELECT id FROM market_contract WHERE last_trading_day < %s)
-"""
-_SETTLE = """
-    WITH terms AS (
-        SELECT * FROM unnest(
-            %(id)s::bigint[], %(value)s::numeric[], %(multiplier)s::bigint[], %(intrinsic)s::numeric[],
-            %(long)s::text[], %(short)s::text[], %(fee)s::numeric[], %(minimum)s::numeric[]
-        ) AS terms (contract_id, value, multiplier, intrinsic, long_reason, short_reason, fee, minimum)
-    ), ended AS (
-        UPDATE ledger_lot lot SET remaining = 0 FROM ledger_lot before
-        WHERE before.execution_id = lot.execution_id AND before.remaining > 0
-            AND before.contract_id = ANY(%(id)s::bigint[])  -- of the column's own type, or it is not hashed
-        RETURNING lot.execution_id AS id, lot.account_id, lot.contract_id, lot.direction, lot.price, before.remaining
-    ), positions AS (
-        SELECT account_id, contract_id, direction, sum(remaining) AS quantity, sum(price * remaining) AS cost,
-               array_agg(id) AS lots, array_agg(remaining) AS quantities
-        FROM ended GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
-    ), settled AS MATERIALIZED (
-        SELECT nextval('ledger_execution_id_seq') AS id, positions.*, value,
-               CASE direction WHEN 'long' THEN long_reason ELSE short_reason END AS reason,
-               trunc(coalesce(intrinsic * quantity, value * quantity - cost) * multiplier)::bigint
-                   * CASE direction WHEN 'long' THEN 1 ELSE -1 END AS amount,
-               trunc(greatest(minimum, fee * quantity))::bigint AS fee
-        FROM positions JOIN terms USING (contract_id)
-    ), executions AS (
-        INSERT INTO ledger_execution (id, origin, reference, account_id, contract_id, at, trading_day, side, effect,
-                                      quantity, price, reason, simulated, file, batch, amount, fee)
-        SELECT id, 'kakeme', 'SQ-' || id, account_id, contract_id, %(at)s, %(day)s,
-               CASE direction WHEN 'long' THEN 'sell' ELSE 'buy' END, 'close',
-               quantity, value, reason, false, '', %(batch)s, amount, fee
-        FROM settled
-    ), closings AS (
-        INSERT INTO ledger_lotclosing (execution_id, lot_id, quantity)
-        SELECT id, unnest(lots), unnest(quantities) FROM settled
-    ), entries AS (
-        INSERT INTO ledger_entry (account_id, kind, debit, credit, amount, at, trading_day, value_date, execution_id)
-        SELECT account_id, kind, debit, credit, yen, %(at)s, %(day)s, %(value_date)s, id
-        FROM settled, LATERAL (VALUES
-            ('proceeds', 'clearing', 'futures', amount), ('proceeds', 'futures', 'clearing', -amount),
-            ('fee', 'futures', 'fees', fee)
-        ) AS posting (kind, debit, credit, yen)
-        WHERE yen > 0
-    )
-    SELECT count(*) FROM settled
-"""
-_PER_CONTRACT = ("id", "value", "multiplier", "intrinsic", "long", "short", "fee", "minimum")
+_LOTS_AT_A_TIME = 6_000
+_POSITION = {"account_id": "number", "contract_id": "number", "(direction = 'short')::int": "number"}
+_HELD = (
+    "SELECT account_id, contract_id, direction FROM ledger_lot WHERE remaining > 0 AND contract_id = ANY(%s::bigint[])"
+)
 
 
 def settle_expiries(day: TradingDay) -> str:
@@ -86,23 +48,89 @@ def settle_expiries(day: TradingDay) -> str:
 
 def settle_those_with_values(day: TradingDay) -> Done:
     """One closing execution for each account, contract and side. Expiry follows the calendar, not the price file."""
-    held = Contract.objects.filter(pk__in=[pk for (pk,) in fetch(_HELD, [day.date])]).order_by("name")
+    if not (expiring := _expiring(day)):
+        return Done("0 positions settled")
+    accounts, contracts, shorts = fetch_arrays(_HELD, [listed(expiring)], _POSITION)
+    held = Contract.objects.filter(pk__in=np.unique(contracts).tolist()).order_by("name")
+    values, checked, lacking = _final_values(list(held), day)
+    due = np.isin(contracts, [each.pk for each in values])
+    positions = np.unique(((accounts * (max(expiring) + 1) + contracts) * 2 + shorts)[due])
+    _settle_those_with_notices(day, values)
+    by_value = defaultdict(list)
+    for contract, value in values.items():
+        by_value[str(value)].append(contract.pk)
+    holders, lots = (each.tolist() for each in np.unique(accounts[due], return_counts=True))
+    share(settle, dict(zip(holders, lots, strict=True)), day, day.opens, _LOTS_AT_A_TIME, contracts=by_value)
+    return Done("; ".join([f"{counted(len(positions), 'position')} settled", *checked]), lacking)
+
+
+def settle(account_ids: list[int], day: TradingDay, now: datetime, contracts: Mapping[str, list[int]]) -> None:
+    """`contracts` has their ids by final value."""
+    values = {pk: value for value, ids in contracts.items() for pk in ids}
+    if not len(lots := open_lots(account_ids, values)):
+        return
+    _keys, first, position = np.unique(lots.positions(max(values) + 1), return_index=True, return_inverse=True)
+    one, count = lots[first], len(first)
+    sides = np.where(one.direction == Direction.LONG.encode(), Side.SELL.encode(), Side.BUY.encode())
+    names, ids = contract_names(one.contract_id), one.contract_id.tolist()
+    endings = [_ending(names[pk], side, values[pk]) for pk, side in zip(ids, sides.tolist(), strict=True)]
+    fills = Fills(
+        id=new_ids(count),
+        account_id=one.account_id,
+        contract_id=one.contract_id,
+        at=np.full(count, as_number(day.opens)),
+        trading_day=np.full(count, as_number(day.date)),
+        side=sides,
+        effect=np.full(count, Effect.CLOSE.encode()),
+        quantity=np.bincount(position, lots.remaining).astype(np.int64),
+        price=np.array([price for price, _reason in endings]),
+        reason=np.array([reason for _price, reason in endings]),
+    )
+    # A gateway's clock may have dated a lot after the SQ, and that lot ends too.
+    held = replace(lots, opened_at=np.minimum(lots.opened_at, as_number(day.opens)))
+    references = np.strings.add(b"SQ-", fills.id.astype(f"S{len(str(fills.id[-1]))}"))
+    Booking.of(fills, day.house, held=held).write_as_new(
+        day.calendar, origin=Origin.KAKEME, reference=references, file=""
+    )
+
+
+@lru_cache(maxsize=50_000)
+def _ending(name: str, side: bytes, value: str) -> tuple[int, bytes]:
+    return as_number(Decimal(value)), expiry_reason(Terms.parse(name), side.decode(), Decimal(value)).encode()
+
+
+def _expiring(day: TradingDay) -> list[int]:
+    """The ids of the contracts that settle in cash on that day."""
+    ended = Contract.objects.filter(last_trading_day__range=(day.date - LONGEST_WAIT, day.date - timedelta(1)))
+    due = Q(pk=None)
+    for key, last in ended.values_list("product", "last_trading_day").distinct():
+        product = catalogue().get(key)
+        if (
+            product
+            and not product.delivers_future
+            and Terms(product, Kind.FUTURE, last).sq_day(day.calendar) == day.date
+        ):
+            due |= Q(product=key, last_trading_day=last)
+    return list(ended.filter(due).values_list("pk", flat=True))
+
+
+def _final_values(held: Sequence[Contract], day: TradingDay) -> tuple[dict[Contract, Decimal], list[str], list[str]]:
+    """With how they were fixed, and what is lacking. A product's series share one value, unless one has a notice."""
     values, checked, lacking = dict[Contract, Decimal](), list[str](), list[str]()
-    for contract in (each for each in held if each.terms.sq_day(day.calendar) == day.date):
+    noticed = set(AssignmentNotice.objects.filter(contract__in=held).values_list("contract", flat=True))
+    of_options: dict[str, Decimal] = {}
+    for contract in held:
         try:
-            if not contract.terms.product.delivers_future:
-                values[contract], how = final_value(contract, day)
-                checked += [how] * bool(how)
+            if contract.product in of_options and contract.pk not in noticed:
+                values[contract] = of_options[contract.product]
+                continue
+            values[contract], how = final_value(contract, day)
+            checked += [how] * bool(how)
+            if contract.terms.product.is_option:
+                of_options[contract.product] = values[contract]
         except Waiting as waiting:
             lacking += waiting.missing
-    if not values:
-        return Done("0 positions settled", list(dict.fromkeys(lacking)))
-    settled = _settle_those_with_notices(day, values)
-    rows = [_terms(contract, value, day) for contract, value in values.items()]
-    given = {name: list(column) for name, column in zip(_PER_CONTRACT, zip(*rows, strict=True), strict=True)}
-    when = {"at": day.opens, "day": day.date, "value_date": day.following.date, "batch": journal.next_batch()}
-    settled += fetch(_SETTLE, given | when)[0][0]
-    return Done("; ".join([f"{counted(settled, 'position')} settled", *checked]), list(dict.fromkeys(lacking)))
+    return values, checked, list(dict.fromkeys(lacking))
 
 
 def final_value(contract: Contract, sq_day: TradingDay) -> tuple[Decimal, str]:
@@ -138,16 +166,14 @@ def _given_value(contract: Contract, day: date) -> tuple[str, Decimal | None]:
     return (name := final_value_name(contract.terms.product, values)), values.get(name)
 
 
-def _settle_those_with_notices(day: TradingDay, values: Mapping[Contract, Decimal]) -> int:
-    """Where the exchange has sent a notice, that much is assigned and the rest lapses. Gives the positions ended."""
+@transaction.atomic
+def _settle_those_with_notices(day: TradingDay, values: Mapping[Contract, Decimal]) -> None:
+    """Where the exchange has sent a notice, that much is assigned and the rest lapses. All holders share in it."""
     noticed = Contract.objects.filter(pk__in=AssignmentNotice.objects.filter(contract__in=values).values("contract"))
-    positions = Lot.objects.filter(contract__in=noticed, remaining__gt=0).values("account", "contract", "direction")
-    before = positions.distinct().count()
     rebooking = Rebooking.in_turn(day.date, day.opens, day.calendar, day.house)
     rebooking.settled = lambda contract: (day.opens, values[contract])
     for contract in noticed.order_by("name"):
         rebooking.work_out_again(contract, ())
-    return before - positions.distinct().count()
 
 
 def final_value_name(product: Product, given: Container[str]) -> str:
@@ -159,21 +185,3 @@ def _lacking(contract: Contract, name: str, day: TradingDay) -> str:
     if contract.terms.product.is_physical:
         return f"{contract} has gone to delivery; to close it in the books, import an SQ value of {name} for {day.date}"
     return f"{contract} has expired, and there is no SQ value of {name} for {day.date}"
-
-
-def _terms(contract: Contract, value: Decimal, day: TradingDay) -> tuple[object, ...]:
-    terms, product = contract.terms, contract.terms.product
-    long, short = (expiry_reason(terms, side, value).value for side in (Side.SELL, Side.BUY))
-    if long != Reason.SQ:
-        return contract.pk, value, terms.multiplier, terms.intrinsic_value(value), long, short, Decimal(0), Decimal(0)
-    fee = day.house.on(day.date).fee_for(product.key)
-    return (
-        contract.pk,
-        value,
-        terms.multiplier,
-        None,
-        long,
-        short,
-        fee.per_lot + fee.rate * value * terms.multiplier,
-        fee.minimum,
-    )
