@@ -12,8 +12,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from django.core.files.uploadedfile import TemporaryUploadedFile, UploadedFile
 
@@ -23,8 +24,9 @@ from basics.refusals import BadInput, Problems
 ARCHIVE_SUFFIXES = (".zip", ".gz", ".xz")
 MOST_BYTES = limits.FILE_BYTES
 MOST_STREAMED_BYTES = limits.STREAMED_BYTES
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_OLD_WORKBOOK, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 _BLOCK_BYTES = 8 * 2**20
+_TEXT_AT_A_TIME = 4 * 2**20
 
 
 @dataclass(frozen=True)
@@ -99,26 +101,59 @@ class InputFile:
         text = workbooks.as_text(self.content, problems) if workbooks.is_workbook(self.content) else self._decoded()
         if max(text.count("\n"), text.count("\r")) > limits.LINES:
             raise problems.fatal(None, None, f"it has more than {limits.LINES:,} lines; split it")
-        for start in range(0, len(text) - limits.LINE_LENGTH, limits.LINE_LENGTH):
-            if all(text.find(end, start, start + limits.LINE_LENGTH) < 0 for end in "\n\r"):
-                line = text.count("\n", 0, start) + 1
-                raise problems.fatal(line, None, f"the line is longer than {limits.LINE_LENGTH:,} characters")
+        _check_line_lengths(text, 1, problems)
         return text
 
+    def texts(self) -> Iterator[str]:
+        """The same, for a file too large to hold: whole lines, some megabytes at a time."""
+        if self.head().startswith((_OLD_WORKBOOK, _ZIP)):
+            yield self.text()
+            return
+        problems, line, encoding = Problems(self.name), 1, self._encoding
+        with self._opened() as stream:
+            decoded = io.TextIOWrapper(cast("IO[bytes]", stream), encoding, newline="")
+            while text := decoded.read(_TEXT_AT_A_TIME) + decoded.readline(2 * limits.LINE_LENGTH + 1):
+                _check_line_lengths(text, line, problems)
+                if (line := line + count_lines(text)) > limits.STREAMED_LINES:
+                    raise problems.fatal(None, None, f"it has more than {limits.STREAMED_LINES:,} lines; split it")
+                yield text
+
     def _decoded(self) -> str:
+        return self.content.decode(self._encoding)
+
+    @cached_property
+    def _encoding(self) -> str:
         failures = []
-        for encoding in _encodings(self.content[:4096]):
-            try:
-                text = self.content.decode(encoding)
-            except UnicodeDecodeError as error:
-                failures.append(error.start)
-                continue
-            if "\0" not in text:
-                return text
-            failures.append(self.content.find(b"\0"))
-        line = self.content.count(b"\n", 0, max(failures)) + 1
+        for encoding in _encodings(self.head()):
+            if (line := self._first_line_not_in(encoding)) is None:
+                return encoding
+            failures.append(line)
         cause = "this is not UTF-8, cp932 or UTF-16 text; the file may be damaged or truncated"
-        raise Problems(self.name).fatal(line, None, cause)
+        raise Problems(self.name).fatal(max(failures), None, cause)
+
+    def _first_line_not_in(self, encoding: str) -> int | None:
+        decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+        for block in chain(self.blocks(), [b""]):
+            try:
+                text = decoder.decode(block, final=not block)
+            except UnicodeDecodeError as error:
+                return line + error.object.count(b"\n", 0, error.start)
+            if "\0" in text:
+                return line + text.count("\n", 0, text.find("\0"))
+            line += text.count("\n")
+        return None
+
+
+def count_lines(text: str) -> int:
+    """Those that have an end, of any kind."""
+    return text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
+
+
+def _check_line_lengths(text: str, first_line: int, problems: Problems) -> None:
+    for start in range(0, len(text) - limits.LINE_LENGTH, limits.LINE_LENGTH):
+        if all(text.find(end, start, start + limits.LINE_LENGTH) < 0 for end in "\n\r"):
+            line = first_line + text.count("\n", 0, start)
+            raise problems.fatal(line, None, f"the line is longer than {limits.LINE_LENGTH:,} characters")
 
 
 def _encodings(head: bytes) -> list[str]:

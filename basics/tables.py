@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -50,19 +50,24 @@ class Table:
     """Finds a file's header and reads the rows below it, noting every problem rather than the first."""
 
     def __init__(self, file: InputFile, columns: Sequence[Column]) -> None:
-        self.problems = Problems(file.name)
+        text = file.text()
+        self._begin(file.name, text, columns, lambda: [text])
+
+    def _begin(self, name: str, text: str, columns: Sequence[Column], whole: Callable[[], Iterable[str]]) -> None:
+        """`text` is at least the start of the file."""
+        self.problems = Problems(name)
         self.columns = columns
         self._aliases = {
             _fold(alias): _fold(c.name)
             for c in columns
             for alias in (*japanese.HEADERS.get(c.name, "").split(), *c.aliases)
         }
-        self.text = file.text()
+        self.text = text
         self.delimiter, self.header_line, self.header = self._find_header()
-        self._dots_unclear = self.delimiter == ";" and not _DECIMAL_POINT.search(self.text)
+        self._dots_unclear = self.delimiter == ";" and not any(map(_DECIMAL_POINT.search, whole()))
         # A column's own name wins, so that a file may have both "id" and a 番号 of its own.
         named = set(map(_fold, self.header))
-        folded = [_fold(name) if self._meant(name) in named else self._meant(name) for name in self.header]
+        folded = [_fold(each) if self._meant(each) in named else self._meant(each) for each in self.header]
         self.position = {c.name: folded.index(_fold(c.name)) for c in columns if _fold(c.name) in folded}
         for column in columns:
             if folded.count(_fold(column.name)) > 1:
@@ -80,8 +85,11 @@ class Table:
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """The unparsed cells of each row that is not blank, with its line."""
-        reader = csv.reader(io.StringIO(self.text, newline=""), delimiter=self.delimiter, strict=True)
-        width, line = len(self.header), 1
+        return self._records(io.StringIO(self.text, newline=""), 1)
+
+    def _records(self, lines: Iterable[str], first: int) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(lines, delimiter=self.delimiter, strict=True)
+        width, line = len(self.header), first
         try:
             for record in reader:
                 if line > self.header_line and "".join(record).strip():
@@ -93,7 +101,7 @@ class Table:
                         self.problems.add(line, None, cause)
                     else:
                         yield line, record
-                line = reader.line_num + 1
+                line = reader.line_num + first
         except csv.Error as error:
             raise self.problems.fatal(line, None, f"this is not valid CSV ({error})") from error
 
@@ -101,23 +109,26 @@ class Table:
         row = Row(line, {})
         for column, position, parse in self._places:
             cell = "" if position is None else record[position].strip()
-            if cell:
-                try:
-                    row.values[column.name] = value = parse(cell)
-                    if (
-                        self._dots_unclear
-                        and not column.fraction
-                        and isinstance(value, Decimal)
-                        and _DOTTED_THOUSANDS.fullmatch(cell)
-                    ):
-                        raise ValueError(f"{cell} is ambiguous: with semicolons, a dot may mark thousands")
-                except (ValueError, Refusal) as error:
-                    self.refuse(row, column.name, str(error))
-            elif column.blank or column.optional:
-                row.values[column.name] = None
-            else:
-                self.refuse(row, column.name, "it is blank")
+            try:
+                row.values[column.name] = self._value(column, parse, cell)
+            except (ValueError, Refusal) as error:
+                self.refuse(row, column.name, str(error))
         return row
+
+    def _value(self, column: Column, parse: Callable[[str], Any], cell: str) -> Any:
+        if not cell:
+            if column.blank or column.optional:
+                return None
+            raise ValueError("it is blank")
+        value = parse(cell)
+        if (
+            self._dots_unclear
+            and not column.fraction
+            and isinstance(value, Decimal)
+            and _DOTTED_THOUSANDS.fullmatch(cell)
+        ):
+            raise ValueError(f"{cell} is ambiguous: with semicolons, a dot may mark thousands")
+        return value
 
     def refuse(self, row: Row, column: str, cause: str) -> None:
         row.sound = False
