@@ -1,19 +1,22 @@
 """Imposing and lifting restrictions, and finding those in force."""
 
 from collections.abc import Collection, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.models import Restriction, RestrictionKind
 from accounts.rules import EARLIEST_DEADLINE
-from basics.locks import whole_books
+from basics.locks import accounts_locked, firms_turn
 from basics.refusals import Refusal
+from market.models import load_calendar
 from market.products import catalogue
-from market.sessions import CUT_OFF
+from market.sessions import CUT_OFF, trading_day
 from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
 
@@ -64,7 +67,10 @@ def check(restriction: Restriction) -> None:
 
 def impose(restriction: Restriction, actor: Actor) -> Restriction:
     check(restriction)
-    with whole_books():
+    # One that reaches back over a cut-off must not arrive in the middle of that day's close.
+    calendar = load_calendar()
+    reaches_back = trading_day(calendar, restriction.since) < trading_day(calendar, actor.now)
+    with firms_turn() if reaches_back else nullcontext(), accounts_locked(*filter(None, [restriction.account_id])):
         restriction.save()
         subject = f"{restriction.account or 'everyone'}: {restriction.kind}"
         actor.record_with_reason("impose restriction", subject, restriction.reason)
@@ -73,7 +79,7 @@ def impose(restriction: Restriction, actor: Actor) -> Restriction:
 
 
 def lift(restriction: Restriction, reason: str, actor: Actor) -> None:
-    with whole_books():
+    with transaction.atomic():
         standing = Restriction.objects.filter(pk=restriction.pk, lifted_at=None)
         if not standing.update(lifted_at=actor.now, lifted_because=reason):
             raise Refusal(_("It has been lifted already."))

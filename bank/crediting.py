@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, time, timedelta
 from typing import Any
 
+from django.db import transaction
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from accounts.models import Account
 from bank.models import WAITING, Doubt, Receipt, ReceiptStatus
 from basics import clock
-from basics.locks import whole_books
+from basics.locks import firms_turn, lock_accounts
 from basics.refusals import Refusal
 from ledger import cash, journal, queue
 from ledger.facts import BANK_PREFIX, Reported, first_reference
@@ -169,6 +170,8 @@ def note_dismissed(row: QueuedFact) -> None:
 
 
 def can_repay(account_id: int, amount: int) -> bool:
+    """If there is anything to repay, the account stays locked, so that the answer holds."""
+    lock_accounts([account_id] * (amount > 0))
     return journal.general_cash([account_id])[account_id] >= amount
 
 
@@ -190,7 +193,7 @@ def post_suspense(amount: int, now: datetime, books: tuple[str, str] | None = No
 
 def resolve(receipt: Receipt, owner: Account | Book | None, reason: str, actor: Actor) -> None:
     """It is a customer's, or belongs in one of the firm's books, or with None has gone back or never came."""
-    with whole_books():
+    with firms_turn(), transaction.atomic():
         receipt.refresh_from_db()
         if receipt.status not in WAITING:
             raise Refusal(_("It has been decided already."))

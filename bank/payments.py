@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from django.db import transaction
 from django.utils.translation import gettext as _
 
 from accounts.freezes import refuse_if_frozen
@@ -10,7 +11,7 @@ from bank import bulk_payment
 from bank.bulk_payment import MOST_YEN, Payee, Payment
 from bank.models import PaymentFile
 from basics import clock
-from basics.locks import accounts_locked, whole_books
+from basics.locks import accounts_locked, firms_turn
 from basics.refusals import Refusal
 from ledger.models import Asset, Withdrawal, WithdrawalStatus
 from market.models import load_calendar
@@ -41,7 +42,7 @@ def approve(withdrawal: Withdrawal, reason: str, actor: Actor) -> None:
 
 def make_payment_file(pay_on: date, actor: Actor) -> tuple[PaymentFile, list[str]]:
     """Every approved withdrawal that can still be paid, and a sentence for each that is left out."""
-    with whole_books():
+    with firms_turn(), transaction.atomic():
         calendar, today = load_calendar(), clock.in_tokyo(actor.now).date()
         if not (firm := House.rules_on(today).bank).is_set:
             raise Refusal(_("Set the firm's bank account under [bank] in the house rules."))

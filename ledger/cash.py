@@ -77,4 +77,5 @@ def move(account_id: int, kind: str, amount: int, origin: str, reference: str, n
         origin=origin, reference=reference, account_id=account_id, at=now, trading_day=day, kind=kind, amount=amount
     )
     book(CashMovement.objects.filter(pk=movement.pk))
+    movement.refresh_from_db(fields=["batch"])
     return movement

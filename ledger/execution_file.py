@@ -10,7 +10,7 @@ from ledger.terms import Effect, FactKind, Route, Side
 from market.calendar import Calendar
 
 MOST_LOTS = 999_999
-_COLUMNS = [
+COLUMNS = [
     Column("instrument", any_instrument),
     Column("side", cells.one_of(Side.values)),
     Column("effect", cells.one_of(Effect.values)),
@@ -20,7 +20,7 @@ _COLUMNS = [
 
 
 def read_executions(file: InputFile, calendar: Calendar, through: date = date.max) -> tuple[Table, list[Reported]]:
-    table, rows = read_rows(file, _COLUMNS, calendar, through)
+    table, rows = read_rows(file, COLUMNS, calendar, through)
     kind, route = FactKind.EXECUTION.value, Route.FILE.value
     facts = [
         Reported(

@@ -20,6 +20,7 @@ from market.sessions import trading_day
 
 # Of the references of what staff have added, what the bank has reported, and trades taken up from another firm.
 STAFF_PREFIX, BANK_PREFIX, TAKE_UP_PREFIX = "staff-", "bank-", "take-up-"
+SHARED_COLUMNS = (Column("id", cells.identifier), Column("account", cells.identifier), Column("at", cells.instant))
 _SUCCESSOR = re.compile(r"#\d+\+?$")
 
 
@@ -77,12 +78,7 @@ def any_instrument(cell: str) -> str:
 
 def read_rows(file: InputFile, columns: Sequence[Column], calendar: Calendar, through: date) -> tuple[Table, list[Row]]:
     """The rows up to trading day `through`, each with its `trading_day`."""
-    shared = [
-        Column("id", cells.identifier),
-        Column("account", cells.identifier),
-        Column("at", cells.instant),
-    ]
-    table = Table(file, [*shared, *columns])
+    table = Table(file, [*SHARED_COLUMNS, *columns])
     rows = []
     for row in table.rows():
         try:

@@ -22,6 +22,7 @@ class Arrival:
     replace: bool = False  # values that have not been used yet give way to the file's
     through: date = date.max  # rows of later trading days are left out
     queue: bool = False  # a fact that cannot be booked waits, where it would have refused the file
+    book_before: datetime | None = None  # the turn of the day's fills before then has come
 
     @property
     def replace_after(self) -> date | None:

@@ -20,6 +20,7 @@ from accounts.house import House
 from accounts.models import Account
 from basics import clock
 from basics.database import update_rows
+from basics.locks import lock_accounts
 from basics.refusals import Refusal
 from ledger import cash, executions, journal
 from ledger.endings import ENDING_REASONS, Ending, Event, at_sq
@@ -45,7 +46,7 @@ _POSITION_TERMS = frozenset({"account", "contract", "side", "effect"})
 
 @dataclass
 class Rebooking:
-    """The caller holds the books."""
+    """The caller has the firm's turn, in a transaction. An account is locked once its open lots or cash may change."""
 
     correction: Correction
     calendar: Calendar
@@ -54,6 +55,11 @@ class Rebooking:
     accounts: set[int] = field(default_factory=set)  # that it has touched
     # Given the account of a close that finds too few lots: the account in which the rest opens a position instead.
     surplus_to: Callable[[int], int] | None = None
+    locked: set[int] = field(default_factory=set)
+
+    def lock(self, accounts: Iterable[int]) -> None:
+        lock_accounts(new := set(accounts) - self.locked)
+        self.locked |= new
 
     @classmethod
     def in_turn(cls, day: date, now: datetime, calendar: Calendar, house: House) -> "Rebooking":
@@ -65,6 +71,7 @@ class Rebooking:
     def change(self, changes: Mapping[int, Mapping[str, Any] | None]) -> None:
         """By execution id: its new terms, or None to cancel it."""
         positions: dict[int, set[int]] = defaultdict(set)
+        self.lock(Execution.objects.filter(pk__in=changes).values_list("account", flat=True))
         # Closes first, for replacing an opening trade replaces the closes that name its lot.
         for old in Execution.objects.filter(pk__in=changes).order_by("effect", "pk"):
             positions[old.contract_id].add(old.account_id)
@@ -82,15 +89,18 @@ class Rebooking:
         for account, contract in fills.filter(batch=None).values_list("account", "contract"):
             positions[contract].add(account)
             self.accounts.add(account)
+        self.lock(account for some in positions.values() for account in some)
         fills.filter(batch=None).update(batch=journal.next_batch(), made_by=self.correction)
         self._work_out_all(positions)
 
     def book_late_cash(self, movements: QuerySet[CashMovement]) -> None:
-        self.accounts |= set(movements.filter(batch=None).values_list("account", flat=True))
+        self.lock(accounts := set(movements.filter(batch=None).values_list("account", flat=True)))
+        self.accounts |= accounts
         cash.post(movements, self.correction)
 
     def change_cash(self, old: CashMovement, terms: Mapping[str, Any] | None) -> None:
         """Its new terms, or None to cancel it. The caller sees to the general account and the sweeps."""
+        self.lock([old.account_id])
         self.accounts.add(old.account_id)
         CashMovement.objects.filter(pk=old.pk).update(voided_by=self.correction)
         journal.reverse(Entry.objects.filter(account=old.account_id, movement=old), self.correction)
@@ -123,11 +133,14 @@ class Rebooking:
         while positions:
             contracts = Contract.objects.filter(pk__in=positions)
             contract = min(contracts, key=lambda each: (not each.terms.product.delivers_future, each.pk))
-            events = [each for each in self._events(contract) if each.trading_day >= self.correction.day]
+            final = self.settled(contract)
+            events = [each for each in self._events(contract, final) if each.trading_day >= self.correction.day]
             accounts = positions.pop(contract.pk)
             if any(event.is_shared for event in events):
                 sales = Execution.objects.filter(contract=contract, side=Side.SELL, effect=Effect.OPEN)
                 accounts |= set(sales.values_list("account", flat=True))
+            if not final:  # after its SQ, no request can touch its lots
+                self.lock(accounts)
             lenient = {account for account, future in delivered if future == contract.pk}
             while (wanted := self._walk(contract, accounts, events, lenient)) is None:
                 pass  # a close has been split or made whole, so the positions are walked again
@@ -136,8 +149,8 @@ class Rebooking:
                 delivered.add((account, future))
             self._match_lots(_booked(contract, accounts))
 
-    def _events(self, contract: Contract) -> list[Event]:
-        if final := self.settled(contract):
+    def _events(self, contract: Contract, final: tuple[datetime, Decimal] | None) -> list[Event]:
+        if final:
             return [at_sq(contract, *final, self.house)]
         return list(exchange_of(contract.terms.product).endings(contract, self.calendar, self.house))
 
@@ -175,6 +188,7 @@ class Rebooking:
                     cause = f"{row.reference}: {error}"
                     raise Refusal(_("Correct the later trades first. %(causes)s.") % {"causes": cause}) from error
                 accounts.add(owner := self.surplus_to(row.account_id) if self.surplus_to else row.account_id)
+                self.lock([owner])
                 self._open_surplus(row, error.held, owner)
                 return None
         end_before(None)

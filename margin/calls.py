@@ -44,11 +44,13 @@ def transferred_toward(calls: Collection[Call]) -> dict[int, int]:
     return dict.fromkeys(ids, 0) | dict(fetch(query, [ids]))
 
 
-def mark_those_paid(now: datetime, account_id: int | None = None) -> None:
+def mark_those_paid(now: datetime, account_id: int | None = None, *, among: Collection[int] | None = None) -> None:
     """A call is met as soon as its transfers add up. They are judged by their own time, so nobody who paid in
     time is liquidated because word of it came after the deadline."""
     unmet = Call.objects.filter(Q(status=CallStatus.OPEN) | Q(liquidation__status__in=NOT_BEGUN))
-    calls = list(unmet.filter(account=account_id) if account_id else unmet)
+    among = [account_id] if account_id else among
+    if not (calls := list(unmet if among is None else unmet.filter(account__in=among))):
+        return
     transferred = transferred_toward(calls)
     if met := [call.pk for call in calls if transferred[call.pk] >= call.amount]:
         Call.objects.filter(pk__in=met).update(status=CallStatus.MET)

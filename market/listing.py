@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
+from django.db import transaction
 from django.db.models import Max, Q
 from django.utils.translation import gettext as _
 
 from basics import cells
 from basics.database import copy_in
-from basics.locks import whole_books
+from basics.locks import firms_turn
 from basics.money import plain
 from basics.refusals import Refusal
 from market.calendar import BeyondCalendar, Calendar
@@ -114,7 +115,7 @@ def why_implausible(terms: Terms, day: date, calendar: Calendar) -> str:
 
 def list_contract(name: str, reason: str, actor: Actor) -> Contract:
     """By staff, so that it can be ordered on the house's estimate before any price file has it."""
-    with whole_books():
+    with firms_turn(), transaction.atomic():
         calendar = load_calendar()
         day = trading_day(calendar, actor.now)
         try:

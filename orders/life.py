@@ -1,16 +1,19 @@
 """How an accepted order shrinks and ends. The caller holds the account's lock, or the books'."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 from decimal import Decimal
 
-from django.db.models import QuerySet
+from django.db.models import Count, F, QuerySet
 
+from basics.locks import by_ranges
 from ledger.positions import lots_held
 from ledger.terms import Direction, Effect
 from orders.models import Action, Order
 from orders.terms import LIVE, UNFINISHED, Ending, OrderStatus
 from orders.venues.venue import venue_named
+
+_LAPSING_AT_A_TIME = 1_000
 
 
 def end(order: Order, status: OrderStatus, ending: str, now: datetime, detail: str = "") -> None:
@@ -90,17 +93,32 @@ def first_of(lots: Iterable[Iterable[int]], quantity: int) -> list[list[int]]:
 
 
 def lapse_through(moment: datetime) -> None:
-    """No order outlives its session."""
-    for order in Order.objects.filter(status__in=UNFINISHED, lapses_at__lte=moment).order_by("-id"):
-        asked = order.status == OrderStatus.CANCELLING
-        status, ending = (OrderStatus.CANCELLED, order.ending) if asked else (OrderStatus.LAPSED, Ending.SESSION_ENDED)
-        end(order, status, ending, order.lapses_at)
+    """No order outlives its session. It locks the accounts itself."""
+    due = Order.objects.filter(status__in=UNFINISHED, lapses_at__lte=moment)
+
+    def lapse(accounts: list[int]) -> None:
+        theirs, ended = due.filter(account__in=accounts), {"ending_detail": "", "ended_at": F("lapses_at")}
+        later = Order.objects.filter(account__in=accounts, status=OrderStatus.HELD, parent__in=theirs)
+        for pk, at in later.filter(lapses_at__gt=moment).values_list("pk", "parent__lapses_at"):
+            Order.objects.filter(pk=pk).update(status=OrderStatus.CANCELLED, ending=Ending.PARENT_ENDED, ended_at=at)
+        # A strategy whose legs keep different hours ends with the first of them.
+        for leg in theirs.filter(strategy__isnull=False).order_by("strategy", "lapses_at").distinct("strategy"):
+            if leg.status == OrderStatus.CANCELLING:
+                end(leg, OrderStatus.CANCELLED, leg.ending, leg.lapses_at)
+            else:
+                end(leg, OrderStatus.LAPSED, Ending.SESSION_ENDED, leg.lapses_at)
+        theirs.filter(status=OrderStatus.CANCELLING).update(status=OrderStatus.CANCELLED, **ended)
+        theirs.update(status=OrderStatus.LAPSED, ending=Ending.SESSION_ENDED, **ended)
+
+    by_ranges(dict(due.values_list("account").annotate(Count("pk"))), lapse, _LAPSING_AT_A_TIME)
 
 
-def trim_closes(now: datetime) -> None:
+def trim_closes(now: datetime, account_ids: Collection[int] | None = None) -> None:
     """An imported execution may close lots that an order was holding. The newest orders give way."""
     closes = Order.objects.filter(status=OrderStatus.WORKING, effect=Effect.CLOSE).order_by("id")
-    free = lots_held(account__in=closes.values("account"))
+    if not (closes := closes if account_ids is None else closes.filter(account__in=account_ids)):
+        return
+    free = lots_held(account__in={order.account_id for order in closes})
     share: dict[tuple[int, str], int] = {}  # the two legs of a pair have one between them
     for order in closes:
         key = (order.account_id, order.pair or order.reference)

@@ -22,6 +22,7 @@ class NoticeKind(StrEnum):
     COURSE_DECLINED = "course_declined"
     ACCOUNT_CLOSED = "account_closed"
     BANK_CHANGED = "bank_changed"
+    TRANSFER_NOT_MADE = "transfer_not_made"
     MARGIN = "margin"
     DEFICIT = "deficit"
     REMINDER = "reminder"
@@ -63,6 +64,13 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.APPLICATION_DECLINED: (
             _("The result of your application"),
             _("We are sorry that we cannot open a futures account for you. We do not disclose our reasons."),
+        ),
+        NoticeKind.TRANSFER_NOT_MADE: (
+            _("Your transfer was not made"),
+            _(
+                "We received your transfer of %(amount)s yen at %(time)s, but your general account no longer held "
+                "that much when we came to book it. Nothing was moved, and any deadline still stands."
+            ),
         ),
         NoticeKind.COURSE_APPROVED: (
             _("Your course is changing"),

@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 from oversight.trail import Actor
-from settlement.day.parts import Summon
+from settlement.day.parts import Summon, helped_by
 from settlement.day.schedule import Report, run_due
 from settlement.intake.inbox import collect
 from settlement.models import Step
@@ -12,5 +12,6 @@ from settlement.models import Step
 
 def tick(inbox: Path, now: datetime, report: Report, summon: Summon | None = None) -> list[Step]:
     """Files first, so that nothing is judged without what has already arrived."""
-    collect(inbox, Actor("inbox", now), report)
+    with helped_by(summon):
+        collect(inbox, Actor("inbox", now), report)
     return run_due(now, report, summon=summon)

@@ -3,12 +3,13 @@
 from collections import Counter
 from datetime import date, datetime, time
 
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.house import House
 from basics import clock
-from basics.locks import whole_books
+from basics.locks import firms_turn
 from basics.refusals import Refusal
 from ledger.endings import ENDING_REASONS
 from ledger.models import Execution
@@ -73,7 +74,7 @@ def declare_now(day: date, expiring: bool, actor: Actor) -> list[Declaration]:
         raise Refusal(
             _("The deadline for declarations was %(deadline)s.") % {"deadline": clock.stamp(due_at(day, expiring))}
         )
-    with whole_books():
+    with firms_turn(), transaction.atomic():
         made = declare(day, actor.now, House.load(), expiring=expiring)
         actor.record("declare to TFX", day, f"{len(made)} declarations")
     return made

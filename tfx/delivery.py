@@ -25,7 +25,7 @@ from tfx.models import Expiry
 
 @dataclass(frozen=True)
 class Deliveries:
-    """Into the trading day under way. The caller holds the books."""
+    """Into the trading day under way. The caller has the firm's turn, in a transaction."""
 
     trading_day: date
     calendar: Calendar
@@ -76,7 +76,7 @@ class Deliveries:
         for option, accounts in holders.items():
             rebooking.work_out_again(option, accounts)
         if rebooking.accounts:
-            life.trim_closes(at)
+            life.trim_closes(at, rebooking.accounts)
 
 
 def pending_instructions(day: date, expiring: bool) -> QuerySet[ExerciseInstruction]:

@@ -2,13 +2,14 @@
 
 from datetime import date, datetime
 
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.house import House
 from accounts.models import Account
 from basics import clock
-from basics.locks import whole_books
+from basics.locks import firms_turn, lock_accounts
 from basics.refusals import Refusal
 from ledger import executions
 from ledger.executions import NewExecution
@@ -33,7 +34,7 @@ _TRADE = ("side", "effect", "quantity", "price")
 
 def give_up(execution: Execution, counterparty: str, actor: Actor) -> GiveUp:
     """Asks another participant to clear one of our trades. It stays in the books until they accept."""
-    with whole_books():
+    with firms_turn(), transaction.atomic():
         house = House.load()
         if not house.on(execution.trading_day).tfx.trading:
             raise Refusal(_("The firm is not a trading participant of TFX."))
@@ -59,7 +60,7 @@ def give_up(execution: Execution, counterparty: str, actor: Actor) -> GiveUp:
 def offer_take_up(account: Account, key: str, ticket: Ticket, at: datetime, counterparty: str, actor: Actor) -> GiveUp:
     """Another participant has traded for our customer. Nothing is booked until we accept."""
     check_key(key)
-    with whole_books():
+    with firms_turn(), transaction.atomic():
         if earlier := GiveUp.objects.filter(reference=key).first():
             return earlier
         proposal = on_tfx(account, key, OrderType.NORMAL, [ticket], actor.now)
@@ -85,7 +86,8 @@ def offer_take_up(account: Account, key: str, ticket: Ticket, at: datetime, coun
 
 def answer(request: GiveUp, accepted: bool, reason: str, actor: Actor) -> None:
     """Records the other participant's answer to a give-up, or gives ours to a take-up."""
-    with whole_books():
+    with firms_turn(), transaction.atomic():
+        lock_accounts([request.account_id])
         request.refresh_from_db()
         if request.status != GiveUpStatus.PENDING:
             raise Refusal(_("It has been decided already."))
@@ -126,7 +128,7 @@ def _hand_over(request: GiveUp, actor: Actor) -> None:
     if trade is None:
         raise Refusal(_("The trade has been cancelled or amended since it was asked to be given up."))
     _rebooking(request, CorrectionKind.GIVE_UP, actor).change({trade.pk: None})
-    life.trim_closes(actor.now)
+    life.trim_closes(actor.now, [request.account_id])
 
 
 def _versions(trade: Execution) -> QuerySet[Execution]:

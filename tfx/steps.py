@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 
+from django.db import transaction
+
 from basics import clock
-from basics.locks import whole_books
+from basics.locks import firms_turn
 from basics.money import counted
 from ledger.exchanges import Done, ExchangeStep
 from ledger.trading_day import TradingDay
@@ -53,7 +55,7 @@ def declare_despite_delay(day: TradingDay, now: datetime) -> None:
     for each in sorted({day.date, today if day.calendar.is_business_day(today) else day.date}):
         for deadlines in (tona.LAST_DAY, tona.USUAL):
             if now >= _declaring(each, deadlines) and _last_days(each):
-                with whole_books():
+                with firms_turn(), transaction.atomic():
                     declare(each, now, day.house, expiring=deadlines is tona.LAST_DAY)
 
 

@@ -34,7 +34,8 @@ def import_(kind: str, files: tuple[Path, ...], replace: bool, queue: bool = Fal
         for path in files:
             try:
                 file = InputFile.read(path)
-                click.echo(f"{file.name}: {import_file(kind, file, operator(), replace=replace, queue=queue)}")
+                imported = import_file(kind, file, operator(), replace=replace, queue=queue, book=path == files[-1])
+                click.echo(f"{file.name}: {imported}")
             except BadInput as error:
                 progress(str(error))
                 refused.append(readable_name(path.name))

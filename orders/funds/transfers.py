@@ -3,53 +3,120 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from django.db.models import Sum
+from django.db import OperationalError, transaction
+from django.db.models import QuerySet, Sum
 from django.utils.translation import gettext as _
 
 from accounts.models import AccountStatus
-from basics.locks import accounts_locked
+from basics import clock
+from basics.database import fetch_prepared
+from basics.locks import Busy, accounts_locked, announce_payment, is_busy
+from basics.money import yen
 from basics.refusals import Refusal, RuleRefusal
 from ledger import cash
 from ledger.cash_file import MOST_YEN
 from ledger.models import Asset, CashMovement, Withdrawal, WithdrawalStatus
 from ledger.terms import Effect, MovementKind, Origin, Side
 from margin.calls import mark_those_paid
+from margin.models import Call, CallStatus
 from market.products import Kind
-from market.sessions import cut_off
+from market.sessions import cut_off, trading_day
 from orders.funds.at_latest_prices import Funds
 from orders.funds.limits import Limit, limits_on, own_limits
 from orders.funds.standing import Standing, WorkingOrder
 from orders.keys import check_key, key_reused
 from orders.models import ExerciseInstruction, InstructionStatus, Intent
+from oversight.notices import NoticeKind, notify
 from oversight.trail import Actor
+
+_JUDGED_UNPAID = (CallStatus.SWEPT, CallStatus.ADVANCED)
+_SPOKEN_FOR = """
+    SELECT coalesce(sum(amount), 0) FROM (
+        SELECT amount FROM ledger_withdrawal WHERE account_id = %(account)s AND status = 'pending' AND asset = 'cash'
+        UNION ALL
+        SELECT amount FROM ledger_cashmovement WHERE account_id = %(account)s AND batch IS NULL AND origin = 'customer'
+    ) leaving
+"""
 
 
 def transfer(account_id: int, key: str, kind: str, amount: int, now: datetime, asset: str = Asset.CASH) -> CashMovement:
-    """`kind` is transfer_in or transfer_out. The same `key` again moves nothing."""
+    """`kind` is transfer_in or transfer_out. The same `key` again moves nothing.
+
+    A transfer in that has been stored, and not yet booked, has no `batch`.
+    """
     _check_request(key, amount)
     if kind not in (MovementKind.TRANSFER_IN, MovementKind.TRANSFER_OUT):
         raise RuleRefusal("bad_condition", _("A transfer goes into or out of the futures account."))
     if asset != Asset.CASH:
         raise RuleRefusal("cash_only", _("Margin must be cash; securities are not accepted."))
-    reference = f"{account_id}:{key}"
-    with accounts_locked(account_id):
-        if earlier := CashMovement.recorded.filter(origin=Origin.CUSTOMER, reference=reference).order_by("pk").first():
-            if (earlier.kind, earlier.amount) != (kind, amount):
-                raise key_reused(key)
-            return earlier
-        standing = _standing(account_id, now)
-        if kind == MovementKind.TRANSFER_OUT:
-            _refuse_under(limits_on(standing))
-            _check_enough(amount, withdrawable(standing))
-        elif standing.is_frozen:
-            _refuse_under(own_limits(standing))
-        elif standing.status != AccountStatus.OPEN:
-            raise RuleRefusal("restricted", _("The futures account is not open."))
-        else:
-            _check_enough(amount, free_general_cash(standing))
-        movement = cash.move(account_id, kind, amount, Origin.CUSTOMER, reference, now)
-        mark_those_paid(now, account_id)
+    request = CashMovement(
+        origin=Origin.CUSTOMER, reference=f"{account_id}:{key}", account_id=account_id, at=now, kind=kind, amount=amount
+    )
+    if kind == MovementKind.TRANSFER_OUT:
+        with accounts_locked(account_id):
+            return _earlier(request, key) or _transfer_out(request)
+    with transaction.atomic():
+        announce_payment(account_id)
+        try:
+            with accounts_locked(account_id):
+                return _earlier(request, key) or _transfer_in(request, is_locked=True)
+        except (Busy, OperationalError) as error:
+            if not is_busy(error):
+                raise
+        return _earlier(request, key) or _transfer_in(request, is_locked=False)
+
+
+def _earlier(request: CashMovement, key: str) -> CashMovement | None:
+    earlier = CashMovement.recorded.filter(origin=Origin.CUSTOMER, reference=request.reference).order_by("pk").first()
+    if earlier and (earlier.kind, earlier.amount) != (request.kind, request.amount):
+        raise key_reused(key)
+    return earlier
+
+
+def _transfer_out(request: CashMovement) -> CashMovement:
+    _refuse_under(limits_on(standing := _standing(request.account_id, request.at)))
+    _check_enough(request.amount, withdrawable(standing))
+    return _move(request)
+
+
+def _transfer_in(request: CashMovement, *, is_locked: bool) -> CashMovement:
+    """It counts from when it was received. If it cannot be booked now it is stored, and the scheduled job books it."""
+    account, now = request.account_id, request.at
+    standing = _standing(account, now) if is_locked else Standing.load(account, now)
+    if standing.is_frozen:
+        _refuse_under(own_limits(standing))
+    if standing.status != AccountStatus.OPEN:
+        raise RuleRefusal("restricted", _("The futures account is not open."))
+    # A deadline that has overtaken it gives back what it swept, and whoever has the account may be booking a deposit.
+    judged = Call.objects.filter(account=account, due_at__gte=now, status__in=_JUDGED_UNPAID)
+    swept = list(judged.values_list("swept", flat=True))
+    deposits = CashMovement.objects.filter(account=account, batch=None, kind=MovementKind.DEPOSIT, at__lte=now)
+    coming = 0 if is_locked else deposits.aggregate(total=Sum("amount", default=0))["total"]
+    _check_enough(request.amount, max(_free_general_cash(standing) + sum(swept) + coming, 0))
+    if is_locked and not any(swept):
+        return _move(request)
+    request.trading_day = trading_day(standing.market.calendar, now)
+    CashMovement.objects.bulk_create([request], ignore_conflicts=True)  # its twin may have been quicker
+    return CashMovement.recorded.get(origin=request.origin, reference=request.reference)
+
+
+def _move(request: CashMovement) -> CashMovement:
+    movement = cash.move(
+        request.account_id, request.kind, request.amount, Origin.CUSTOMER, request.reference, request.at
+    )
+    mark_those_paid(request.at, request.account_id)
     return movement
+
+
+def refuse_uncovered(movements: QuerySet[CashMovement], now: datetime) -> set[str]:
+    """Those of them that are stored transfers, whose money has gone meanwhile. Gives their references."""
+    stored = list(movements.filter(origin=Origin.CUSTOMER).select_related("account"))
+    for each in stored:
+        figures = {"amount": each.amount, "time": each.at}
+        notify(NoticeKind.TRANSFER_NOT_MADE, each.pk, each.account_id, each.account.email, now, **figures)
+        Actor("schedule", now).record("refuse stored transfer", each, f"{yen(each.amount)} at {clock.stamp(each.at)}")
+        each.delete()
+    return {each.reference for each in stored}
 
 
 def withdrawable(standing: Standing) -> int:
@@ -76,8 +143,12 @@ def _futures_to_be_delivered(standing: Standing) -> list[WorkingOrder]:
 
 
 def free_general_cash(standing: Standing) -> int:
-    pending = Withdrawal.objects.filter(account=standing.account_id, status=WithdrawalStatus.PENDING, asset=Asset.CASH)
-    return max(0, standing.general_cash - int(pending.aggregate(total=Sum("amount", default=0))["total"]))
+    return max(0, _free_general_cash(standing))
+
+
+def _free_general_cash(standing: Standing) -> int:
+    """Less what withdrawals and stored transfers are about to take."""
+    return standing.general_cash - int(fetch_prepared(_SPOKEN_FOR, {"account": standing.account_id})[0][0])
 
 
 def request_withdrawal(account_id: int, key: str, amount: int, now: datetime, security: str = "") -> Withdrawal:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from django.utils.translation import gettext as _
 
 from accounts.models import RestrictionKind
+from basics.locks import accounts_locked
 from basics.refusals import RuleRefusal
 from ledger.terms import Effect, Side
 from market.sessions import day_session, session_of
@@ -201,11 +202,13 @@ def review_standing_orders(now: datetime) -> None:
         status=OrderStatus.WORKING, strategy__validity=Validity.TILL_CANCELLED, placed_at__lt=now
     )
     for leg in standing_legs.order_by("-strategy_id", "id").distinct("strategy_id"):
-        supported = False
-        with suppress(RuleRefusal):  # for lack of prices, and a check fails closed
-            supported = _could_be_placed(Standing.load(leg.account_id, now), leg.strategy_id)
-        if not supported:
-            life.withdraw(leg, Ending.REVIEW, now)
+        with accounts_locked(leg.account_id):
+            leg.refresh_from_db()
+            supported = False
+            with suppress(RuleRefusal):  # for lack of prices, and a check fails closed
+                supported = _could_be_placed(Standing.load(leg.account_id, now), leg.strategy_id)
+            if not supported:
+                life.withdraw(leg, Ending.REVIEW, now)
 
 
 def _could_be_placed(standing: Standing, strategy_id: int | None) -> bool:

@@ -2,9 +2,9 @@
 
 from datetime import date, timedelta
 
+from django.db import transaction
 from django.utils.translation import gettext as _
 
-from basics.locks import whole_books
 from basics.money import plain
 from basics.refusals import Refusal
 from market.models import Halt, Quote, QuoteKind, load_calendar
@@ -62,7 +62,7 @@ def check_halt(halt: Halt) -> None:
 def declare_halt(halt: Halt, actor: Actor) -> Halt:
     """For a halt that the exchange announces. It lasts no longer than its trading day."""
     check_halt(halt)
-    with whole_books():
+    with transaction.atomic():
         halt.trading_day = trading_day(load_calendar(), halt.starts_at)
         halt.save()
         actor.record_with_reason("halt", f"{halt.underlying} {halt.futures_month}", halt.reason)

@@ -4,14 +4,16 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from django.db import transaction
 from django.db.models import F
 
+from basics.locks import lock_accounts
 from ledger.terms import Side
 from market.models import Contract, OpeningPrice, Quote, QuoteKind, SettlementPrice, StrategyQuote
 from market.sessions import Session, day_session, session_of
 from orders import life
 from orders.market_view import MarketView
-from orders.models import Order
+from orders.models import Order, StrategyOrder
 from orders.stray_prints import screen_again
 from orders.terms import ON_CLOSE, ON_OPEN, Condition, Ending, OrderStatus
 from orders.venues import paper_strategies
@@ -27,7 +29,10 @@ _SIDES = {QuoteKind.ASK: [Side.BUY], QuoteKind.BID: [Side.SELL]}
 
 
 def play_feed(through: datetime) -> None:
-    """Takes the feed's events up to `through`, in order. The caller holds the books."""
+    """Takes the feed's events up to `through`, in order. The caller has the firm's turn.
+
+    Each event is a transaction, which locks an account when it comes to change one of its orders.
+    """
     screen_again(market := MarketView.current())
     quotes = list(Quote.objects.filter(left=None, at__lte=through).select_related("contract").order_by("at", "id"))
     events: list[Quote | StrategyQuote] = [
@@ -45,23 +50,32 @@ def play_feed(through: datetime) -> None:
     )
     for quote in events:
         quote.left = quote.quantity
-        if isinstance(quote, StrategyQuote):
-            quote.save(update_fields=["left"])
-            paper_strategies.meet(strategies, quote, market)
-            continue
-        session = _session_of(quote, market)
-        in_hours = session.is_continuous(quote.at) or (quote.kind in _AUCTIONS and quote.at >= session.opens)
-        if quote.contract_id in ordered:
-            quote.save(update_fields=["left"])
-            if in_hours and not is_halted(quote.contract, quote.at):
-                _meet(quote, session, market)
-                paper_strategies.meet(strategies, quote, market)
-        else:
+        if isinstance(quote, Quote) and quote.contract_id not in ordered:
             touched.append(quote)
-        if in_hours:
-            trip_if_due(quote, session.trading_day, market)
+            if _is_in_hours(quote, session := _session_of(quote, market)):
+                trip_if_due(quote, session.trading_day, market)
+        else:
+            _play(quote, strategies, market)
     Quote.objects.filter(pk__in=[quote.pk for quote in touched]).update(left=F("quantity"))
-    take_standing_quotes(paper_strategies.offer_implied_out(strategies, through, market), through, market)
+    for strategy in strategies:
+        with transaction.atomic():
+            take_standing_quotes(paper_strategies.offer_implied_out([strategy], through, market), through, market)
+
+
+@transaction.atomic
+def _play(event: Quote | StrategyQuote, strategies: Sequence[StrategyOrder], market: MarketView) -> None:
+    event.save(update_fields=["left"])
+    if isinstance(event, StrategyQuote):
+        paper_strategies.meet(strategies, event, market)
+    elif _is_in_hours(event, session := _session_of(event, market)):
+        if not is_halted(event.contract, event.at):
+            _meet(event, session, market)
+            paper_strategies.meet(strategies, event, market)
+        trip_if_due(event, session.trading_day, market)
+
+
+def _is_in_hours(quote: Quote, session: Session) -> bool:
+    return session.is_continuous(quote.at) or (quote.kind in _AUCTIONS and quote.at >= session.opens)
 
 
 def take_standing_quotes(orders: Iterable[Order], now: datetime, market: MarketView) -> None:
@@ -123,23 +137,34 @@ def _meet(quote: Quote, session: Session, market: MarketView) -> None:
         }
         sign = -1 if side == Side.BUY else 1
         for order in sorted(limits, key=lambda o: (limits[o] is not None, sign * (limits[o] or 0), o.ranked_at, o.pk)):
-            order.refresh_from_db()  # an earlier fill may have reduced it
-            if _can_fill(order, limits[order], quote):
+            if _can_fill(order, limits[order], quote) and _is_still_there(order, quote):
                 # An auction has one price. Otherwise a resting order trades at its own.
                 price = quote.price if quote.kind in _AUCTIONS else limits[order] or quote.price
                 released += _fill(order, quote, price, quote.at, market)
     if quote.kind not in _SIDES:
         for order in book.filter(condition__in=ON_OPEN):
-            life.end(order, OrderStatus.LAPSED, Ending.OPENING_PASSED, quote.at)
+            if _is_still_there(order, quote):
+                life.end(order, OrderStatus.LAPSED, Ending.OPENING_PASSED, quote.at)
         released += _trigger_stops(book.filter(condition=Condition.STOP, triggered_at=None), quote)
     take_standing_quotes(released, quote.at, market)
+
+
+def _is_still_there(order: Order, event: Quote) -> bool:
+    """Locks its account and reads it again: an earlier fill may have reduced it, or its customer changed it."""
+    terms = order.price, order.trigger
+    lock_accounts([order.account_id])
+    order.refresh_from_db()
+    return order.status == OrderStatus.WORKING and order.ranked_at <= event.at and terms == (order.price, order.trigger)
 
 
 def _trigger_stops(stops: Iterable[Order], trade: Quote) -> list[Order]:
     """Only trades trigger, not quotes."""
     fired = []
     for stop in stops:
-        if stop.trigger is not None and (trade.price - stop.trigger) * (1 if stop.side == Side.BUY else -1) >= 0:
+        is_reached = (
+            stop.trigger is not None and (trade.price - stop.trigger) * (1 if stop.side == Side.BUY else -1) >= 0
+        )
+        if is_reached and _is_still_there(stop, trade):
             stop.triggered_at = stop.ranked_at = trade.at
             stop.save()
             fired.append(stop)

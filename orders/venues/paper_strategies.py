@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeGuard
 
 from django.db.models import F
 
+from basics.locks import lock_accounts
 from ledger.terms import Side
 from market.models import FeedEvent, Halt, Quote, QuoteKind, StrategyQuote
 from market.price_limits import Band
@@ -94,6 +95,7 @@ def _singles_against(leg: Order, now: datetime) -> Iterator[Order]:
     ).filter(ranked_at__lte=now, lapses_at__gt=now)
     price = F("price").asc(nulls_first=True) if leg.side == Side.BUY else F("price").desc(nulls_first=True)
     for single in others.exclude(side=leg.side).exclude(account=leg.account_id).order_by(price, "ranked_at", "pk"):
+        lock_accounts([single.account_id])
         single.refresh_from_db()  # an earlier fill may have reduced it
         if trades_continuously(single):
             yield single
@@ -121,6 +123,7 @@ class Match:
         sessions = [session_of(leg.contract.terms, market.calendar, now) for leg in order.orders]
         if not all(each.is_continuous(now) and each.trading_day >= market.day_under_way(now) for each in sessions):
             return None
+        lock_accounts([order.account_id])
         for leg in order.orders:
             leg.refresh_from_db(fields=["status", "filled"])
             if leg.status != OrderStatus.WORKING or leg.lapses_at <= now or is_halted(leg.contract, now):

@@ -29,7 +29,7 @@ class ErrorSerializer(serializers.Serializer[Any]):
     problems = serializers.JSONField(required=False, help_text="By field, or for a file by line and column.")
 
 
-ERRORS = dict.fromkeys([400, 401, 403, 404, 409, 422, 429], ErrorSerializer)
+ERRORS = dict.fromkeys([400, 401, 403, 404, 409, 422, 429, 503], ErrorSerializer)
 
 
 def handle_exception(error: Exception, context: dict[str, Any]) -> Response | None:

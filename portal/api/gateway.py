@@ -12,6 +12,7 @@ from rest_framework.views import APIView
 from accounts.models import Scope
 from basics import clock
 from basics.database import PRICE
+from basics.locks import PATIENCE_MS, Busy, briefly
 from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
 from ledger.terms import Cause
@@ -21,7 +22,8 @@ from portal.api.strategy_shapes import StrategyOrderSerializer
 from settlement.intake import gateway_fills
 from strategies.strategy import MOST_LEGS
 
-_AT_A_TIME = 500
+_AT_A_TIME, _MOST_REPORTS = 500, 1000
+_AFTER_A_WAIT = 10  # milliseconds
 _CODES: dict[str, str] = {Cause.OVERFILLED: "overfilled", Cause.MORE_THAN_HELD: "no_position"}
 _FIELDS_OF = {
     "acknowledged": ["version"],
@@ -112,10 +114,13 @@ class StrategyInstructions(_GatewayView):
 class Reports(_GatewayView):
     @extend_schema(request=ReportSerializer(many=True), responses=OutcomeSerializer(many=True), tags=["gateway"])
     def post(self, request: Request) -> Response:
-        """Each report is taken or refused on its own, and has an outcome in the same place of the answer."""
-        reports = serializers.ListSerializer[Any](child=ReportSerializer(), data=request.data, max_length=_AT_A_TIME)
+        """Each report is taken or refused on its own, and has an outcome in the same place of the answer.
+
+        After a 503, send them all again: some may have been taken, and those change nothing the second time.
+        """
+        reports = serializers.ListSerializer[Any](child=ReportSerializer(), data=request.data, max_length=_MOST_REPORTS)
         reports.is_valid(raise_exception=True)
-        return Response([_take(report) for report in reports.validated_data])
+        return Response(_take_all(reports.validated_data))
 
 
 class EndOfDay(_GatewayView):
@@ -125,6 +130,27 @@ class EndOfDay(_GatewayView):
         (given := EndOfDaySerializer(data=request.data)).is_valid(raise_exception=True)
         gateway_fills.report_end_of_day(given.validated_data["date"], clock.now())
         return Response({"code": "accepted", "detail": ""})
+
+
+def _take_all(reports: list[dict[str, Any]]) -> list[dict[str, str]]:
+    """An account that is in use delays no other's reports."""
+    fills = [_as_fill(report) for report in reports]
+    booked = gateway_fills.report_ordinary_fills(list(filter(None, fills)), clock.now()) if any(fills) else set()
+    outcomes, is_late = [], False
+    for report, fill in zip(reports, fills, strict=True):
+        try:
+            with briefly(_AFTER_A_WAIT if is_late else PATIENCE_MS):
+                outcomes.append({"code": "accepted", "detail": ""} if fill in booked else _take(report))
+        except Busy:
+            is_late = True
+    if is_late:
+        raise Busy
+    return outcomes
+
+
+def _as_fill(report: dict[str, Any]) -> gateway_fills.FillReport | None:
+    terms = (report[name] for name in ("order", *_FIELDS_OF["fill"]))
+    return gateway_fills.FillReport(*terms) if report["type"] == "fill" else None
 
 
 def _take(report: dict[str, Any]) -> dict[str, str]:

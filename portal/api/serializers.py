@@ -286,9 +286,16 @@ class TransferRequestSerializer(Serializer[Any]):
 
 
 class MovementSerializer(ModelSerializer[CashMovement]):
+    booked = SerializerMethodField(
+        help_text="False for a transfer in that is stored, for the account was in use. It still counts from `at`."
+    )
+
     class Meta:
         model = CashMovement
-        fields = ["id", "at", "trading_day", "kind", "amount"]
+        fields = ["id", "at", "trading_day", "kind", "amount", "booked"]
+
+    def get_booked(self, movement: CashMovement) -> bool:
+        return movement.batch is not None
 
 
 class WithdrawalRequestSerializer(Serializer[Any]):

@@ -41,16 +41,20 @@ def as_customer(account: Account) -> Actor:
     return Actor(f"customer {account}", clock.now())
 
 
+class Instead(str):
+    """What an action gives when it has something to say in place of the usual word of success."""
+
+
 def submitted(request: HttpRequest, form: forms.BaseForm, act: Callable[[dict[str, Any]], object], done: str) -> bool:
     """Acts on a valid form. A refusal goes onto the form; after success the caller redirects, so a reload is safe."""
     if not form.is_valid():
         return False
     try:
-        act(form.cleaned_data)
+        said = act(form.cleaned_data)
     except Refusal as refusal:
         form.add_error(None, str(refusal))
         return False
-    messages.success(request, done)
+    messages.success(request, said if isinstance(said, Instead) else done)
     return True
 
 

@@ -19,7 +19,7 @@ from ledger.terms import MovementKind
 from orders.funds import transfers
 from orders.funds.figures import Figures
 from orders.funds.limits import limits_on
-from portal.pages.base import as_customer, customer_page, page_of, posted, submitted
+from portal.pages.base import Instead, as_customer, customer_page, page_of, posted, submitted
 from portal.signin import demand_fresh_passkey
 
 
@@ -46,8 +46,12 @@ class BankForm(forms.Form):
 
 @customer_page
 def cash(request: HttpRequest, account: Account) -> HttpResponse:
-    def transfer(data: dict[str, Any]) -> None:
-        transfers.transfer(account.pk, data["key"], data["kind"], data["amount"], clock.now())
+    def transfer(data: dict[str, Any]) -> Instead | None:
+        if transfers.transfer(account.pk, data["key"], data["kind"], data["amount"], clock.now()).batch:
+            return None
+        return Instead(
+            gettext("We have received your transfer, and it counts from now. It will show in your figures shortly.")
+        )
 
     form = TransferForm(posted(request))
     if submitted(request, form, transfer, gettext("The transfer is done.")):

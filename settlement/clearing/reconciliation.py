@@ -14,7 +14,6 @@ from bank.models import BankBalance, PaymentFile, Receipt, ReceiptStatus
 from basics import cells
 from basics.database import fetch
 from basics.files import InputFile
-from basics.locks import whole_books
 from basics.money import truncate
 from basics.refusals import Refusal
 from basics.tables import Column, Table
@@ -26,6 +25,7 @@ from margin.models import PublishedDay
 from market.models import Contract, SettlementPrice, load_calendar
 from market.products import OSAKA, Kind, Terms, product_named_in, products_of
 from oversight.trail import Actor
+from settlement.day.turn import one_change
 from settlement.models import Break, BreakKind
 
 _LOTS = cells.whole_number(10**12, least=0)
@@ -51,7 +51,7 @@ def reconcile(
 
     Without `exchange`, it is whichever the file's contracts are of. Without `bank`, imported statements serve.
     """
-    with whole_books():
+    with one_change():
         if not PublishedDay.objects.filter(day=day).exists():
             raise Refusal(f"{day} has not been closed.")
         theirs = _read(file, day)

@@ -5,13 +5,14 @@ calls any shortfall.
 """
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 
 from django.db.models import Q
 
 from accounts.models import Restriction
+from basics.database import update_rows
 from basics.money import truncate
 from ledger import journal
 from ledger.history import balances_on
@@ -28,19 +29,36 @@ from market.models import Contract, SettlementPrice
 from orders import life
 from orders.models import Order
 from orders.terms import Ending, OrderStatus
-from oversight.notices import NoticeKind, notify
+from oversight.notices import Message, NoticeKind, notify, notify_all
 from settlement.day.sq import settled_at
 from settlement.models import ReportedFill
 
 _RELIEVED = (CallStatus.MET, CallStatus.WITHDRAWN)
 
 
-def relieve(call: Call, amount: int, now: datetime) -> None:
-    """It should have been for `amount`, which is less. What follows from that is left to `judge_again`."""
-    call.amount, call.status = amount or call.amount, call.status if amount else CallStatus.WITHDRAWN
-    call.save(update_fields=["amount", "status"])
-    kind, account = NoticeKind.CALL_CORRECTED if amount else NoticeKind.CALL_WITHDRAWN, call.account
-    notify(kind, f"{call.pk}:{amount}", account.pk, account.email, now, day=call.day, amount=amount)
+def concerned(account_ids: Collection[int], first: TradingDay) -> set[int]:
+    """Those of which a correction from that day on may change a call, a liquidation or an advance."""
+    ids = list(account_ids)
+    since = Q(due_at__date__gte=first.date) | Q(status=CallStatus.OPEN) | Q(liquidation__isnull=False)
+    owing = Entry.objects.filter(Q(debit=Book.ADVANCE) | Q(credit=Book.ADVANCE), account__in=ids)
+    rows = (Call.objects.filter(since, account__in=ids), owing)
+    return {pk for each in rows for pk in each.values_list("account", flat=True).distinct() if pk}
+
+
+def relieve(amounts: Mapping[Call, int], now: datetime) -> None:
+    """Each should have been for its amount, which is less. What follows from that is left to `judge_again`."""
+    rows = ((c.pk, yen or c.amount, c.status if yen else CallStatus.WITHDRAWN.value) for c, yen in amounts.items())
+    update_rows(Call, ["amount", "status"], rows)
+    notify_all(
+        (
+            Message(
+                NoticeKind.CALL_CORRECTED if amount else NoticeKind.CALL_WITHDRAWN,
+                *(f"{call.pk}:{amount}", call.account_id, call.account.email, {"day": call.day, "amount": amount}),
+            )
+            for call, amount in amounts.items()
+        ),
+        now,
+    )
 
 
 def judge_again(day: TradingDay, account_ids: Collection[int], correction: Correction) -> None:
@@ -61,9 +79,9 @@ def judge_again(day: TradingDay, account_ids: Collection[int], correction: Corre
             if verdict.status == CallStatus.MET:
                 account = call.account
                 notify(NoticeKind.CALL_MET_AFTER_ALL, call.pk, account.pk, account.email, correction.at, day=call.day)
-        give_verdict(call, verdict, day.date, correction)
-        if call.status in _RELIEVED:
-            _call_off_liquidation(call, correction.at)
+        if verdict != (call.status, call.swept, call.advanced):
+            give_verdict(call, verdict, day.date, correction)
+    _call_off_liquidations([call.pk for call in calls if call.status in _RELIEVED], correction.at)
 
 
 def give_verdict(call: Call, verdict: Verdict, day: date, correction: Correction) -> None:
@@ -79,11 +97,11 @@ def give_verdict(call: Call, verdict: Verdict, day: date, correction: Correction
     call.save(update_fields=["status", "swept", "advanced", "met_by_closing"])
 
 
-def _call_off_liquidation(call: Call, now: datetime) -> None:
-    Restriction.objects.filter(liquidation=call.pk, lifted_at=None).update(
+def _call_off_liquidations(call_ids: Collection[int], now: datetime) -> None:
+    Restriction.objects.filter(liquidation__in=call_ids, lifted_at=None).update(
         lifted_at=now, lifted_because="The call was withdrawn, or had been paid in time"
     )
-    unfinished = Liquidation.objects.filter(call=call, status__in=UNFINISHED)
+    unfinished = Liquidation.objects.filter(call__in=call_ids, status__in=UNFINISHED)
     for order in Order.objects.filter(liquidation__in=unfinished, status=OrderStatus.WORKING):
         life.withdraw(order, Ending.STAFF, now)
     unfinished.update(status=LiquidationStatus.WITHDRAWN, ended_at=now, awaits_facts=False)

@@ -42,6 +42,7 @@ def add_execution(
     new = Execution(account=account, contract=contract, at=at, origin=Origin.KAKEME, reason=Reason.TRADE, **terms)
     new.trading_day = _day_of(at, actor, contract)
     with correcting(CorrectionKind.ADD, new.trading_day, _trade(new), reason, actor) as rebooking:
+        rebooking.lock([account.pk])  # first, for the gateway may be bringing the same trade
         minute, looks = at.replace(second=0, microsecond=0), {name: getattr(new, name) for name in _LOOKS}
         if not is_another:  # to the minute, for a person may leave the seconds out
             _check_none_alike(Execution.objects.filter(**looks, at__gte=minute, at__lt=minute + timedelta(minutes=1)))

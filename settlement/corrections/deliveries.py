@@ -5,7 +5,6 @@ from datetime import date
 from django.utils.translation import gettext as _
 
 from accounts.models import Account
-from basics.locks import whole_books
 from basics.refusals import Refusal
 from ledger.assignments import short_on
 from ledger.exchanges import exchange_of
@@ -18,11 +17,12 @@ from orders.models import ExerciseInstruction, InstructionStatus, Intent
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
 from settlement.day.booking import effect_day
+from settlement.day.turn import one_change
 
 
 def replace_notice(notice: AssignmentNotice, quantity: int, reason: str, actor: Actor) -> Correction:
     """The exchange assigned another quantity. It is shared out again, among everyone who was short."""
-    with whole_books():
+    with one_change():
         notice.refresh_from_db()
         if quantity == notice.quantity:
             raise Refusal(_("Nothing would change."))
@@ -41,7 +41,7 @@ def replace_exercise(
 ) -> Correction:
     """On that day the exchange exercised this many of the account's lots, whatever it had instructed."""
     calendar, last = load_calendar(), option.last_trading_day
-    with whole_books():
+    with one_change():
         ends = exchange_of(option.terms.product).instructions_end(option.terms, day)
         if ends is None or day > last or not calendar.is_business_day(day):
             raise Refusal(
@@ -53,6 +53,7 @@ def replace_exercise(
         with correcting(
             CorrectionKind.EXERCISE, effect_day(option, day, calendar), summary, reason, actor
         ) as rebooking:
+            rebooking.lock([account.pk])
             own = {"account": account, "contract": option, "day": day}
             ExerciseInstruction.objects.filter(**own).update(status=InstructionStatus.WITHDRAWN, exercised=0)
             # At expiry the rest must not be exercised automatically.

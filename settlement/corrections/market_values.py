@@ -8,7 +8,6 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from basics.files import InputFile
-from basics.locks import whole_books
 from basics.money import plain
 from basics.refusals import Refusal
 from ledger.endings import ENDING_REASONS
@@ -28,6 +27,7 @@ from settlement.corrections.correcting import correcting
 from settlement.day import jumps
 from settlement.day.set_aside import still_set_aside
 from settlement.day.sq import LONGEST_WAIT
+from settlement.day.turn import one_change
 from settlement.models import Jump, JumpKind, ReceivedFile, Step, StepName
 
 
@@ -36,7 +36,7 @@ def correct_price(day: date, instrument: str, price: Decimal, reason: str, actor
 
     What came from it follows: options priced from it, a final price, and simulated forced fills.
     """
-    with whole_books():
+    with one_change():
         prices = SettlementPrice.objects.filter(day=day)
         contract = Contract.objects.filter(name=instrument, last_trading_day__gte=day).first()
         if contract is None or not PublishedDay.objects.filter(day=day).exists():
@@ -76,7 +76,7 @@ def _filled_at_last_price(day: date, contracts: Collection[int]) -> list[Executi
 
 def correct_sq_value(day: date, underlying: str, value: Decimal, reason: str, actor: Actor) -> Correction:
     """Replaces or supplies one. Every settlement, exercise and assignment at it is worked out again."""
-    with whole_books():
+    with one_change():
         row = SqValue.objects.filter(day=day, underlying=underlying).first()
         if not Step.objects.filter(day=day, name=StepName.SQ).exists():
             raise Refusal(_("No such SQ value has been used. One that has not can be replaced by importing it."))
@@ -102,7 +102,7 @@ def correct_sq_value(day: date, underlying: str, value: Decimal, reason: str, ac
 
 def settle_again(contract: Contract, reason: str, actor: Actor) -> Correction:
     """From the notices and final prices as they stand. Upgraded books may have an expiry that disagrees."""
-    with whole_books():
+    with one_change():
         endings = Execution.objects.filter(contract=contract, reason__in=ENDING_REASONS)
         last = contract.last_trading_day
         if (closed := last_published()) is None or closed < last:
@@ -125,7 +125,7 @@ def _end_again(contracts: Iterable[Contract], rebooking: Rebooking) -> None:
 
 def correct_risk_values(file: InputFile, reason: str, actor: Actor) -> Correction:
     """A closed day's SPAN or VaR file gives way to this one, and everyone who held anything is valued again."""
-    with whole_books():
+    with one_change():
         if _is_on_record(file):
             raise Refusal(_("Nothing would change."))
         imported = import_risk(file, load_calendar(), closed_through=None, replace=True)

@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from accounts.house import House
 from accounts.models import Account
 from basics import clock
-from basics.locks import whole_books
+from basics.locks import lock_accounts
 from basics.money import plain
 from basics.refusals import Refusal
 from ledger.advances import Debt, advance_entries
@@ -21,6 +21,7 @@ from market.sessions import trading_day
 from orders.funds.standing import Standing
 from oversight.trail import Actor
 from settlement.corrections.market_values import correct_price
+from settlement.day.turn import one_change
 
 
 def post_manual_entry(account: Account | None, debit: str, credit: str, amount: int, reason: str, actor: Actor) -> None:
@@ -34,7 +35,7 @@ def post_manual_entry(account: Account | None, debit: str, credit: str, amount: 
 
 def charge_late_interest(account: Account, reason: str, actor: Actor) -> None:
     """What has accrued until today and has not been charged. It is added to the advance, and bears none itself."""
-    with whole_books():
+    with one_change():
         today = clock.in_tokyo(actor.now).date()
         debt = Debt.on(today, advance_entries(date.max).filter(account=account), House.load())
         if debt.uncharged_interest < 1:
@@ -47,7 +48,8 @@ def write_off(account: Account, amount: int, reason: str, actor: Actor) -> None:
 
 
 def _post(kind: str, account: Account | None, books: tuple[str, str], amount: int, reason: str, actor: Actor) -> None:
-    with whole_books():
+    with one_change():
+        lock_accounts([account.pk] if account else [])
         calendar, closed = load_calendar(), last_published()
         day = max(trading_day(calendar, actor.now), calendar.next_business_day(closed) if closed else date.min)
         (debit, credit), when = books, {"at": actor.now, "trading_day": day, "value_date": day}
@@ -62,7 +64,7 @@ def _post(kind: str, account: Account | None, books: tuple[str, str], amount: in
 
 def override_price(day: date, instrument: str, price: Decimal, reason: str, actor: Actor) -> Correction | None:
     """Replaces a settlement price of a day that is not closed, or supplies one that any day lacks."""
-    with whole_books():
+    with one_change():
         if day <= (last_published() or date.min):
             if not SettlementPrice.objects.filter(day=day, contract__name=instrument).exists():
                 return correct_price(day, instrument, price, reason, actor)

@@ -1,11 +1,10 @@
-"""A transfer that was asked for in time, and was still waiting for the books' lock when its deadline was judged."""
+"""A transfer that was asked for in time, but whose process had stalled when its deadline was judged."""
 
 from datetime import date
 
 from django.db.models import Exists, OuterRef
 
 from basics import clock
-from basics.locks import whole_books
 from basics.money import counted
 from ledger.models import CashMovement, CorrectionKind
 from ledger.terms import MovementKind, Origin
@@ -14,12 +13,13 @@ from margin.calls import transferred_toward
 from margin.models import Call, CallStatus
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
+from settlement.day.turn import one_change
 
 
 def meet_calls_paid_at_the_deadline(actor: Actor) -> None:
     if not _paid_and_judged_unpaid():
         return
-    with whole_books():
+    with one_change():
         if calls := _paid_and_judged_unpaid():
             day = clock.in_tokyo(min(call.due_at for call in calls)).date()
             summary = f"{counted(len(calls), 'call')} paid while the deadline was being judged"

@@ -1,8 +1,10 @@
 """Valuing a closed day again for some accounts. What was published is kept beside the new figures."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 
+from basics.locks import ranges_of
 from ledger.history import lots_on
 from ledger.journal import change_in
 from ledger.models import Correction, Entry
@@ -29,14 +31,28 @@ from settlement.day import notices, set_aside
 _ACCOUNTS_AT_A_TIME = 20_000
 
 
+class Restating:
+    """One new version of a closed day. The caller has the firm's turn."""
+
+    def __init__(self, day: TradingDay, correction: Correction) -> None:
+        self.day, self.correction, self.marks, self.changed = day, correction, set_aside.marks_of(day), 0
+        self.version = Restatement.objects.filter(day=day.date).count() + 1
+
+    def restate(self, account_ids: Collection[int]) -> None:
+        """An account that was set aside is valued if it now can be, and the reverse."""
+        for some in ranges_of(account_ids, _ACCOUNTS_AT_A_TIME):
+            self.changed += _restate(self.day, some, self.marks, self.version, self.correction)
+
+    def publish(self) -> None:
+        if self.changed:
+            version = {"day": self.day.date, "version": self.version + 1}
+            Restatement.objects.create(**version, correction=self.correction, accounts=self.changed)
+
+
 def restate(day: TradingDay, account_ids: Collection[int], correction: Correction) -> None:
-    """The caller holds the books. An account that was set aside is valued if it now can be, and the reverse."""
-    marks, ids, changed = set_aside.marks_of(day), sorted(account_ids), 0
-    version = Restatement.objects.filter(day=day.date).count() + 1
-    for start in range(0, len(ids), _ACCOUNTS_AT_A_TIME):
-        changed += _restate(day, ids[start : start + _ACCOUNTS_AT_A_TIME], marks, version, correction)
-    if changed:
-        Restatement.objects.create(day=day.date, version=version + 1, correction=correction, accounts=changed)
+    """The caller has the firm's turn, and has locked those of the accounts that were called."""
+    (restating := Restating(day, correction)).restate(account_ids)
+    restating.publish()
 
 
 def _restate(day: TradingDay, ids: Sequence[int], marks: DayMarks, version: int, correction: Correction) -> int:
@@ -96,28 +112,31 @@ def _raise_calls(day: TradingDay, kind: str, amounts: Mapping[int, int], now: da
 
 
 def _compare_calls(day: TradingDay, kind: str, right: Mapping[int, int], correction: Correction) -> None:
-    raised = {call.account_id: call for call in Call.objects.filter(day=day.date, kind=kind, account__in=right)}
-    for account, amount in right.items():
-        call = raised.get(account)
-        if amount == (was := call.amount if call and call.status != CallStatus.WITHDRAWN else 0):
-            continue
-        paid = _transferred(account, day, call.due_at if call else day.following.deadline)
-        CallDifference.objects.create(
+    calls = Call.objects.filter(day=day.date, kind=kind, account__in=right).select_related("account")
+    raised = {call.account_id: call for call in calls}
+    were = {pk: call.amount for pk, call in raised.items() if call.status != CallStatus.WITHDRAWN}
+    differing = {pk: (were.get(pk, 0), amount) for pk, amount in right.items() if amount != were.get(pk, 0)}
+    usual = day.following.deadline
+    paid = _transferred(day, {pk: raised[pk].due_at if pk in raised else usual for pk in differing})
+    CallDifference.objects.bulk_create(
+        CallDifference(
             correction=correction,
             day=day.date,
-            account_id=account,
+            account_id=pk,
             kind=kind,
             raised=was,
             restated=amount,
-            transferred=paid,
-            outcome_differs=(paid >= was) != (paid >= amount),
+            transferred=paid[pk],
+            outcome_differs=(paid[pk] >= was) != (paid[pk] >= amount),
         )
-        if call and amount < was:
-            relieve(call, amount, correction.at)
-
-
-def _transferred(account: int, day: TradingDay, due_at: datetime) -> int:
-    transfers = Entry.objects.filter(
-        account=account, kind=EntryKind.TRANSFER_IN, trading_day__gt=day.date, at__lte=due_at
+        for pk, (was, amount) in differing.items()
     )
-    return sum(change_in(entry, Book.FUTURES) for entry in transfers)
+    relieve({raised[pk]: amount for pk, (was, amount) in differing.items() if amount < was}, correction.at)
+
+
+def _transferred(day: TradingDay, due_at: Mapping[int, datetime]) -> Counter[int | None]:
+    """By account id, each up to its own deadline."""
+    paid: Counter[int | None] = Counter()
+    for entry in Entry.objects.filter(account__in=due_at, kind=EntryKind.TRANSFER_IN, trading_day__gt=day.date):
+        paid[entry.account_id] += change_in(entry, Book.FUTURES) * (entry.at <= due_at[entry.account_id or 0])
+    return paid

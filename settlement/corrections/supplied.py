@@ -3,7 +3,6 @@
 from collections import defaultdict
 from datetime import date
 
-from basics.locks import whole_books
 from basics.money import counted
 from ledger.models import Correction, CorrectionKind
 from ledger.trading_day import TradingDay
@@ -12,6 +11,7 @@ from market.models import Contract
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
 from settlement.day import set_aside
+from settlement.day.turn import one_change
 
 
 def value_those_set_aside(actor: Actor) -> Correction | None:
@@ -19,7 +19,7 @@ def value_those_set_aside(actor: Actor) -> Correction | None:
     waiting = SetAside.objects.filter(valued_at=None)
     if not waiting.exists():
         return None
-    with whole_books():
+    with one_change():
         if not (changed := _no_longer_lacking()):
             return None
         accounts: dict[int, set[int]] = defaultdict(set)

@@ -1,21 +1,23 @@
 """Booking recorded facts. One that comes behind what it should have preceded takes its own place, by a correction."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date, datetime
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from django.db import transaction
-from django.db.models import Exists, Min, OuterRef, Q, QuerySet
+from django.db.models import Count, Exists, Min, OuterRef, Q, QuerySet, Value
 
 from accounts.house import House
 from bank.crediting import undated_deposits
 from basics import clock
+from basics.locks import by_ranges
 from basics.money import counted
-from basics.refusals import Refusal
-from ledger import cash, executions, queue
+from basics.refusals import BadInput, Refusal
+from ledger import cash, executions, queue, staging
 from ledger.exchanges import exchange_of
 from ledger.facts import Reported
-from ledger.models import AssignmentNotice, CashMovement, Correction, CorrectionKind, Execution
+from ledger.models import AssignmentNotice, CashMovement, Correction, CorrectionKind, Execution, StagedFill
 from ledger.sufficiency import check_closes, check_payments
 from ledger.terms import Effect, FactKind, Origin, Reason, Route
 from ledger.trading_day import TradingDay
@@ -26,15 +28,19 @@ from market.calendar import Calendar
 from market.models import Contract, load_calendar
 from market.products import catalogue
 from orders import life
+from orders.funds.transfers import refuse_uncovered
 from orders.models import Order
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
 from settlement.day.deadline import sweeps_since
+from settlement.day.parts import share
 from settlement.day.sq import settled_at
+from settlement.day.turn import turn
 
 _Fact = TypeVar("_Fact", CashMovement, Execution)
 _UNBOOKED = Q(batch=None)
 _MOST_NAMED = 5
+_FILLS_AT_A_TIME, _MOVEMENTS_AT_A_TIME = 5_000, 1_000
 LATE = "It was reported late"
 
 
@@ -57,17 +63,75 @@ def book(
 ) -> None:
     """Those of them that are not booked yet. One that no longer fits goes to the queue, and stops no other.
 
-    `moment` is how far the books have come, if they are catching up with the clock.
+    `moment` is how far the books have come, if they are catching up with the clock. The caller has the firm's turn.
     """
-    movements, fills = movements.filter(_UNBOOKED), fills.filter(_UNBOOKED)
-    if movements.exists():
-        _move_to_the_queue(_checked(movements), movements, actor)
-        book_behind(behind(movements, fills.none()), actor)
-        cash.post(movements)
-        mark_those_paid(moment or actor.now)
-    if fills.exists():
-        book_fills(fills, actor)
-        life.trim_closes(moment or actor.now)
+
+    def book_cash(accounts: list[int]) -> None:
+        if (theirs := movements.filter(_UNBOOKED, account__in=accounts)).exists():
+            unfit = [fact for fact in _checked(theirs) if fact.cause]
+            refused = refuse_uncovered(theirs.filter(reference__in=[fact.reference for fact in unfit]), actor.now)
+            move_to_the_queue([fact for fact in unfit if fact.reference not in refused], theirs, actor)
+            book_behind(behind(theirs, fills.none()), actor)
+            cash.post(theirs)
+            mark_those_paid(moment or actor.now, among=accounts)
+
+    def book_their_fills(accounts: list[int]) -> None:
+        book_fills(fills.filter(_UNBOOKED, account__in=accounts), actor)
+        life.trim_closes(moment or actor.now, accounts)
+
+    by_ranges(_unbooked_by_account(movements), book_cash, _MOVEMENTS_AT_A_TIME)
+    by_ranges(_unbooked_by_account(fills), book_their_fills, _FILLS_AT_A_TIME)
+
+
+def book_through(day: TradingDay, moment: datetime, actor: Actor) -> None:
+    """The day's facts up to `moment`. Helpers share the fills that need no correction."""
+    movements, fills = CashMovement.objects.filter(at__lte=moment), _fills_through(day, moment)
+    book(movements, fills.none(), actor, moment)
+    if accounts := _unbooked_by_account(fills):
+        share(book_those_in_turn, accounts, day, moment, _FILLS_AT_A_TIME)
+        book(movements.none(), fills, actor, moment)
+
+
+def book_those_in_turn(account_ids: list[int], day: TradingDay, moment: datetime) -> None:
+    fills = _fills_through(day, moment).filter(_UNBOOKED, account__in=account_ids)
+    with suppress(BadInput):  # nothing has been written, and whoever has the turn finds the close that does not fit
+        executions.book(fills.exclude(account__in=accounts_behind(fills)), day.calendar, day.house)
+        life.trim_closes(moment, account_ids)
+
+
+def book_stored_transfers(actor: Actor) -> None:
+    """They wait for no step, unless a file's movement of their account has yet to be booked before them."""
+    stored = CashMovement.objects.filter(_UNBOOKED, origin=Origin.CUSTOMER, at__lte=actor.now)
+    before = CashMovement.objects.filter(_UNBOOKED, account=OuterRef("account"), at__lte=OuterRef("at"))
+    if stored.exists():
+        with turn():
+            book(stored.exclude(Exists(before.exclude(origin=Origin.CUSTOMER))), Execution.objects.none(), actor)
+
+
+def book_staged(day: TradingDay, now: datetime) -> None:
+    share(book_those_staged, staging.staged_by_account(), day, now, _FILLS_AT_A_TIME)
+
+
+def book_those_staged(account_ids: list[int], day: TradingDay, now: datetime) -> None:
+    """An account's rows are only recorded if they are behind the books, or have recorded ones to take turns with."""
+    rows = StagedFill.objects.filter(account__in=account_ids)
+    rows = rows.annotate(reason=Value(Reason.TRADE.value), order_id=Value(0))
+    recorded = Execution.objects.filter(_UNBOOKED, account__in=account_ids, trading_day=day.date, at__lte=now)
+    staging.record({*accounts_behind(rows), *recorded.values_list("account", flat=True)})
+    staging.book(account_ids, day.calendar, day.house)
+    life.trim_closes(now, account_ids)
+
+
+def accounts_behind(fills: QuerySet[Any]) -> set[int]:
+    return set(fills.filter(_is_behind(fills)).values_list("account", flat=True))
+
+
+def _fills_through(day: TradingDay, moment: datetime) -> QuerySet[Execution]:
+    return Execution.objects.filter(at__lte=moment, trading_day__lte=day.date)
+
+
+def _unbooked_by_account(facts: QuerySet[_Fact]) -> dict[int, int]:
+    return dict(facts.filter(_UNBOOKED).order_by().values_list("account").annotate(Count("pk")))
 
 
 def book_fills(fills: QuerySet[Execution], actor: Actor) -> None:
@@ -106,6 +170,10 @@ def _movements_behind(movements: QuerySet[CashMovement]) -> QuerySet[CashMovemen
 
 
 def _fills_behind(fills: QuerySet[Execution]) -> QuerySet[Execution]:
+    return _with_those_before(fills.filter(_is_behind(fills)), "account", "contract")
+
+
+def _is_behind(fills: QuerySet[Any]) -> Q:
     later_close = Execution.objects.filter(
         account=OuterRef("account"),
         contract=OuterRef("contract"),
@@ -115,13 +183,13 @@ def _fills_behind(fills: QuerySet[Execution]) -> QuerySet[Execution]:
     ).exclude(_UNBOOKED)
     called_off = Order.objects.filter(liquidation__status=LiquidationStatus.WITHDRAWN).values("pk")
     late = _on_a_closed_day() | Exists(later_close) | _before_an_ending(fills) | Q(order_id__in=called_off)
-    return _with_those_before(fills.filter(late | _may_have_met_a_call()), "account", "contract")
+    return late | _may_have_met_a_call()
 
 
 def _may_have_met_a_call() -> Q:
     """A close from before a deadline that has been judged, where closing positions meets a call."""
     if not (closed := last_published()) or not House.rules_on(closed).calls.met_by_closing:
-        return Q(pk=None)
+        return Q()
     missed = Call.objects.filter(account=OuterRef("account"), due_at__gte=OuterRef("at"), status=CallStatus.MISSED)
     return Q(Exists(missed), effect=Effect.CLOSE, reason=Reason.TRADE)
 
@@ -135,13 +203,13 @@ def _with_those_before(late: QuerySet[_Fact], *same: str) -> QuerySet[_Fact]:
     return rows.filter(pk__in=list(rows.filter(_UNBOOKED, Exists(later)).values_list("pk", flat=True)))
 
 
-def _before_an_ending(fills: QuerySet[Execution]) -> Q:
+def _before_an_ending(fills: QuerySet[Any]) -> Q:
     """An option that is exercised early may be assigned by what the other accounts held."""
     early = [key for key, product in catalogue().items() if product.delivers_future]
-    before = Q(pk=None)
-    for contract in Contract.objects.filter(pk__in=fills.filter(contract__product__in=early).values("contract")):
+    before = Q()
+    for contract in Contract.objects.filter(product__in=early, pk__in=fills.values("contract")):
         for event in exchange_of(contract.terms.product).endings(contract, load_calendar(), House.load()):
-            before |= Q(contract=contract, trading_day__lte=event.at.date())
+            before |= Q(contract=contract.pk, trading_day__lte=event.at.date())
     return before
 
 
@@ -226,11 +294,15 @@ def _checked(movements: QuerySet[CashMovement]) -> list[Reported]:
     return facts
 
 
-def _queue_overcloses(fills: QuerySet[Execution], actor: Actor) -> None:
+def fills_as_reported(fills: QuerySet[Execution]) -> list[Reported]:
     terms = ("contract_id", "side", "effect", "quantity", "price")
-    facts = _reported(fills, FactKind.EXECUTION, *terms, instrument="contract__name")
+    return _reported(fills, FactKind.EXECUTION, *terms, instrument="contract__name")
+
+
+def _queue_overcloses(fills: QuerySet[Execution], actor: Actor) -> None:
+    facts = fills_as_reported(fills)
     check_closes(facts, {}, besides=_UNBOOKED)
-    _move_to_the_queue(facts, fills, actor)
+    move_to_the_queue(facts, fills, actor)
 
 
 def _reported(rows: QuerySet[_Fact], kind: FactKind, *columns: str, **renamed: str) -> list[Reported]:
@@ -242,7 +314,7 @@ def _reported(rows: QuerySet[_Fact], kind: FactKind, *columns: str, **renamed: s
     ]
 
 
-def _move_to_the_queue(facts: Sequence[Reported], rows: QuerySet[_Fact], actor: Actor) -> None:
+def move_to_the_queue(facts: Sequence[Reported], rows: QuerySet[_Fact], actor: Actor) -> None:
     """Only a file's facts are recorded ahead of their booking, so only they can have ceased to fit."""
     if unfit := [fact for fact in facts if fact.cause]:
         queue.put(unfit, actor.now)

@@ -28,6 +28,7 @@ from settlement.corrections.calls import give_verdict
 from settlement.corrections.correcting import correcting
 from settlement.corrections.supplied import value_those_set_aside
 from settlement.day.sq import LONGEST_WAIT
+from settlement.day.turn import turn
 from settlement.models import Step, StepName, StepState
 
 _FACTS = (CashMovement, Execution)
@@ -51,7 +52,7 @@ def check_changeable(day: date, kind: DayKind, now: datetime | None = None) -> N
 
 def set_day_kind(day: date, kind: DayKind, reason: str, actor: Actor) -> CalendarOverride:
     """A business day can be closed until its first day-session fill. What was due on it moves to the next."""
-    with whole_books():
+    with turn(), whole_books():
         check_changeable(day, kind, actor.now)
         was_open = load_calendar().is_business_day(day)
         override, _created = CalendarOverride.objects.update_or_create(
@@ -143,7 +144,7 @@ def _move_deadlines(day: date, calendar: Calendar, actor: Actor) -> None:
 
 def put_off_sq(day: date, until: date, reason: str, actor: Actor) -> SqPostponement:
     """The SQ of stock indexes that was due on `day` is on `until`. It can be put off again, until it is settled."""
-    with whole_books():
+    with turn(), whole_books():
         calendar = load_calendar()
         # It may have been put off already, and either of its days may have been closed since.
         days = ((usual, each) for usual, put_off in calendar.sq_put_off.items() for each in (usual, put_off))

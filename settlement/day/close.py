@@ -4,16 +4,19 @@ from collections import Counter
 from datetime import datetime
 from typing import Any
 
-from django.db import transaction
+from django.db import connection, transaction
 
 from basics.database import copy_in, fetch
+from basics.locks import stop_requests
 from basics.money import counted, yen
 from basics.refusals import Waiting
 from ledger import journal
 from ledger.journal import Posting
-from ledger.terms import EntryKind
+from ledger.models import CashMovement
+from ledger.terms import EntryKind, MovementKind
 from ledger.trading_day import TradingDay
 from margin.book import account_ranges, held_contracts
+from margin.calls import mark_those_paid
 from margin.marks import DayMarks
 from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, Valuation
 from margin.var.one_lot import compare_one_lot
@@ -30,11 +33,23 @@ _INPUTS = """
         (SELECT max(execution_id) FROM ledger_lot), (SELECT max(id) FROM ledger_lotclosing)
     )
 """
+_LAST_IDS = "SELECT coalesce(max(id), 0), (SELECT coalesce(max(id), 0) FROM ledger_execution) FROM ledger_entry"
+# "+ 0" keeps PostgreSQL to the few rows after the mark, and from the index of the day's million.
+_WRITTEN_SINCE = """
+    SELECT
+        (SELECT count(*) FROM ledger_entry WHERE id > %(entry)s AND trading_day + 0 <= %(day)s AND kind <> 'repayment')
+        + (SELECT count(*) FROM ledger_execution WHERE id > %(execution)s AND trading_day + 0 <= %(day)s)
+        + (SELECT count(*) FROM ledger_cashmovement WHERE batch IS NULL AND trading_day + 0 <= %(day)s) > 0
+"""
 _MOST_SHOWN = 20
 
 
+class Overtaken(Exception):
+    """A request has written to the day since its valuation began."""
+
+
 def value_all(day: TradingDay, summon: Summon | None, *, sets_aside: bool = False) -> None:
-    """The caller holds the books throughout. After a crash, finished parts stand if nothing has changed since."""
+    """The caller has the firm's turn throughout. After a crash, finished parts stand if nothing has changed since."""
     marks = set_aside.marks_of(day)
     marks.missing([])
     undone = _plan(day, sets_aside)
@@ -95,6 +110,27 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
         set_aside=len(aside),
         **{name: sum(result[name] for result in results) for name in ("accounts", "requirement", "shortfall")},
     )
+
+
+def mark_the_books() -> tuple[int, int]:
+    """The last entry's id and the last execution's. Nothing with a lower one is still to be committed."""
+    with transaction.atomic():
+        stop_requests()
+        ((entry, execution),) = fetch(_LAST_IDS)
+        transaction.set_rollback(True)  # so that requests go on, even inside a longer transaction
+    return entry, execution
+
+
+def finish(day: TradingDay, mark: tuple[int, int] | None, now: datetime) -> None:
+    """The end of the publishing transaction, and the only moment of a close at which requests wait."""
+    connection.check_constraints()  # now, and not at the commit
+    stop_requests()
+    if mark and fetch(_WRITTEN_SINCE, {"day": day.date, "entry": mark[0], "execution": mark[1]})[0][0]:
+        raise Overtaken
+    # Transfers made while the close was awaited.
+    since = CashMovement.objects.filter(trading_day__gt=day.date, kind=MovementKind.TRANSFER_IN).exclude(batch=None)
+    called = Call.objects.filter(day=day.date, account__in=since.values("account"))
+    mark_those_paid(now, among=list(called.values_list("account", flat=True)))
 
 
 def summary(published: PublishedDay) -> str:

@@ -1,15 +1,18 @@
 """The deadline: judging yesterday's calls, sweeping and advancing for deficits, and ordering liquidations."""
 
+import time
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, timedelta
 
+from django.db import transaction
 from django.db.models import Q
 
 from accounts.house import House
 from accounts.models import Restriction
 from basics import clock
 from basics.database import update_rows
+from basics.locks import by_ranges, paying
 from ledger import journal, queue
 from ledger.cash import ComingSweep
 from ledger.journal import Posting
@@ -22,6 +25,10 @@ from oversight import uptime
 from settlement.day import notices
 from settlement.models import Hold
 
+_ACCOUNTS_AT_A_TIME = 500
+# Seconds. A transfer that is later than this, for its process has hung, meets its call afterwards by a correction.
+_LONGEST_WAIT, _PAUSE = 10, 0.02
+
 
 def deadlines_through(moment: datetime) -> list[datetime]:
     """Usually one; a restriction may have given some calls an earlier deadline."""
@@ -31,17 +38,36 @@ def deadlines_through(moment: datetime) -> list[datetime]:
 
 def mark_those_closed(day: TradingDay, moment: datetime) -> None:
     """Where the house allows it, a margin call is met as soon as the fills that close its positions are booked."""
-    if not day.house.on(day.previous).calls.met_by_closing:
-        return
-    unmet = list(Call.objects.filter(status=CallStatus.OPEN, kind=CallKind.MARGIN))
-    if met := met_by_closing(unmet, day.house, moment):
+    if day.house.on(day.previous).calls.met_by_closing:
+        with transaction.atomic():
+            _mark_closed(list(Call.objects.filter(status=CallStatus.OPEN, kind=CallKind.MARGIN)), day, moment)
+
+
+def _mark_closed(unmet: list[Call], day: TradingDay, moment: datetime) -> None:
+    if day.house.on(day.previous).calls.met_by_closing and (met := met_by_closing(unmet, day.house, moment)):
         Call.objects.filter(pk__in=met).update(status=CallStatus.MET, met_by_closing=True)
         notices.of_calls_met_by_closing(met, moment)
 
 
-def judge_calls(day: TradingDay, due_at: datetime) -> None:
+def judge_calls(day: TradingDay, due_at: datetime, book_transfers: Callable[[list[int]], None] | None = None) -> None:
+    """A range of accounts at a time. One for which a transfer in has been received is judged once that is booked."""
+    due, give_up = Call.objects.filter(status=CallStatus.OPEN, due_at=due_at), time.monotonic() + _LONGEST_WAIT
+
+    def judge_theirs(accounts: list[int]) -> None:
+        awaited = paying() if time.monotonic() < give_up else set()
+        accounts = [pk for pk in accounts if pk not in awaited]
+        if book_transfers:
+            book_transfers(accounts)
+        _mark_closed(list(due.filter(account__in=accounts, kind=CallKind.MARGIN)), day, due_at)
+        _judge(list(due.filter(account__in=accounts).order_by("pk")), day, due_at)
+
     mark_those_closed(day, due_at)
-    calls = list(Call.objects.filter(status=CallStatus.OPEN, due_at=due_at))
+    while accounts := set(due.values_list("account", flat=True)):
+        by_ranges(accounts, judge_theirs, _ACCOUNTS_AT_A_TIME)
+        time.sleep(_PAUSE if due.exists() else 0)
+
+
+def _judge(calls: Sequence[Call], day: TradingDay, due_at: datetime) -> None:
     transferred = transferred_toward(calls)
     owing = {call.account_id for call in calls if call.kind == CallKind.DEFICIT}
     # If this job is late, money may have come or gone since. Take only what was there then and still is.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from datetime import date, datetime, timedelta
 from functools import cache
 
+from django.db import transaction
 from django.db.models import QuerySet
 
 from accounts.house import House
@@ -31,6 +32,7 @@ def of_calls(day: TradingDay, now: datetime) -> None:
     )
 
 
+@transaction.atomic
 def of_near_deadlines(day: TradingDay, now: datetime) -> None:
     soon = now + timedelta(minutes=day.house.on(day.date).calls.reminder_minutes)
     near = Call.objects.filter(status=CallStatus.OPEN, due_at__range=(now, soon), reminded=False)

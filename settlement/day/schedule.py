@@ -1,7 +1,7 @@
 """The order of events on a trading day. A run asks what is due and not done, so it may be late or repeated."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -11,7 +11,7 @@ from django.db.models import Q, TextField, Value
 from django.db.models.functions import Concat
 
 from basics import clock
-from basics.locks import firms_turn, whole_books
+from basics.locks import books_held
 from basics.logs import Progress
 from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
@@ -19,7 +19,6 @@ from ledger.exchanges import Done, ExchangeStep, exchanges
 from ledger.models import CashMovement, Execution
 from ledger.trading_day import TradingDay
 from margin.book import last_published
-from margin.calls import mark_those_paid
 from margin.models import PublishedDay
 from market.models import load_calendar
 from orders import life
@@ -37,6 +36,7 @@ from settlement.day.dormancy import close_dormant
 from settlement.day.liquidation import liquidate, start_those_due
 from settlement.day.parts import Summon, helped_by
 from settlement.day.sq import settle_those_with_values
+from settlement.day.turn import turn
 from settlement.intake import disputes, exceptions, holds
 from settlement.intake.kinds import kinds
 from settlement.models import JumpKind, Step, StepName, StepState
@@ -46,6 +46,7 @@ Report = Callable[[str], None]
 HeldFiles = Mapping[str, Sequence[str]]
 Outcome = tuple[StepState, str]
 
+_TRIES_BESIDE_REQUESTS = 3
 _INSTANT = timedelta(microseconds=1)
 
 
@@ -69,8 +70,8 @@ class _Run:
 class _Task:
     name: StepName
     due_at: datetime
-    perform: Callable[[TradingDay, datetime], Outcome]
-    prepare: Callable[[TradingDay, _Run], None] | None = None  # commits as it goes, and nobody sees its work
+    # It commits as it goes, and takes up where a crash left it. None for the close, which ends in one commit.
+    perform: Callable[[TradingDay, datetime], Outcome] | None
     only_the_close_waits: bool = False  # so the steps after it go on while it cannot be done
 
 
@@ -110,13 +111,22 @@ def close_day(day: date, now: datetime, report: Report, *, set_aside: bool = Fal
     _attend_to_what_waits(run)
     if not _is_published(day):
         trading_day = TradingDay.load(day)
-        with whole_books():
+        with turn():
             if not _is_published(day):
                 check_is_next(day, trading_day.calendar)
         if now < trading_day.cut_off:
             raise Refusal(f"{day} cannot be closed before its cut-off, {clock.stamp(trading_day.cut_off)}.")
         require_done(day, _run_day(day, run))
     return PublishedDay.objects.get(day=day)
+
+
+def next_stop(now: datetime) -> tuple[TradingDay | None, datetime | None]:
+    """The day under way, and the time before which its fills need wait for no step and no deadline."""
+    if (closed := last_published()) is None:
+        return None, None
+    day = TradingDay.load(closed).following
+    done = set(Step.objects.filter(day=day.date, state=StepState.DONE).values_list("name", flat=True))
+    return day, min(now + _INSTANT, *deadlines_through(now), *(at for name, at in timetable(day) if name not in done))
 
 
 def require_done(day: date, unfinished: Sequence[Step]) -> None:
@@ -131,10 +141,10 @@ def _tasks(day: TradingDay) -> list[_Task]:
         _Task(StepName.SQ, day.opens, _sq, only_the_close_waits=True),
         _Task(StepName.DORMANCY, day.opens, _dormancy),
         _Task(StepName.DEADLINE, day.deadline, _deadline),
-        _Task(StepName.CLOSE, day.cut_off, _close, _value_accounts),
+        _Task(StepName.CLOSE, day.cut_off, None),
     ]
     tasks += [
-        _Task(StepName(step.name), step.due_at, partial(_for_exchange, step), None, step.only_the_close_waits)
+        _Task(StepName(step.name), step.due_at, partial(_for_exchange, step), step.only_the_close_waits)
         for exchange in exchanges().values()
         for step in exchange.steps(day)
     ]
@@ -143,7 +153,8 @@ def _tasks(day: TradingDay) -> list[_Task]:
 
 def _for_exchange(step: ExchangeStep, day: TradingDay, now: datetime) -> Outcome:
     _book_through(day, step.due_at, now)
-    return _outcome(step.perform(day, now))
+    with transaction.atomic():
+        return _outcome(step.perform(day, now))
 
 
 def _outcome(done: Done) -> Outcome:
@@ -157,6 +168,7 @@ def _holding_up(name: StepName, held: HeldFiles) -> list[str]:
 
 def _attend_to_what_waits(run: _Run) -> None:
     """The cause of an exception may have gone, and what an account was set aside for may have come."""
+    booking.book_stored_transfers(run.actor)
     exceptions.retry(run.actor)
     meet_calls_paid_at_the_deadline(run.actor)
     if correction := value_those_set_aside(run.actor):
@@ -185,7 +197,7 @@ def _run_day(day: date, run: _Run) -> list[Step]:
 
 
 def _perform(day: date, task: _Task, run: _Run) -> Step:
-    with firms_turn(), helped_by(run.summon):
+    with turn(), helped_by(run.summon):
         step = Step.objects.filter(day=day, name=task.name).first()
         trading_day = TradingDay.load(day)
         if (step and step.state == StepState.DONE) or not trading_day.calendar.is_business_day(day):
@@ -194,10 +206,9 @@ def _perform(day: date, task: _Task, run: _Run) -> Step:
         try:
             if files := _holding_up(task.name, run.held):
                 raise Waiting(files)
-            if task.prepare:
-                task.prepare(trading_day, run)
-            with nullcontext() if task.name == StepName.LIQUIDATION else whole_books():
-                return _note(day, task, task.perform(trading_day, run.now), run.now, run.report)
+            if task.perform is None:
+                return _close(trading_day, task, run)
+            return _note(day, task, task.perform(trading_day, run.now), run.now, run.report)
         except Waiting as waiting:
             outcome = StepState.WAITING, str(waiting)
         except BadInput as error:
@@ -208,22 +219,21 @@ def _perform(day: date, task: _Task, run: _Run) -> Step:
 def _keep_up(day: date, coming: _Task, run: _Run) -> list[Step]:
     """Between steps, books what has happened so far."""
     now = run.now
-    with whole_books():
+    with turn(), helped_by(run.summon):
         if next_to_close(load_calendar()) != day:
             return []
         try:
-            with transaction.atomic():
-                trading_day = TradingDay.load(day)
-                # An early deadline is not judged, or passed, while a cash file is held up.
-                held_at = deadlines_through(now)[:1] if _holding_up(StepName.DEADLINE, run.held) else []
-                if held_at:
-                    _book_through(trading_day, held_at[0], now)
-                else:
-                    _advance_to(trading_day, now, now)
-                start_those_due(trading_day, now)
-                if trading_day.liquidation < now < trading_day.closes:
-                    delivery.start_close_outs(trading_day, now)
-                notices.of_near_deadlines(trading_day, now)
+            trading_day = TradingDay.load(day)
+            # An early deadline is not judged, or passed, while a cash file is held up.
+            held_at = deadlines_through(now)[:1] if _holding_up(StepName.DEADLINE, run.held) else []
+            if held_at:
+                _book_through(trading_day, held_at[0], now)
+            else:
+                _advance_to(trading_day, now, now)
+            start_those_due(trading_day, now)
+            if trading_day.liquidation < now < trading_day.closes:
+                delivery.start_close_outs(trading_day, now)
+            notices.of_near_deadlines(trading_day, now)
         except BadInput as error:
             return [_note(day, coming, (StepState.STOPPED, str(error)), now, run.report)]
         Step.objects.filter(day=day, name=coming.name, state=StepState.STOPPED).delete()
@@ -236,7 +246,7 @@ def _go_on_despite_delay(day: TradingDay, run: _Run) -> None:
         exchange.despite_delay(day, run.now)
     if not last_published():
         return
-    with whole_books():
+    with turn():
         if run.now > day.cut_off and Step.objects.filter(day=day.date, name=StepName.DEADLINE, state=StepState.DONE):
             # Customers act on what is booked. But in old days being caught up, each liquidation must have its turn.
             so_far = Q(at__lte=run.now if _was_live(day) else min(run.now, day.following.liquidation - _INSTANT))
@@ -265,17 +275,23 @@ def _note(day: date, task: _Task, outcome: Outcome, now: datetime, report: Repor
 def _advance_to(day: TradingDay, moment: datetime, now: datetime) -> None:
     for due_at in deadlines_through(moment):
         _book_through(day, due_at, now)
-        judge_calls(day, due_at)
+        judge_calls(day, due_at, partial(_book_transfers, due_at, now))
         disputes.review_liquidations(Actor("schedule", now))
     _book_through(day, moment, now)
     deadline.mark_those_closed(day, moment)
 
 
+def _book_transfers(due_at: datetime, now: datetime, account_ids: list[int]) -> None:
+    """Those that were stored a moment ago, because the account was in use."""
+    stored = CashMovement.objects.filter(account__in=account_ids, at__lte=due_at)
+    booking.book(stored, Execution.objects.none(), Actor("schedule", now), due_at)
+
+
 def _book_through(day: TradingDay, moment: datetime, now: datetime) -> None:
-    fills = Execution.objects.filter(at__lte=moment, trading_day__lte=day.date)
-    booking.book(CashMovement.objects.filter(at__lte=moment), fills, Actor("schedule", now), moment)
-    for exchange in exchanges().values():
-        exchange.keep_up(day, moment)
+    booking.book_through(day, moment, Actor("schedule", now))
+    with transaction.atomic():
+        for exchange in exchanges().values():
+            exchange.keep_up(day, moment)
     closing_out.play_feed(day, moment)
     life.lapse_through(moment)
 
@@ -287,9 +303,8 @@ def _warnings(day: TradingDay, now: datetime) -> Outcome:
 
 
 def _liquidation(day: TradingDay, now: datetime) -> Outcome:
-    with whole_books():
-        _book_through(day, day.liquidation - _INSTANT, now)
-        disputes.review_liquidations(Actor("schedule", now))
+    _book_through(day, day.liquidation - _INSTANT, now)
+    disputes.review_liquidations(Actor("schedule", now))
     if unfilled := [*liquidate(day, now, sending=False), *delivery.close_out_near(day, now, sending=False)]:
         return StepState.WAITING, "\n".join(
             f"{order.contract}, to be closed for {order.account}, has no opening price for {day.date} "
@@ -313,34 +328,39 @@ def _deadline(day: TradingDay, now: datetime) -> Outcome:
     return StepState.DONE, deadline.summary(day)
 
 
-def _value_accounts(day: TradingDay, run: _Run) -> None:
+def _close(day: TradingDay, task: _Task, run: _Run) -> Step:
+    """Requests go on meanwhile. If one that began before the cut-off still writes to the day, it is valued again."""
     if run.is_scheduled and (awaited := holds.awaited_for_the_close(day)):
         raise Waiting(awaited)
+    for _ in range(_TRIES_BESIDE_REQUESTS):
+        with suppress(close.Overtaken):
+            return _value_and_publish(day, task, run)
+    with books_held():  # some clock is far behind, and nothing else would let the day end
+        return _value_and_publish(day, task, run, is_alone=True)
+
+
+def _value_and_publish(day: TradingDay, task: _Task, run: _Run, *, is_alone: bool = False) -> Step:
+    _advance_to(day, day.cut_off, run.now)  # an account that was set aside may have been called since the deadline
+    settle_those_with_values(day)  # and a late fill may be the first lot in a contract that has expired
     with transaction.atomic():
-        _advance_to(day, day.cut_off, run.now)  # an account that was set aside may have been called since the deadline
-        settle_those_with_values(day)  # and a late fill may be the first lot in a contract that has expired
         for exchange in exchanges().values():
             exchange.before_the_close(day)
     if run.sets_aside:
         jumps.withhold_lesser_prices(day)
     else:
         jumps.require_none(day, JumpKind.PRICE)
-    close.value_all(day, run.summon, sets_aside=run.sets_aside)
-
-
-def _close(day: TradingDay, now: datetime) -> Outcome:
-    # Steps of a later day can only be left from new books whose start has since moved earlier.
-    Step.objects.filter(day__gt=day.date).delete()
-    left = Step.objects.filter(day=day.date).exclude(state=StepState.DONE).exclude(name=StepName.CLOSE)
-    left.update(
-        state=StepState.DONE,
-        since=now,
-        detail=Concat(Value("left for accounts set aside: "), "detail", output_field=TextField()),
-    )
-    published = close.publish(day, now)
-    if CashMovement.objects.filter(trading_day__gt=day.date).exists():  # transfers made while the close was awaited
-        mark_those_paid(now)
-    return StepState.DONE, close.summary(published)
+    mark = close.mark_the_books()
+    close.value_all(day, None if is_alone else run.summon, sets_aside=run.sets_aside)
+    with transaction.atomic():
+        # Steps of a later day can only be left from new books whose start has since moved earlier.
+        Step.objects.filter(day__gt=day.date).delete()
+        left = Step.objects.filter(day=day.date).exclude(state=StepState.DONE).exclude(name=StepName.CLOSE)
+        detail = Concat(Value("left for accounts set aside: "), "detail", output_field=TextField())
+        left.update(state=StepState.DONE, since=run.now, detail=detail)
+        outcome = StepState.DONE, close.summary(close.publish(day, run.now))
+        step = _note(day.date, task, outcome, run.now, run.report)
+        close.finish(day, None if is_alone else mark, run.now)
+    return step
 
 
 def _is_published(day: date) -> bool:

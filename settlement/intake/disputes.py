@@ -5,6 +5,7 @@ from collections import Counter
 from django.db import transaction
 from django.db.models import Q
 
+from basics.locks import accounts_locked
 from basics.refusals import Refusal
 from ledger import queue
 from ledger.models import CashMovement, QueuedFact
@@ -35,17 +36,24 @@ def review_liquidations(actor: Actor) -> None:
         is_held, released = liquidation.status == LiquidationStatus.HELD, liquidation.overruled_at
         if not is_held and released and all(fact.queued_at <= released for fact in facts):
             continue
-        rows, name = Liquidation.objects.filter(pk=liquidation.pk), f"{liquidation.call.account} {liquidation}"
         # One that has sold something goes on for the undisputed lots, and stops only if the call itself is in doubt.
         is_midway = not is_held and liquidation.orders.filter(filled__gt=0).exists()
         why = "" if is_midway else _how_the_lots_would_change(liquidation.call, facts)
-        if why := why or _how_the_call_would_end(liquidation.call, facts, actor):
+        _hold_or_release(liquidation, why or _how_the_call_would_end(liquidation.call, facts, actor), actor)
+
+
+def _hold_or_release(liquidation: Liquidation, why: str, actor: Actor) -> None:
+    is_held, name = liquidation.status == LiquidationStatus.HELD, f"{liquidation.call.account} {liquidation}"
+    with accounts_locked(liquidation.call.account_id):
+        if not (rows := Liquidation.objects.filter(pk=liquidation.pk, status=liquidation.status)).exists():
+            return  # staff have just decided
+        if why:
             rows.update(status=LiquidationStatus.HELD, awaits_facts=True, held_because=why)
             for order in liquidation.orders.filter(status=OrderStatus.WORKING):
                 life.withdraw(order, Ending.STAFF, actor.now)
             if not is_held:
                 actor.record("hold liquidation", name, why)
-            continue
+            return
         if is_held:
             rows.update(status=LiquidationStatus.PENDING, awaits_facts=False, held_because="", released_at=actor.now)
             actor.record("release liquidation", name, "No waiting fact would change it")

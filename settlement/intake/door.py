@@ -1,23 +1,22 @@
 """The one door for facts, whatever their route. Each is recorded, is known already, or gets a cause to wait."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple, cast
 
-from django.db.models import Max, Sum
-
 from bank.crediting import undated_deposits
 from bank.models import Receipt, ReceiptStatus
-from basics.database import copy_in
+from basics.database import copy_in, fetch
 from ledger import executions
 from ledger.assignments import short_on
 from ledger.cash import ComingSweep
 from ledger.executions import NewExecution
 from ledger.facts import Reported
-from ledger.models import AssignmentNotice, CashMovement, Lot, QueuedFact
+from ledger.models import AssignmentNotice, CashMovement, Lot
 from ledger.sufficiency import check_closes, check_payments, to_general
-from ledger.terms import Cause, Effect, FactKind, Origin, QueueStatus, Reason, Route
+from ledger.terms import Cause, Effect, FactKind, Origin, Reason, Route
 from margin.book import last_published
 from market.calendar import Calendar
 from market.models import Contract, load_calendar
@@ -27,10 +26,21 @@ from settlement.day.booking import effect_day
 from settlement.day.deadline import sweeps_since
 from settlement.day.liquidation import coming_liquidations
 from settlement.intake import identity, twins
-from settlement.models import ReportedFill
 
 _CLOCKS_DIFFER_BY = timedelta(hours=1)
 _ORIGINS = {Route.FILE.value: Origin.FILE.value, Route.BANK.value: Origin.KAKEME.value}
+# For each report: the most that its order was ever for (a later leg has no instruction), less the fills before it.
+_ROOM = """
+    SELECT own.reference, sent.trading_day, greatest(0,
+        coalesce((SELECT max(quantity) FROM orders_instruction WHERE order_id = sent.id), sent.quantity) - (
+            SELECT coalesce(sum(quantity), 0) FROM settlement_reportedfill earlier
+            WHERE order_id = sent.id AND id < own.id AND NOT EXISTS (
+                SELECT FROM ledger_queuedfact
+                WHERE reference = earlier.reference AND route = 'gateway' AND status = 'dismissed'
+            )
+        ))
+    FROM settlement_reportedfill own JOIN orders_order sent ON sent.id = own.order_id WHERE own.reference = ANY(%s)
+"""
 _CASH_COLUMNS = ("reference", "file", "line", "account_id", "at", "trading_day")
 
 
@@ -42,7 +52,7 @@ class Sorted(NamedTuple):
 
 @dataclass
 class Door:
-    """The caller holds the books or, for the gateway's fills, their account."""
+    """The caller has the firm's turn or, for the gateway's fills, their accounts."""
 
     now: datetime
     calendar: Calendar = field(default_factory=load_calendar)
@@ -62,8 +72,7 @@ class Door:
             [fact for fact in fresh if not fact.cause and fact.queued_id not in self.vouched_for]
         )
         fresh = [fact for fact in fresh if fact not in same]
-        for fill in (fact for fact in fresh if fact.route == Route.GATEWAY and not fact.cause):
-            self._check_against_its_order(fill)
+        self._check_against_their_orders([fact for fact in fresh if fact.route == Route.GATEWAY and not fact.cause])
         sound = [fact for fact in fresh if not fact.cause]
         late = {fact for fact in sound if self._waits_for_a_person(fact)}
         self._check_there_is_enough([fact for fact in sound if fact not in late])
@@ -81,14 +90,17 @@ class Door:
     def _open_from(self) -> date:
         return self.calendar.next_business_day(self.closed_through)
 
-    def _check_against_its_order(self, fill: Reported) -> None:
-        if (
-            fill.at > self.now + _CLOCKS_DIFFER_BY
-            and fill.trading_day > Order.objects.get(pk=fill.order_id or 0).trading_day
-        ):
-            fill.must_wait(Cause.NOT_YET, "its time has not come")
-        elif fill.queued_id not in self.vouched_for and (room := room_in_its_order(fill)) < (fill.quantity or 0):
-            fill.must_wait(Cause.OVERFILLED, f"it fills {fill.quantity:,}, but its order had {room:,} left to fill")
+    def _check_against_their_orders(self, fills: Sequence[Reported]) -> None:
+        by_reference = defaultdict(list)
+        for fill in fills:
+            by_reference[fill.reference].append(fill)
+        for reference, ordered_for, room in fetch(_ROOM, [list(by_reference)]) if fills else ():
+            for fill in by_reference[reference]:
+                if fill.at > self.now + _CLOCKS_DIFFER_BY and fill.trading_day > ordered_for:
+                    fill.must_wait(Cause.NOT_YET, "its time has not come")
+                elif fill.queued_id not in self.vouched_for and room < (fill.quantity or 0):
+                    detail = f"it fills {fill.quantity:,}, but its order had {room:,} left to fill"
+                    fill.must_wait(Cause.OVERFILLED, detail)
 
     def _waits_for_a_person(self, fact: Reported) -> bool:
         """The gateway's fill of the firm's own order does not, and nor does a notice that an expiry is waiting for."""
@@ -125,18 +137,12 @@ def _takes(fact: Reported) -> bool:
 
 
 def room_in_its_order(fill: Reported) -> int:
-    """The most that its order was ever for, less the fills reported before it."""
-    order, own = Order.objects.get(pk=fill.order_id or 0), ReportedFill.objects.get(reference=fill.reference)
-    most = order.instructions.aggregate(most=Max("quantity"))["most"] or order.quantity  # a later leg has none
-    dismissed = QueuedFact.objects.filter(route=Route.GATEWAY, order_id=order.pk, status=QueueStatus.DISMISSED)
-    earlier = ReportedFill.objects.filter(order_id=order.pk, pk__lt=own.pk)
-    filled = earlier.exclude(reference__in=dismissed.values("reference")).aggregate(lots=Sum("quantity", default=0))
-    return max(int(most - filled["lots"]), 0)
+    return int(fetch(_ROOM, [[fill.reference]])[0][2])
 
 
 def record(facts: Sequence[Reported]) -> None:
     """Facts that the door has let in. They are booked when their turn comes."""
-    if fills := [_execution(fact) for fact in facts if fact.kind == FactKind.EXECUTION]:
+    if fills := executions_of(facts):
         executions.record(fills)
     if movements := [fact for fact in facts if fact.kind == FactKind.CASH]:
         copy_in(
@@ -155,10 +161,16 @@ def record(facts: Sequence[Reported]) -> None:
     )
 
 
-def _execution(fact: Reported) -> NewExecution:
+def executions_of(facts: Sequence[Reported]) -> list[NewExecution]:
+    fills = [fact for fact in facts if fact.kind == FactKind.EXECUTION]
+    orders = Order.objects.in_bulk({fill.order_id for fill in fills if fill.route == Route.GATEWAY})
+    return [_execution(fill, orders) for fill in fills]
+
+
+def _execution(fact: Reported, orders: Mapping[Any, Order]) -> NewExecution:
     fill = cast("Any", fact)  # one that has been let in has all its terms
     if fact.route == Route.GATEWAY:
-        order = Order.objects.get(pk=fill.order_id)
+        order = orders[fill.order_id]
         new = execution_of(VenueFill(fill.reference, order, fill.at, fill.quantity, fill.price), fill.trading_day)
         return (
             new

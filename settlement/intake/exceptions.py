@@ -1,16 +1,18 @@
 """The exceptions queue: trying again what waits, and what staff decide about it."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from enum import StrEnum
 from typing import NamedTuple
 
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.error_account import error_account
 from bank import crediting
-from basics.locks import whole_books
+from basics.locks import lock_accounts
 from basics.refusals import Refusal
 from ledger import queue
 from ledger.facts import Reported
@@ -19,6 +21,7 @@ from ledger.terms import Cause, Effect, FactKind, Origin, QueueStatus, Route
 from oversight.trail import Actor
 from settlement.corrections.newer_terms import take_newer_terms
 from settlement.day import booking
+from settlement.day.turn import one_change, turn
 from settlement.intake import disputes
 from settlement.intake.door import Door, record, room_in_its_order
 from settlement.models import ReportedFill
@@ -33,6 +36,8 @@ _BLOCKED = (Cause.MORE_THAN_HELD, Cause.OVERDRAFT)
 _APART = Q(receipt_id__isnull=False) & ~Q(cause=Cause.LOOK_ALIKE) | Q(
     route=Route.GATEWAY, cause__in=[Cause.BAD_REPORT, Cause.OTHER_TERMS]
 )
+
+_NEVER = datetime.min.replace(tzinfo=UTC)
 
 
 class Owner(StrEnum):
@@ -70,9 +75,11 @@ def retry(actor: Actor) -> None:
     """Lets in whatever no longer has a cause to wait, and books what has come behind the books."""
     if not queue.waiting().exists() and not disputes.any_held():
         return
-    with whole_books():
-        crediting.retry(actor)
-        _book(_let_in(Door(actor.now), actor), actor)
+    with turn():
+        with transaction.atomic():
+            crediting.retry(actor)
+        with transaction.atomic():
+            _book(_let_in(Door(actor.now), actor), actor)
         disputes.review_liquidations(actor)
 
 
@@ -90,7 +97,7 @@ def book(
     """
     if not reason.strip():
         raise Refusal(_("Give a reason."))
-    with whole_books():
+    with one_change():
         retry(actor)
         before, last = queue.waiting().count(), Correction.objects.order_by("pk").last()
         chosen = queue.waiting().filter(Q(cause=Cause.LATE) if ids is None else Q(pk__in=ids))
@@ -109,7 +116,7 @@ def book(
 def book_chosen(
     rows: Sequence[QueuedFact], reason: str, actor: Actor, owner: Owner | None = None, *, by_name: bool = True
 ) -> None:
-    """As many of them as can be. The caller holds the books."""
+    """As many of them as can be. The caller has the firm's turn, in a transaction."""
     if owner and any(row.kind != FactKind.EXECUTION for row in rows):
         raise Refusal(_("Only a fill can be given to the customer or to the error account."))
     given: list[Reported] = []
@@ -143,7 +150,7 @@ def book_chosen(
 
 def dismiss(ids: Collection[int], reason: str, actor: Actor) -> None:
     """The record stays, and nothing is booked. Importing the same row again does not bring it back."""
-    with whole_books():
+    with one_change():
         rows = list(queue.waiting().filter(pk__in=ids))
         if len(rows) < len(set(ids)):
             raise Refusal(_("It has been decided already."))
@@ -154,18 +161,26 @@ def dismiss(ids: Collection[int], reason: str, actor: Actor) -> None:
         retry(actor)
 
 
-def book_what_is_behind(actor: Actor, reason: str = booking.LATE) -> Correction | None:
+def book_what_is_behind(
+    actor: Actor, reason: str = booking.LATE, once_locked: Callable[[Actor], None] | None = None
+) -> Correction | None:
     booking.date_receipts_back(actor)
     late = booking.behind(CashMovement.objects.all(), Execution.objects.all(), notices=True)
+    if once_locked and (accounts := set(late.fills.values_list("account", flat=True))):
+        lock_accounts(accounts)
+        once_locked(actor)
     return booking.book_behind(late, actor, reason)
 
 
 def up_to(facts: Sequence[Reported]) -> QuerySet[Execution]:
     """The recorded fills among them, with those of their positions that come before them and are not booked yet."""
-    wanted = Q(pk=None)
-    for fill in (fact for fact in facts if fact.kind == FactKind.EXECUTION):
-        wanted |= Q(account=fill.account_id, contract=fill.contract_id, at__lte=fill.at)
-    return Execution.objects.filter(wanted, batch=None)
+    fills = sorted((fact for fact in facts if fact.kind == FactKind.EXECUTION), key=lambda fill: fill.at)
+    last = {(fill.account_id, fill.contract_id): fill.at for fill in fills}
+    unbooked = Execution.objects.filter(batch=None, account__in={account for account, _contract in last})
+    rows = unbooked.values_list("pk", "account", "contract", "at")
+    return unbooked.filter(
+        pk__in=[pk for pk, account, contract, at in rows if at <= last.get((account, contract), _NEVER)]
+    )
 
 
 def _let_in(door: Door, actor: Actor, reason: str = "") -> list[Reported]:

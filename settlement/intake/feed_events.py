@@ -1,18 +1,17 @@
 """The feed as it comes over HTTP. Its events are read as a file's rows are, but each stands or falls alone."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from django.db import OperationalError, transaction
-from psycopg.errors import LockNotAvailable
+from django.db import transaction
 
 from basics import cells
 from basics.batches import Batch
-from basics.database import fetch
-from basics.locks import take_turn, whole_books
+from basics.locks import Busy, firms_turn, take_turn
 from basics.money import plain
 from basics.refusals import Refusal
 from basics.tables import Column, Table
@@ -26,7 +25,7 @@ from orders.strategies.quote_file import STRATEGY_COLUMNS, take_strategy_quotes
 from orders.stray_prints import screen
 from oversight.trail import Actor
 
-_WAIT_FOR_THE_BOOKS = "2s"  # a close may hold them for minutes, and the feed's next batch is behind this one
+_WAIT_FOR_THE_BOOKS = 500  # milliseconds: an import may take minutes, and the feed's next batch is behind this one
 _MOST_SECONDS_AHEAD = 5  # a fast clock would make old prices look fresh when their time came
 
 _Events = Mapping[int, Mapping[str, Any]]  # by place in the request
@@ -69,14 +68,8 @@ def take_events(sent: Sequence[Any], actor: Actor) -> list[Outcome]:
 
 def _take_with_the_books(events: _Events, calendar: Calendar, actor: Actor) -> dict[int, Outcome]:
     """A price file may be storing the same contracts."""
-    try:
-        with transaction.atomic():
-            fetch("SELECT set_config('lock_timeout', %s, true)", [_WAIT_FOR_THE_BOOKS])
-            with whole_books():
-                return _take(events, calendar, actor)
-    except OperationalError as error:
-        if not isinstance(error.__cause__, LockNotAvailable):
-            raise
+    with suppress(Busy), firms_turn(wait_ms=_WAIT_FOR_THE_BOOKS):
+        return _take(events, calendar, actor)
     return dict.fromkeys(events, Outcome(OutcomeCode.BUSY, "Its contract is new, and the books are in use. Try again."))
 
 

@@ -1,32 +1,90 @@
 """The gateway's fills. A fill is a fact, even of an order that has been cancelled, reduced or filled meanwhile."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
+from typing import NamedTuple
 
+from django.db import transaction
+from django.db.models import F, Max, Value
+
+from accounts.house import House
 from basics import clock
-from basics.locks import whole_books
+from basics.database import copy_in
+from basics.locks import Busy, briefly, has_the_turn, lock_those_free, take_turn
 from basics.refusals import RuleRefusal
-from ledger import queue
+from ledger import executions, queue, staging
 from ledger.facts import Reported, gateway_reference
-from ledger.models import CashMovement, QueuedFact
-from ledger.terms import Cause, FactKind, QueueStatus, Route
+from ledger.models import QueuedFact
+from ledger.terms import Cause, Effect, FactKind, QueueStatus, Reason, Route
 from market.calendar import BeyondCalendar
 from market.models import load_calendar
 from market.sessions import trading_day
-from orders.closing_out.working import work_on
+from orders.closing_out.states import unfinished
+from orders.closing_out.working import work_on, work_on_all
 from orders.models import Order
+from orders.terms import OrderType
 from orders.venues.fills import VenueFill, count_fills, day_of, follow_fills
 from orders.venues.gateway import end_if_all_reported, reported_order
+from orders.venues.venue import GATEWAY
 from oversight.trail import Actor
 from settlement.day import booking
+from settlement.day.turn import turn
 from settlement.intake import exceptions
-from settlement.intake.door import Door, record
-from settlement.models import EndOfDay, ReportedFill
+from settlement.intake.door import Door, executions_of, record
+from settlement.intake.overlap import join_the_gateways_fills
+from settlement.models import CloseRun, EndOfDay, ReportedFill
+
+_WAIT_FOR_THE_TURN = 200  # milliseconds
 
 
-class _NeedsTheBooks(Exception):
-    """The fill is not an ordinary one, and what follows from it may reach beyond its account."""
+class FillReport(NamedTuple):
+    order_id: int
+    fill_id: str
+    at: datetime
+    quantity: int
+    price: Decimal
+
+
+class _Unusual(Exception):
+    """What follows from these accounts' fills may reach beyond them, so it takes the firm's turn."""
+
+    def __init__(self, accounts: set[int]) -> None:
+        self.accounts = accounts
+
+
+def report_ordinary_fills(reports: Sequence[FillReport], now: datetime) -> set[FillReport]:
+    """Books together the fills of each account that is free, and has only new and ordinary ones. Gives those."""
+    sent = Order.objects.filter(pk__in={each.order_id for each in reports}, venue=GATEWAY, instructions__version=1)
+    names, taken = [gateway_reference(each.order_id, each.fill_id) for each in reports], list[FillReport]()
+    with transaction.atomic():
+        accounts = set(lock_those_free(set(sent.values_list("account", flat=True))))
+        orders = sent.select_related("account", "contract").in_bulk()
+        seen = Counter([*names, *ReportedFill.objects.filter(reference__in=names).values_list("reference", flat=True)])
+        fills = {
+            r: VenueFill(name, orders[r[0]], *r[2:]) for r, name in zip(reports, names, strict=True) if r[0] in orders
+        }
+        accounts -= {
+            fill.order.account_id for fill in fills.values() if seen[fill.reference] > 1 or _sets_off_more(fill)
+        }
+        while taken := [report for report, fill in fills.items() if fill.order.account_id in accounts]:
+            try:
+                with transaction.atomic():
+                    _take({fills[each]: each.fill_id for each in taken}, Actor("gateway", now))
+                break
+            except _Unusual as unusual:
+                accounts -= unusual.accounts
+            except BeyondCalendar:
+                return set()
+    with briefly(1), suppress(Busy):  # or else the next tick does it
+        work_on_all(unfinished().filter(account__in=accounts), now)
+    return set(taken)
+
+
+def _sets_off_more(fill: VenueFill) -> bool:
+    return fill.order.type not in (OrderType.NORMAL, OrderType.BASKET) or bool(fill.order.lots)
 
 
 def report_fill(
@@ -81,19 +139,22 @@ def _report(
     terms: tuple[datetime, int, Decimal],
     now: datetime,
 ) -> list[QueuedFact]:
-    def take(*, has_the_books: bool) -> list[QueuedFact]:
+    def take(*, defer: bool = False) -> list[QueuedFact]:
         with reported_order(order_id) as order:
-            waiting = _take(fills_of(order), fill_id, Actor("gateway", now), has_the_books=has_the_books)
+            if _is_new(fills := fills_of(order), fill_id):
+                _take(dict.fromkeys(fills, fill_id), Actor("gateway", now), defer=defer)
+                if has_the_turn():
+                    exceptions.retry(Actor("gateway", now))
             work_on(order.account_id, now)  # a hedge may follow, or a forced order may now be too large
-        return waiting
+            return _waiting([fill.reference for fill in fills])
 
     try:
-        try:
-            _check_time(terms[0])
-            return take(has_the_books=False)
-        except _NeedsTheBooks:
-            with whole_books():
-                return take(has_the_books=True)
+        _check_time(terms[0])
+        with suppress(_Unusual):
+            return take()
+        with suppress(Busy), briefly(_WAIT_FOR_THE_TURN), turn():
+            return take()
+        return take(defer=True)
     except RuleRefusal as refusal:
         _keep_refused(order_id, fill_id, terms, refusal, Actor("gateway", now))
         raise
@@ -106,38 +167,76 @@ def _check_time(at: datetime) -> None:
         raise RuleRefusal("bad_time", "%(cause)s.", cause=error) from error
 
 
-def _take(fills: Sequence[VenueFill], fill_id: str, actor: Actor, *, has_the_books: bool) -> list[QueuedFact]:
+def _is_new(fills: Sequence[VenueFill], fill_id: str) -> bool:
     """One fill, or the legs of one."""
-    references = [fill.reference for fill in fills]
-    earlier = ReportedFill.objects.filter(reference__in=references).order_by("order_id")
-    if terms := list(earlier.values_list("at", "quantity", "price")):
-        if terms != [(fill.at, fill.quantity, fill.price) for fill in fills]:
-            raise RuleRefusal("key_reused", "Fill %(fill)s was reported with other terms.", fill=fill_id)
-        return _waiting(references)
-    door, order = Door(actor.now), fills[0].order
+    earlier = ReportedFill.objects.filter(reference__in=[fill.reference for fill in fills]).order_by("order_id")
+    terms = list(earlier.values_list("at", "quantity", "price"))
+    if terms and terms != [(fill.at, fill.quantity, fill.price) for fill in fills]:
+        raise RuleRefusal("key_reused", "Fill %(fill)s was reported with other terms.", fill=fill_id)
+    return not terms
+
+
+def _take(fills: Mapping[VenueFill, str], actor: Actor, *, defer: bool = False) -> None:
+    """Each with its id. The caller has their accounts locked.
+
+    With `defer`, what would take the firm's turn is left in the queue, for whoever has the turn next.
+    """
+    accounts, references = {fill.order.account_id for fill in fills}, [fill.reference for fill in fills]
+    join_the_gateways_fills()
+    if staging.any_staged():
+        staging.record(accounts, list(fills.values()))
+    door = Door(actor.now)
     facts = [_as_reported(fill, day_of(fill.order, fill.at, door.calendar)) for fill in fills]
     columns = ("reference", "order_id", "account_id", "contract_id", "side", "at", "quantity", "price")
-    ReportedFill.objects.bulk_create(
-        ReportedFill(fill_id=fill_id, **{c: getattr(f, c) for c in columns}) for f in facts
-    )
+    rows = ((*(getattr(fact, c) for c in columns), pk, False) for fact, pk in zip(facts, fills.values(), strict=True))
+    copy_in(ReportedFill, [*columns, "fill_id", "in_file"], rows)
     new, known, waiting = door.sort(facts)
+    queued = list(queue.waiting().filter(account__in=accounts))
+    earlier = exceptions.up_to(new)
+    behind = _may_be_behind(new) | (booking.accounts_behind(earlier) if earlier else set())
+    unusual = behind | {each.account_id or 0 for each in (*known, *waiting)} | {each.account_id or 0 for each in queued}
+    if unusual and not (defer or has_the_turn()):
+        raise _Unusual(unusual)
+    # A file's row that is leaving the queue just now could be this fill's twin.
+    if defer and (
+        behind or {row.contract_id for row in queued if row.route == Route.FILE} & {f.contract_id for f in new}
+    ):
+        for fact in new:
+            fact.must_wait(Cause.BUSY, "the books were in use; it is booked as soon as they are free")
+        new, waiting = [], [*waiting, *new]
     # A report that was refused, and has now been sent as it should have been.
     mended = queue.waiting().filter(reference__in=references, cause=Cause.BAD_REPORT, route=Route.GATEWAY)
-    was_refused = queue.decide(mended.values_list("pk", flat=True), QueueStatus.SAME, actor)
-    record(new)
-    due = exceptions.up_to(new)
-    is_ordinary = not (known or waiting or was_refused or queue.waiting().filter(account=order.account_id).exists())
-    if not has_the_books and not (is_ordinary and booking.behind(CashMovement.objects.none(), due).day is None):
-        raise _NeedsTheBooks
+    queue.decide(mended.values_list("pk", flat=True), QueueStatus.SAME, actor)
     queue.put(waiting, actor.now)
-    count_fills(fills)  # first, or a correction would trim the order for the lots that it has just closed itself
-    booking.book_fills(due, actor)
-    follow_fills(fills)
-    end_if_all_reported(order, actor.now)
-    if not has_the_books:
-        return []
-    exceptions.retry(actor)
-    return _waiting(references)
+    count_fills(list(fills))  # first, or a correction would trim the order for the lots that it has just closed itself
+    if new and (behind or earlier):
+        record(new)
+        booking.book_fills(exceptions.up_to(new), actor)
+    elif new:
+        executions.record_and_book(executions_of(new), door.calendar, House.load())
+    follow_fills(list(fills))
+    for order in {fill.order.pk: fill.order for fill in fills if _stands_for_itself(fill.order)}.values():
+        end_if_all_reported(order, actor.now)
+
+
+def _stands_for_itself(order: Order) -> bool:
+    return order.strategy is None or order == order.strategy.first_leg
+
+
+def _may_be_behind(fills: Sequence[Reported]) -> set[int]:
+    """The accounts with one that might need a correction, or whose day is being valued."""
+    if not fills:
+        return set()
+    first, valuing = min(fill.trading_day for fill in fills), CloseRun.objects.aggregate(day=Max("day"))["day"]
+    reports = ReportedFill.objects.filter(reference__in=[fill.reference for fill in fills]).annotate(
+        account=F("account_id"),
+        contract=F("contract_id"),
+        trading_day=Value(first),
+        effect=Value(Effect.CLOSE.value),
+        reason=Value(Reason.TRADE.value),
+    )
+    late = {fill.account_id or 0 for fill in fills if valuing and fill.trading_day <= valuing}
+    return late | booking.accounts_behind(reports)
 
 
 def _as_reported(fill: VenueFill, day: date) -> Reported:
@@ -170,8 +269,11 @@ def _keep_refused(
         known = (FactKind.EXECUTION.value, Route.GATEWAY.value, reference, at, trading_day(calendar, placed_by))
         fact = Reported(*known, quantity=quantity, price=price, order_id=order_id)
     fact.must_wait(Cause.OTHER_TERMS if refusal.code == "key_reused" else Cause.BAD_REPORT, refusal)
-    with whole_books():
-        same = {"route": Route.GATEWAY, "reference": fact.reference, "at": at, "quantity": quantity, "price": price}
-        if not QueuedFact.objects.filter(**same).exists():
-            queue.put([fact], actor.now)
-            exceptions.retry(actor)
+    same = {"route": Route.GATEWAY, "reference": fact.reference, "at": at, "quantity": quantity, "price": price}
+    with transaction.atomic():
+        take_turn(f"refusing {fact.reference}")
+        if QueuedFact.objects.filter(**same).exists():
+            return
+        queue.put([fact], actor.now)
+    with suppress(Busy), briefly(_WAIT_FOR_THE_TURN):
+        exceptions.retry(actor)

@@ -3,48 +3,76 @@
 import dataclasses
 from datetime import date
 
+from django.db import transaction
+
 from accounts.house import House
 from basics.files import InputFile
 from basics.imports import Imported
-from basics.locks import whole_books
+from basics.locks import lock_accounts
 from basics.refusals import Refusal
-from ledger.file_kind import Arrival
+from ledger.file_kind import Arrival, KindOfFile
 from ledger.models import CashMovement, Execution, QueuedFact
 from ledger.terms import FactKind, Origin, QueueStatus, Route
 from margin.book import last_published
 from market.models import load_calendar
 from oversight.trail import Actor
+from settlement.day import booking, schedule
+from settlement.day.turn import one_change, turn
 from settlement.intake import exceptions
 from settlement.intake.kinds import kinds
+from settlement.intake.overlap import Overlap
 from settlement.models import ReceivedFile
+
+FILLS = "executions"
 
 
 def import_file(
-    kind: str, file: InputFile, actor: Actor, *, replace: bool = False, through: date = date.max, queue: bool = False
+    kind: str,
+    file: InputFile,
+    actor: Actor,
+    *,
+    replace: bool = False,
+    through: date = date.max,
+    queue: bool = False,
+    book: bool = False,
 ) -> Imported:
     """`replace` lets market data that has not been used yet give way. Rows after `through` are left out.
 
     With `queue`, a fact that can be read and not booked waits in the exceptions queue, and the rest go in.
+    With `book`, fills whose turn has come do not wait for the scheduled job, and so are written only once.
     """
     if (row := kinds().get(kind)) is None:
         raise ValueError(f"{kind!r} is not one of: {', '.join(kinds())}")
     if replace and not row.replaceable:
         replaceable = (each.name for each in kinds().values() if each.replaceable)
         raise Refusal(f"Only these can be replaced: {', '.join(replaceable)}.")
-    with whole_books():
-        came = Arrival(file, actor.now, load_calendar(), last_published(), replace, through, queue)
-        imported = row.read(came)
-        # A day without trades has an empty file, and a close that needs one must know that it has come.
-        if imported.new or kind in House.rules_on(actor.now.date()).checks.close_needs:
-            notes = [imported.note, *(row.warnings(came) if row.warnings else ())]
-            imported = dataclasses.replace(imported, note="; ".join(filter(None, notes)))
-            ReceivedFile.objects.create(
-                at=actor.now, name=file.name, kind=kind, digest=file.digest, accepted=True, detail=str(imported)
-            )
-            actor.record(f"{'replace' if replace else 'import'} {kind}", file.name, imported)
-            exceptions.book_what_is_behind(actor)
+    with turn():
+        day, before = schedule.next_stop(actor.now) if book and kind == FILLS else (None, None)
+        imported = _accept(
+            row, Arrival(file, actor.now, load_calendar(), last_published(), replace, through, queue, before), actor
+        )
+        if day:
+            booking.book_staged(day, actor.now)
         # Even a file with nothing new may name a gateway's fill, and so tell it from its look-alike.
         exceptions.retry(actor)
+    return imported
+
+
+@transaction.atomic
+def _accept(row: KindOfFile, came: Arrival, actor: Actor) -> Imported:
+    overlap, file = Overlap() if row.name == FILLS else None, came.file
+    imported = row.read(came)
+    # A day without trades has an empty file, and a close that needs one must know that it has come.
+    if imported.new or row.name in House.rules_on(actor.now.date()).checks.close_needs:
+        notes = [imported.note, *(row.warnings(came) if row.warnings else ())]
+        imported = dataclasses.replace(imported, note="; ".join(filter(None, notes)))
+        ReceivedFile.objects.create(
+            at=actor.now, name=file.name, kind=row.name, digest=file.digest, accepted=True, detail=str(imported)
+        )
+        actor.record(f"{'replace' if came.replace else 'import'} {row.name}", file.name, imported)
+        exceptions.book_what_is_behind(actor, once_locked=overlap.sort_out if overlap else None)
+    if overlap:
+        overlap.close(actor)
     return imported
 
 
@@ -53,8 +81,9 @@ def discard(kind: str, reference: str, reason: str, actor: Actor) -> None:
     if not reason.strip():
         raise Refusal("Give a reason.")
     model = CashMovement if kind == "cash" else Execution
-    with whole_books():
+    with one_change():
         found = model.objects.filter(origin=Origin.FILE, reference=reference)
+        lock_accounts(list(found.values_list("account", flat=True)))  # a gateway's fill books those before it
         of_kind = FactKind.CASH if kind == "cash" else FactKind.EXECUTION
         queued = QueuedFact.objects.filter(kind=of_kind, route=Route.FILE, reference=reference)
         if not found.exists() and (waiting := queued.filter(status=QueueStatus.WAITING)):

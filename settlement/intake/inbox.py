@@ -10,6 +10,7 @@ from django.db.models import Q
 
 from basics.files import InputFile, readable_name
 from basics.imports import Imported
+from basics.locks import Busy
 from basics.logs import Progress
 from basics.refusals import Problems, Refusal
 from oversight.trail import Actor
@@ -33,10 +34,12 @@ def collect(inbox: Path, actor: Actor, report: Report) -> HeldFiles:
     with (inbox / ".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         arrived = [(kind_named_by(path.name) or "", path) for path in sorted(inbox.iterdir()) if _is_offered(path)]
+        # Of several files, a later one may have earlier fills, so none is booked until the last is in.
+        last = dict(arrived)
         for kind, path in sorted(arrived, key=lambda each: [*kinds(), ""].index(each[0])):
             file = InputFile(readable_name(path.name), path)
             try:
-                obstacle = _take(kind, file, path, actor, report)
+                obstacle = _take(kind, file, path, actor, report, book=path == last[kind])
             except FileNotFoundError:
                 continue  # someone took it back
             except OSError as error:
@@ -52,7 +55,7 @@ def _is_offered(path: Path) -> bool:
     return path.is_file() and not path.name.startswith((".", "~")) and path.suffix not in _UNFINISHED_SUFFIXES
 
 
-def _take(kind: str, file: InputFile, path: Path, actor: Actor, report: Report) -> Obstacle | None:
+def _take(kind: str, file: InputFile, path: Path, actor: Actor, report: Report, *, book: bool) -> Obstacle | None:
     if abs(time.time() - path.stat().st_mtime) < SETTLING_SECONDS:
         return Obstacle(kind, f"{file.name} is still arriving in the inbox", refused=False)
     digest, refused = file.digest, f"{file.name} in the inbox was refused; mend it or take it out"
@@ -62,7 +65,7 @@ def _take(kind: str, file: InputFile, path: Path, actor: Actor, report: Report) 
     if latest and not latest.accepted and not was_renamed:
         return Obstacle(kind, f"{refused}:\n{latest.detail}")
     try:
-        imported = _import(kind, file, path, actor)
+        imported = _import(kind, file, path, actor, book)
         report(Progress(f"{file.name}: {imported}", "file imported", kind=kind, digest=digest[:12], new=imported.new))
     except Refusal as error:
         detail = str(error).replace("\0", "").encode(errors="replace").decode()
@@ -77,15 +80,15 @@ def _take(kind: str, file: InputFile, path: Path, actor: Actor, report: Report) 
     return None
 
 
-def _import(kind: str, file: InputFile, path: Path, actor: Actor) -> Imported:
+def _import(kind: str, file: InputFile, path: Path, actor: Actor, book: bool) -> Imported:
     """Whatever goes wrong with a file is that file's refusal, so that the day goes on without it."""
     if path.name != file.name:
         raise Problems(file.name).fatal(None, None, _RENAME)
     if not kind:
         raise Problems(file.name).fatal(None, None, "its name does not say what kind of file it is")
     try:
-        return import_file(kind, file, actor, queue=True)
-    except (Refusal, OSError, OperationalError, InterfaceError):
+        return import_file(kind, file, actor, queue=True, book=book)
+    except (Refusal, Busy, OSError, OperationalError, InterfaceError):
         raise  # of the database, it is no fault of the file's
     except Exception as error:
         logging.getLogger("kakeme").exception("import failed")

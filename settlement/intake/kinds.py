@@ -13,12 +13,12 @@ from accounts.house_file import import_house
 from bank.receipts import import_bank
 from basics.files import InputFile, plain_name
 from basics.imports import Imported
+from basics.locks import stop_requests
 from basics.refusals import Problems
 from basics.tables import Table
 from ledger.assignments import read_assignments
 from ledger.cash_file import read_cash
 from ledger.exchanges import exchanges
-from ledger.execution_file import read_executions
 from ledger.facts import Reported
 from ledger.file_kind import Arrival, KindOfFile
 from ledger.models import Execution
@@ -39,6 +39,7 @@ from settlement.models import Step, StepName, StepState
 
 
 def _house(came: Arrival) -> Imported:
+    stop_requests()  # or a fill could be charged by the old rules after they have been found unused
     charged = Execution.objects.exclude(batch=None).aggregate(last=Max("trading_day"))["last"]
     imported = import_house(came.file, came.now, closed_through=came.closed_through, fees_charged_through=charged)
     house, known = House.load(), [GATEWAY, *kinds()]
@@ -55,6 +56,12 @@ def _facts(read: Callable[[InputFile, Calendar, date], tuple[Table, list[Reporte
     if came.replace:
         forget_unshared_notices(facts)
     return take_in(table, facts, Door(came.now, came.calendar), queueing=came.queue)
+
+
+def _executions(came: Arrival) -> Imported:
+    from settlement.intake.execution_files import take_executions  # pyarrow is slow to import
+
+    return take_executions(came)
 
 
 def _unused_by(name: StepName, came: Arrival) -> date | None:
@@ -162,7 +169,7 @@ _KINDS = (
         "executions",
         _("Executions"),
         120,
-        partial(_facts, read_executions),
+        _executions,
         holds_up=[StepName.LIQUIDATION, StepName.EXPIRY],
         in_case="executions.csv",
         case_needs_it=True,

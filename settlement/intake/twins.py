@@ -8,6 +8,7 @@ from typing import Any
 from django.db.models import Q
 
 from bank.crediting import credited_alike, is_as_received, is_same
+from basics.database import fetch
 from ledger import queue
 from ledger.facts import BANK_PREFIX, STAFF_PREFIX, TAKE_UP_PREFIX, Reported, first_reference
 from ledger.models import CashMovement, Execution
@@ -16,6 +17,16 @@ from orders.models import Order
 from settlement.models import ReportedFill
 
 _A_DAY = timedelta(days=1)
+_NEAR_A_FILES_ROW = """
+    SELECT reference FROM settlement_reportedfill report WHERE reference = ANY(%s) AND (
+        (SELECT true FROM ledger_execution WHERE origin = 'file' AND reference = report.fill_id) OR (
+            SELECT true FROM ledger_execution
+            WHERE (origin, account_id, contract_id) = ('file', report.account_id, report.contract_id)
+                AND trading_day >= report.at::date - 1 AND date_trunc('second', at) = date_trunc('second', report.at)
+            LIMIT 1
+        )
+    )
+"""
 
 
 def counted_already(facts: Sequence[Reported]) -> set[Reported]:
@@ -30,7 +41,8 @@ def counted_already(facts: Sequence[Reported]) -> set[Reported]:
         else set()
     )
     same |= _against_the_gateway([fill for fill in fills if fill.route == Route.FILE and fill not in same])
-    same |= {fill for fill in fills if fill.route == Route.GATEWAY and fill not in same and _is_in_a_file(fill)}
+    reported = [fill for fill in fills if fill.route == Route.GATEWAY and fill not in same]
+    same |= set(filter(_is_in_a_file, _near_a_files_row(reported)))
     for fill in (fill for fill in fills if fill not in same) if rebooked else ():
         for row in (row for row in rebooked.get(_looks(fill), ()) if _may_be_the_same(row, fill)):
             _looks_like(fill, f"{row.reference} in the books")
@@ -54,10 +66,10 @@ def _looks_like(fact: Reported, other: str, *, same_id: bool = False) -> None:
 
 
 def _against_the_gateway(fills: Sequence[Reported]) -> set[Reported]:
-    reports = list(ReportedFill.objects.filter(at__range=_around(fills))) if fills else []
-    if not reports:
-        return set()
     ids = {fill.reference for fill in fills}
+    theirs = Q(account_id__in={fill.account_id for fill in fills}) | Q(fill_id__in=ids)
+    if not (reports := list(ReportedFill.objects.filter(theirs, at__range=_around(fills))) if fills else []):
+        return set()
     named = [each for each in reports if each.fill_id in ids]
     effects = dict(Order.objects.filter(pk__in={each.order_id for each in named}).values_list("pk", "effect"))
     by_id, same, echoes = defaultdict(list), dict[Reported, ReportedFill](), _echoes(named)
@@ -101,6 +113,12 @@ def _echoes(reports: Iterable[ReportedFill]) -> set[str]:
 def _in_the_queue(references: Collection[str], *statuses: QueueStatus) -> set[str]:
     rows = queue.accepted_reports().filter(reference__in=references, status__in=statuses)
     return set(rows.values_list("reference", flat=True))
+
+
+def _near_a_files_row(fills: Sequence[Reported]) -> list[Reported]:
+    """Those for which a file has a row of their id, or of their position and time."""
+    near = {name for (name,) in fetch(_NEAR_A_FILES_ROW, [[fill.reference for fill in fills]])} if fills else set()
+    return [fill for fill in fills if fill.reference in near]
 
 
 def _is_in_a_file(fill: Reported) -> bool:

@@ -1,0 +1,29 @@
+"""The firm's turn, as the day's work takes it: with nothing left over from a process that died in its own."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import transaction
+
+from basics.locks import by_ranges, firms_turn, has_the_turn
+from ledger import staging
+from settlement.day.parts import take_back_parts
+
+_ROWS_AT_A_TIME = 10_000
+
+
+@contextmanager
+def turn() -> Iterator[None]:
+    is_new = not has_the_turn()
+    with firms_turn():
+        if is_new:
+            take_back_parts()
+            by_ranges(staging.staged_by_account(), staging.record, _ROWS_AT_A_TIME)
+        yield
+
+
+@contextmanager
+def one_change() -> Iterator[None]:
+    """A turn that is one transaction. It must lock each account whose orders, open lots, cash or calls it changes."""
+    with turn(), transaction.atomic():
+        yield
