@@ -1,0 +1,255 @@
+"""Requests beside the firm's own work. Each test stops that work at its worst moment, and times nothing."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from decimal import Decimal
+from pkgutil import resolve_name
+from threading import Event
+
+import pytest
+from django.db import connections
+
+from basics import locks
+from basics.database import fetch
+from ledger import journal
+from ledger.models import CashMovement, Execution, QueuedFact
+from margin.models import PublishedDay
+from orders.entry import placing
+from orders.funds import transfers
+from settlement.corrections.market_values import correct_price
+from settlement.day import parts
+from settlement.intake.imports import import_file
+from settlement.models import Part
+from settlement.review.audit import audit
+from tests.ledger.test_large_files import file_of
+from tests.support.bad_days import calls, liquidations, told
+from tests.support.commands import eventually
+from tests.support.firm import LARGE, MINI, PRICES, TUE, WED, Firm, moment, staff, ticket
+from tests.support.web import Api, customer, employee, signed_in, text_of
+
+pytestmark = pytest.mark.long
+NOW = f"{TUE} 10:00"
+ORDER = {"orders": [{"instrument": MINI, "side": "buy", "effect": "open", "quantity": 1, "price": 60000}]}
+
+
+@pytest.fixture
+def books(transactional_db, tmp_path, market_time):
+    firm = Firm(tmp_path).set_up().ready_for_orders()
+    firm.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
+    firm.cash("A", f"{TUE} 08:00:00", "deposit", 1000)
+    firm.run_due(NOW)
+    yield firm
+    assert list(audit()) == []
+
+
+@pytest.fixture
+def called(books):
+    """B owes 1,000,000 yen by Wednesday's deadline, and has it in the general account."""
+    books.trade("B", f"{TUE} 10:00:00", LARGE, "buy", "open", 1, 61000)
+    books.cash("B", f"{TUE} 10:00:00", "deposit", 1_000_000)
+    books.close(TUE, PRICES)
+    books.run_due(f"{WED} 09:00")
+    assert calls() == [(TUE, "B", "margin", 1_000_000, "open")]
+    return books
+
+
+def in_a_thread(pool, work):
+    def run():
+        with closing(connections["default"]):
+            return work()
+
+    return pool.submit(run)
+
+
+@contextmanager
+def stopped_after(target, work):
+    """Runs `work` in another session, which stands still once `target` has first returned."""
+    reached, go_on = Event(), Event()
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor() as pool:
+        real = resolve_name(target)
+
+        def stop(*arguments, **named):
+            result = real(*arguments, **named)
+            if not reached.is_set():
+                reached.set()
+                assert go_on.wait(120)
+            return result
+
+        patch.setattr(target, stop)
+        running = in_a_thread(pool, work)
+        try:
+            eventually(lambda: reached.is_set() or running.done(), target)
+            assert reached.is_set(), running.result()
+            yield
+        finally:
+            go_on.set()
+        running.result()
+
+
+def in_use(firm, account):
+    def hold():
+        with locks.accounts_locked(firm.id_of(account)):
+            journal.next_batch()
+
+    return stopped_after("ledger.journal.next_batch", hold)
+
+
+def gateway():
+    return Api(employee("administrator", "gateway"), ["gateway"])
+
+
+def report(order, fill_id, at=NOW):
+    return {
+        "type": "fill",
+        "order": order.pk,
+        "id": fill_id,
+        "at": moment(at).isoformat(),
+        "quantity": 1,
+        "price": 60000,
+    }
+
+
+def importing(*rows):
+    return lambda: import_file("executions", file_of(*rows), staff(NOW), queue=True, book=True)
+
+
+def test_a_customer_of_the_very_file_that_is_being_imported_orders_cancels_and_transfers(books):
+    api = Api(customer("A"))
+    row = f"E1,A,{TUE} 09:00:00,{LARGE},buy,open,1,60000"
+    with stopped_after("settlement.intake.exceptions.book_what_is_behind", importing(row)):
+        (order,) = api.send("orders/", ORDER).json()["orders"]
+        assert api.send(f"orders/{order['id']}/cancel/").status_code == 200
+        assert api.send("transfers/", {"kind": "transfer_in", "amount": 1000}).json()["booked"]
+        assert books.lots() == []
+    assert books.lots() == [(LARGE, "long", 1)]
+
+
+def test_an_account_in_use_answers_503_and_its_neighbour_does_not_notice(books):
+    user = customer("A")
+    api, pages = Api(user), signed_in(user)
+    with in_use(books, "A"):
+        busy = api.send("orders/", ORDER, key="again")
+        assert (busy.status_code, busy["Retry-After"], busy.json()["code"]) == (503, "1", "busy")
+        page = pages.post("/cash/", {"key": "k", "kind": "transfer_out", "amount": 1})
+        assert (page.status_code, "nothing was done" in text_of(page)) == (503, True)
+        assert api.get("account/").status_code == 200
+        assert Api(customer("B")).send("orders/", ORDER).status_code == 201
+    assert api.send("orders/", ORDER, key="again").status_code == 201
+
+
+def test_a_transfer_in_is_stored_with_its_time_and_meets_the_call(called, market_time):
+    api, body = Api(customer("B")), {"kind": "transfer_in", "amount": 1_000_000}
+    market_time(f"{WED} 15:19:59")
+    with in_use(called, "B"):
+        stored = api.send("transfers/", body)
+        assert (stored.status_code, stored.json()["booked"]) == (201, False)
+        assert api.send("transfers/", body).json()["code"] == "insufficient_cash"
+    called.run_due(f"{WED} 15:30")
+    assert (calls()[0][4], liquidations(), "missed" in told(called, "B")) == ("met", [], False)
+    assert CashMovement.objects.get(origin="customer").at == moment(f"{WED} 15:19:59")
+
+
+def test_the_deadline_waits_for_a_transfer_that_has_been_received(called):
+    def pay():
+        transfers.transfer(called.id_of("B"), "k", "transfer_in", 1_000_000, moment(f"{WED} 15:19:59"))
+
+    looked = Event()
+    with ThreadPoolExecutor() as pool, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("settlement.day.deadline.paying", lambda: (locks.paying(), looked.set())[0])
+        with stopped_after("orders.funds.transfers.announce_payment", pay):
+            deadline = in_a_thread(pool, lambda: called.run_due(f"{WED} 15:30"))
+            assert looked.wait(60)
+        deadline.result()
+    assert (calls()[0][4], liquidations(), "missed" in told(called, "B")) == ("met", [], False)
+
+
+def test_a_stored_transfer_whose_money_has_gone_is_not_made_and_its_customer_is_told(books):
+    books.cash("A", f"{TUE} 09:59:00", "withdrawal", 1000)
+    with in_use(books, "A"):
+        assert not Api(customer("A")).send("transfers/", {"kind": "transfer_in", "amount": 1000}).json()["booked"]
+    books.run_due(NOW)
+    assert (told(books, "A"), journal.general_cash([books.id_of("A")])) == (
+        ["transfer_not_made"],
+        {books.id_of("A"): 0},
+    )
+    assert not CashMovement.objects.filter(origin="customer").exists()
+
+
+@pytest.mark.parametrize("moment_of_import", ["intake.exceptions.book_what_is_behind", "intake.imports._accept"])
+@pytest.mark.parametrize(("name", "waits"), [("F1", []), ("OTHER", ["look_alike"])])
+def test_a_fill_that_a_file_and_the_gateway_bring_at_once_counts_once(books, moment_of_import, name, waits):
+    order, api = books.place(NOW, ticket("buy open 1", 60000)), gateway()
+    with stopped_after(f"settlement.{moment_of_import}", importing(f"{name},A,{NOW}:00,{LARGE},buy,open,1,60000")):
+        assert api.send("gateway/reports/", [report(order, "F1")]).json()[0]["code"] == "accepted"
+    books.run_due(NOW)
+    assert (books.lots(), [cause for _name, cause in books.waiting()]) == ([(LARGE, "long", 1)], waits)
+
+
+def test_a_late_fill_does_not_wait_for_an_import_and_is_booked_straight_after(books, market_time):
+    order, api = books.place(NOW, ticket("buy open 1", 60000)), gateway()
+    books.close(TUE, PRICES)
+    market_time(f"{TUE} 17:00")
+    with stopped_after("settlement.intake.imports._accept", importing()):
+        assert api.send("gateway/reports/", [report(order, "F1")]).json()[0]["code"] == "accepted"
+        assert [cause for _name, cause in books.waiting()] == ["busy"]
+    assert (books.waiting(), books.figures(TUE, "risk")) == ([], (3_000_000,))
+
+
+def test_an_account_in_use_holds_back_no_other_fill_of_the_batch(books):
+    orders = [books.place(NOW, ticket("buy open 1", 60000), account=each) for each in "AB"]
+    api, batch = gateway(), [report(order, "F") for order in orders]
+    with in_use(books, "A"):
+        assert api.send("gateway/reports/", batch).status_code == 503
+        assert (books.lots("A"), books.lots("B")) == ([], [(LARGE, "long", 1)])
+    assert [each["code"] for each in api.send("gateway/reports/", batch).json()] == ["accepted"] * 2
+    assert (Execution.objects.count(), QueuedFact.objects.count()) == (2, 0)
+
+
+def test_a_request_from_before_the_cut_off_that_commits_during_the_close_is_in_the_day(books):
+    books.market(TUE, PRICES)
+    with stopped_after("settlement.day.close.value_all", lambda: books.close(TUE)):
+        transfers.transfer(books.id_of("A"), "k", "transfer_in", 600, moment(f"{TUE} 15:59:59"))
+        transfers.transfer(books.id_of("A"), "l", "transfer_in", 400, moment(f"{TUE} 16:00:01"))
+        assert PublishedDay.objects.count() == 1
+    assert books.figures(TUE, "general_cash", "cash") == (400, 100_000_600)
+
+
+def test_a_price_correction_locks_nobody_while_it_restates_those_without_a_call(books):
+    books.trade("A", f"{TUE} 10:00:00", LARGE, "buy", "open", 1, 60000)
+    books.close(TUE, PRICES)
+
+    def correct():
+        correct_price(moment(TUE).date(), LARGE, Decimal(60100), "A test", staff(f"{WED} 09:00"))
+
+    with stopped_after("settlement.corrections.restatement._restate", correct), locks.impatient():
+        placing.place(books.id_of("A"), "k", [ticket("buy open 1", 60000)], moment(f"{WED} 09:00"))
+    assert books.figures(TUE, "futures_pnl") == (100_000,)
+
+
+def test_a_helper_books_some_ranges_and_one_that_dies_loses_nothing(books, monkeypatch):
+    monkeypatch.setattr("settlement.day.booking._FILLS_AT_A_TIME", 1)
+    do_one, pids = parts._do_one, set()
+
+    def help_once_then_die():
+        do_one({})
+        pids.add(fetch("SELECT pg_backend_pid()")[0])
+        with monkeypatch.context() as patch, pytest.raises(SystemExit):
+            patch.setattr("orders.life.trim_closes", lambda *_: sys.exit())
+            do_one({})
+
+    with ThreadPoolExecutor() as pool, parts.helped_by(lambda _count: in_a_thread(pool, help_once_then_die).result()):
+        importing(*(f"E{n},{n},{TUE} 09:00:00,{MINI},buy,open,1,60000" for n in "ABC"))()
+    assert ([books.lots(each) for each in "ABC"], Part.objects.count(), len(pids)) == ([[(MINI, "long", 1)]] * 3, 0, 1)
+
+
+def test_a_step_goes_past_an_account_that_is_in_use_and_comes_back_to_it(books):
+    for account in "AB":
+        books.trade(account, f"{TUE} 09:00:00", MINI, "buy", "open", 1, 60000)
+    with ThreadPoolExecutor() as pool:
+        with in_use(books, "A"):
+            booking = in_a_thread(pool, lambda: books.run_due(NOW))
+            eventually(lambda: books.lots("B"), "B's fill to be booked")
+            assert Api(customer("B")).send("orders/", ORDER).status_code == 201
+        booking.result()
+    assert books.lots("A") == [(MINI, "long", 1)]
