@@ -37,6 +37,7 @@ class Cluster:
             "KAKEME_HOME": str(folder),
             "KAKEME_CLOCK_FILE": str(folder / "clock"),
             "KAKEME_TICK_SECONDS": "0.5",
+            "KAKEME_RANGE_PERCENT": "5",  # so that even small books take many ranges, which helpers share
             "DATABASE_URL": self.servers["postgres"].url,
             "REDIS_URL": self.servers["redis"].url,
         }

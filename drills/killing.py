@@ -15,14 +15,19 @@ from typing import Any
 import psycopg
 
 from basics import clock
-from basics.locks import BOOKS_LOCK
+from basics.locks import TURN_LOCK
 from drills.cluster import Cluster, kill, wait_until
 
 VICTIMS = ("command", "postgres", "worker", "redis", "beat")
 _TIMES = {"liquidation": time_of_day(8, 45), "deadline": time_of_day(15, 20), "close": time_of_day(16)}
+_TIMES["dormancy"], _FILLS_COME = _TIMES["liquidation"], time_of_day(9, 30)
+_BOOKED = """
+    SELECT FROM ledger_execution WHERE trading_day = %s AND origin = 'file'
+    HAVING bool_and(batch IS NOT NULL) AND NOT EXISTS (SELECT FROM ledger_stagedfill)
+"""
 _WRITING = f"""
     SELECT FROM pg_locks JOIN pg_stat_activity USING (pid)
-    WHERE locktype = 'advisory' AND granted AND objid = {BOOKS_LOCK} AND backend_xid IS NOT NULL
+    WHERE locktype = 'advisory' AND granted AND objid = {TURN_LOCK} AND backend_xid IS NOT NULL
 """
 
 
@@ -35,22 +40,25 @@ class Killing:
         self._connection: psycopg.Connection[Any] | None = None
 
     def take(self, day: date, *, liquidates: bool, judges: bool) -> None:
-        self._import(day)
-        for step, is_work in (("liquidation", liquidates), ("deadline", judges), ("close", True)):
-            self._step(day, step, next(self.victims, None) if is_work else None)
-
-    def _import(self, day: date) -> None:
         for path in (self.case / str(day) / "cash.csv", self.case / "market" / f"rb{day:%Y%m%d}.csv"):
             self._deliver(path)
         wait_until(self._inbox_is_empty, "the inbox")
+        self._step(day, "liquidation", next(self.victims, None) if liquidates else None)
+        self._import(day)
+        for step, is_work in (("deadline", judges), ("close", True)):
+            self._step(day, step, next(self.victims, None) if is_work else None)
+
+    def _import(self, day: date) -> None:
+        """Once the fills' turn has come, so that a kill may fall in the reading of the file or in its booking."""
+        self._step(day, "dormancy", None)
+        self._set_clock(clock.at(day, _FILLS_COME))
         path, victim = self.case / str(day) / "executions.csv", next(self.victims, None)
-        query = "SELECT FROM ledger_execution WHERE trading_day = %s AND origin = 'file' LIMIT 1"
         if victim == "command":
             command = self.cluster.command("import", "executions", path)
-            self._strike("import", victim, lambda: kill(command), lambda: self._finds(query, day))
+            self._strike("import", victim, lambda: kill(command), lambda: self._finds(_BOOKED, day))
         self._deliver(path)
         if victim and victim != "command":
-            self._strike("import", victim, None, lambda: self._finds(query, day))
+            self._strike("import", victim, None, lambda: self._finds(_BOOKED, day))
         wait_until(self._inbox_is_empty, "the inbox")
 
     def _step(self, day: date, step: str, victim: str | None) -> None:

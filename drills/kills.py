@@ -28,10 +28,34 @@ _VISIBLE = """
     SELECT 'calls', day, count(call.id), sum(amount), count(published_at)
     FROM margin_publishedday FULL JOIN margin_call call USING (day) GROUP BY day
     UNION ALL
-    SELECT origin || reason, trading_day, count(*), sum(quantity), sum(price) FROM ledger_execution GROUP BY 1, 2
+    SELECT 'fills', trading_day, count(*), sum(quantity), sum(price) FROM (
+        SELECT trading_day, quantity, price FROM ledger_execution WHERE origin = 'file'
+        UNION ALL SELECT trading_day, quantity, price FROM ledger_stagedfill
+    ) of_files GROUP BY 2
     UNION ALL
-    SELECT kind, trading_day, count(*), sum(amount), 0 FROM ledger_entry
-    WHERE kind IN ('sweep', 'advance', 'repayment', 'deposit') GROUP BY 1, 2
+    SELECT 'repayments', trading_day, count(*), sum(amount), 0 FROM ledger_entry WHERE kind = 'repayment' GROUP BY 2
+"""
+# A step goes a range of accounts at a time, but no account may ever be seen half done.
+_HALF_DONE = """
+    WITH today AS (SELECT coalesce(max(day), '-infinity') AS after FROM margin_publishedday)
+    SELECT 'execution ' || reference FROM ledger_execution own, today
+    WHERE trading_day > after AND batch IS NOT NULL AND (
+        quantity <> CASE effect
+            WHEN 'open' THEN (SELECT count(*) * own.quantity FROM ledger_lot WHERE execution_id = own.id)
+            ELSE (SELECT coalesce(sum(quantity), 0) FROM ledger_lotclosing WHERE execution_id = own.id) END
+        OR abs(amount) + fee <> (
+            SELECT coalesce(sum(amount), 0) FROM ledger_entry
+            WHERE account_id = own.account_id AND trading_day = own.trading_day AND execution_id = own.id
+        )
+    )
+    UNION ALL
+    SELECT 'call ' || id FROM margin_call own, today WHERE day = after AND (
+        (status = 'missed') <> EXISTS (SELECT FROM margin_liquidation WHERE call_id = own.id)
+        OR kind = 'deficit' AND swept + advanced <> (
+            SELECT coalesce(sum(amount), 0) FROM ledger_entry
+            WHERE account_id = own.account_id AND trading_day > after AND kind IN ('sweep', 'advance')
+        )
+    )
 """
 
 
@@ -45,6 +69,8 @@ def _reading(url: str, seen: dict[tuple[object, ...], set[tuple[object, ...]]], 
             with suppress(psycopg.OperationalError), psycopg.connect(url) as connection:
                 for row in connection.execute(_VISIBLE):
                     seen[row[:2]].add(row[2:])
+                for (what,) in connection.execute(_HALF_DONE):
+                    seen[what,] |= {("half done",), ()}
                 looks.append(start)
             stop.wait(2 * (time.monotonic() - start))
 
@@ -89,7 +115,7 @@ def _disturbed(cluster: Cluster, kills: int, cohort: int, rng: random.Random) ->
 
 
 @click.command()
-@click.option("--kills", default=100, show_default=True, type=click.IntRange(1, 1000))
+@click.option("--kills", default=300, show_default=True, type=click.IntRange(1, 1000))
 @click.option("--cohort", default=300, show_default=True, type=click.IntRange(2), help="New customers a day.")
 @click.option("--seed", default=1, show_default=True)
 def main(kills: int, cohort: int, seed: int) -> None:
