@@ -1,5 +1,6 @@
 """The `kakeme` command. A subcommand that is not its own goes to Django."""
 
+import gc
 import signal
 import sys
 from types import FrameType
@@ -46,6 +47,8 @@ def main() -> None:
         sys.exit(f"The database failed: {error}")
     except OSError as error:
         sys.exit(str(error))
+    finally:
+        gc.freeze()  # or the interpreter would search every loaded module for cycles on its way out
 
 
 def _unwind(number: int, frame: FrameType | None) -> None:

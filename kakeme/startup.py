@@ -2,11 +2,14 @@
 
 import gc
 import os
+import pkgutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from importlib import import_module
 
 import django
+from django.apps import apps
 from django.core.management import call_command
 from django.db import connection, connections
 from django.db.migrations.loader import MigrationLoader
@@ -18,13 +21,15 @@ from kakeme.servers.embedded import embedded
 from kakeme.servers.scratch import scratch_database
 
 _MIGRATION_LOCK = 0x6D696772
+_SLOW_TO_IMPORT = ("numpy", "django.contrib.admin", "pydantic.main", "pydantic.fields")  # and need no settings
 
 
 @contextmanager
 def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True) -> Iterator[None]:
     """The addresses go into the environment, where the settings and any child processes find them."""
+    gc.set_threshold(100_000)  # by default a third of an import goes on scanning rows that are all still in use
     with ExitStack() as stack:
-        url = os.environ.get("DATABASE_URL") or stack.enter_context(embedded("postgres", home.make()))
+        url = os.environ.get("DATABASE_URL") or stack.enter_context(embedded("postgres", home.make(), _import_ahead))
         if not url.startswith(("postgres://", "postgresql://")):
             raise Refusal("DATABASE_URL must start with postgresql://; Kakeme runs on no other database.")
         os.environ["DATABASE_URL"] = stack.enter_context(scratch_database(url)) if scratch else url
@@ -35,11 +40,15 @@ def started(*, scratch: bool = False, broker: bool = False, migrate: bool = True
         os.environ["KAKEME_DATA_KEY"] = os.environ.get("KAKEME_DATA_KEY") or home.secret_key(home.DATA_KEY)
         os.environ["DJANGO_SETTINGS_MODULE"] = "kakeme.settings"
         django.setup()
-        gc.set_threshold(100_000)  # by default a third of an import goes on scanning rows that are all still in use
         stack.callback(connections.close_all)
         if migrate:
             migrate_if_needed()
         yield
+
+
+def _import_ahead() -> None:
+    for library in _SLOW_TO_IMPORT:
+        import_module(library)
 
 
 def check_redis(url: str, seconds: int = 10) -> None:
@@ -53,7 +62,18 @@ def check_redis(url: str, seconds: int = 10) -> None:
 
 
 def needs_migrating() -> bool:
-    return not _shipped_migrations() <= MigrationRecorder(connection).applied_migrations().keys()
+    applied = MigrationRecorder(connection).applied_migrations().keys()
+    return not (_migration_files() <= applied or _shipped_migrations() <= applied)
+
+
+@cache
+def _migration_files() -> frozenset[tuple[str, str]]:
+    """By their names alone, which saves importing each of them to learn that there is nothing to do."""
+    return frozenset(
+        (app.label, file.name)
+        for app in apps.get_app_configs()
+        for file in pkgutil.iter_modules([f"{app.path}/migrations"])
+    )
 
 
 @cache

@@ -163,11 +163,11 @@ def status() -> None:
     """Show the last closed day, and what the next is waiting for."""
     with started():
         from margin.models import PublishedDay
-        from settlement.day import close
+        from settlement.day.published import summary
         from settlement.models import Step
 
         last = PublishedDay.objects.order_by("day").last()
-        click.echo(f"{last} is closed: {close.summary(last)}." if last else "No day has been closed.")
+        click.echo(f"{last} is closed: {summary(last)}." if last else "No day has been closed.")
         for step in Step.objects.filter(day__gt=last.day if last else date.min).order_by("day", "id"):
             click.echo(f"{step} is {step.state} since {clock.stamp(step.since)}: {step.detail}")
         _say_what_waits()

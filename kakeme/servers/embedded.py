@@ -6,7 +6,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,8 +15,11 @@ from kakeme.servers.locks import ServerFiles
 
 
 @contextmanager
-def embedded(server: str, home: Path) -> Iterator[str]:
-    """The URL of the `postgres` or `redis` of `home`. The last command to leave stops it."""
+def embedded(server: str, home: Path, meanwhile: Callable[[], object] = lambda: None) -> Iterator[str]:
+    """The URL of the `postgres` or `redis` of `home`. The last command to leave stops it.
+
+    `meanwhile` is called only if the server has to be started, while that goes on.
+    """
     files = ServerFiles(home, server)
     files.path("gate").parent.mkdir(mode=0o700, exist_ok=True)
     keeper = users = None
@@ -25,6 +28,7 @@ def embedded(server: str, home: Path) -> Iterator[str]:
             users = files.lock("users", fcntl.LOCK_SH)
             if files.is_free("keeper"):
                 keeper = _start_keeper(files)
+                meanwhile()
             url = _await_url(files)
         yield url
     finally:

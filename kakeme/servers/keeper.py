@@ -6,6 +6,7 @@ A command cannot own the server, for another may still need it when that command
 import fcntl
 import json
 import os
+import select
 import shutil
 import signal
 import sys
@@ -25,6 +26,9 @@ def keep(files: ServerFiles, starting: int) -> None:
     stop_requests: list[int] = []
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _: stop_requests.append(received))
+    signalled, wakeup = os.pipe()
+    os.set_blocking(wakeup, False)
+    signal.set_wakeup_fd(wakeup)
     with ExitStack() as cleanup:
         _clear_leftovers(files)
         workspace = cleanup.enter_context(Workspace.temporary(files.home))
@@ -41,14 +45,14 @@ def keep(files: ServerFiles, starting: int) -> None:
             if process.poll() is not None:
                 time.sleep(0.5)
                 process = server.start()
-            time.sleep(0.02)
+            time.sleep(0.005)
         _record(files, {**state, "url": server.url})
         os.close(starting)
         while not stop_requests and process.poll() is None:
             if gate := _gate_if_abandoned(files):
                 os.dup(gate.fileno())  # held until this process ends, so that nobody joins a dying server
                 return
-            time.sleep(0.05)
+            select.select([signalled], [], [], 0.05)  # a sleep would go on after a signal
 
 
 def _gate_if_abandoned(files: ServerFiles) -> IO[bytes] | None:

@@ -12,6 +12,7 @@ TINY = {
     "close": (["--accounts", 100, "--contracts", 60, "--days", 4, "--rounds", 1], 10),
     "documents": (["--count", 20], 1),
     "orders": (["--count", 10], 2),
+    "status": (["--rounds", 1], 1),
 }
 
 
