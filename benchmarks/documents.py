@@ -1,49 +1,64 @@
-"""Issuing trade confirmations, against ReportLab drawing the same table alone."""
+"""Issuing trade confirmations, against issuing them with every PDF drawn at once."""
 
-import csv
-import io
 import time
-from datetime import date
+from datetime import date, datetime
+from typing import NamedTuple
+from unittest.mock import patch
 
 import click
 
 from kakeme.startup import started
 
-_ROUNDS = 10
+_ROUNDS, _DRAWN_A_ROUND = 5, 250
+
+
+class Issuing(NamedTuple):
+    """Documents a second."""
+
+    rate: float
+    baseline: float
+
+    def __str__(self) -> str:
+        rates = f"{self.rate:,.0f} a second; with every PDF drawn at issue {self.baseline:,.0f}"
+        return f"{rates}; {self.rate / self.baseline:.1f} × as fast (target 10)"
+
+
+def issuing(now: datetime, most: int = 10_000) -> Issuing:
+    """Issues about `most` of the documents that are due in the books, as the worker's tasks would."""
+    from django.db import transaction
+
+    from statements import layout
+    from statements.issuing import issue_due
+
+    def timed(count: int) -> tuple[int, float]:
+        start = time.perf_counter()
+        return issue_due(now, count), time.perf_counter() - start
+
+    layout.font()
+    rounds = []
+    for _ in range(_ROUNDS):  # in turns, so that both meet the same noise
+        with transaction.atomic(), patch("statements.issuing._MOST_ROWS_DRAWN_LATER", -1):
+            drawn = timed(_DRAWN_A_ROUND)
+            transaction.set_rollback(True)  # the same documents are issued again
+        rounds.append((*timed(most // _ROUNDS), *drawn))
+    count, seconds, drawn_count, drawn_seconds = map(sum, zip(*rounds, strict=True))
+    return Issuing(count / seconds, drawn_count / drawn_seconds)
+
+
+def measure(count: int = 10_000) -> Issuing:
+    """In an empty database."""
+    from benchmarks.book import Book
+
+    book = Book(count, date(2026, 6, 1))  # every account has traded about five times on its first day
+    book.tidy()
+    return issuing(book.day.cut_off, count)
 
 
 @click.command()
-@click.option("--count", default=10_000, show_default=True, type=click.IntRange(_ROUNDS))
+@click.option("--count", default=10_000, show_default=True, type=click.IntRange(10))
 def main(count: int) -> None:
     with started(scratch=True):
-        from reportlab.platypus import SimpleDocTemplate, Table
-
-        from benchmarks.book import Book
-        from statements import layout
-        from statements.issuing import issue_due
-        from statements.models import Document, DocumentKind
-
-        book = Book(count, date(2026, 6, 1))  # every account has traded about five times on its first day
-        book.tidy()
-        layout.font()
-        style = [("FONT", (0, 0), (-1, -1), layout.FONT, 6), ("GRID", (0, 0), (-1, -1), 0.3, "grey")]
-        ours, theirs, last = 0.0, 0.0, 0
-        while True:  # in turns, so that both meet the same noise
-            start = time.perf_counter()
-            if not issue_due(book.day.cut_off, count // _ROUNDS):
-                break
-            ours += time.perf_counter() - start
-            new = Document.objects.filter(kind=DocumentKind.CONFIRMATION, pk__gt=last).order_by("pk")
-            for last, content in list(new.values_list("pk", "csv")):  # noqa: B007
-                rows = list(csv.reader(io.StringIO(bytes(content).decode())))
-                trades = [row for row in rows if len(row) == max(map(len, rows))]
-                start = time.perf_counter()
-                SimpleDocTemplate(io.BytesIO(), pagesize=layout.PAGE).build([Table(trades, style=style)])
-                theirs += time.perf_counter() - start
-        confirmations = Document.objects.filter(kind=DocumentKind.CONFIRMATION).count()
-        notices = Document.objects.count() - confirmations
-    click.echo(f"{confirmations:,} confirmations and {notices:,} call notices issued and stored in {ours:.1f} s")
-    click.echo(f"Their tables of trades alone, by ReportLab: {theirs:.1f} s; speed {theirs / ours:.2f} × (target 0.5)")
+        click.echo(f"Issuing confirmations: {measure(count)}")
 
 
 if __name__ == "__main__":

@@ -94,10 +94,10 @@ class CashMovements(ReadOnlyAdmin):
 @admin.register(Document)
 class Documents(ReadOnlyAdmin):
     columns = ("issued_at", "account", "kind", "first_day", "last_day", "version")
-    list_filter, exclude = ("kind",), ("pdf", "csv")
+    list_filter, exclude = ("kind",), ("pdf", "csv", "content")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Document]:
-        return Document.objects.defer("pdf", "csv")
+        return Document.objects.defer("pdf", "csv", "content")
 
     def downloads(self, row: Document) -> list[dict[str, str]]:
         return [{"label": form.upper(), "url": reverse("desk:document", args=[row.pk, form])} for form in CONTENT_TYPES]

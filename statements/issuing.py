@@ -19,10 +19,11 @@ from market.calendar import ONE_DAY, Calendar
 from market.expiry import Month
 from market.models import load_calendar
 from statements.documents import FORMS, Period
-from statements.layout import Content, Section, as_csv, as_pdf, digest_of
+from statements.layout import Content, Section, as_csv, as_text, digest_of, pdf_of
 from statements.models import Document, DocumentKind, Issue
 
 _AT_A_TIME = 250
+_MOST_ROWS_DRAWN_LATER = 300  # a longer document would keep its first download waiting
 _DAILY = (DocumentKind.CALL, DocumentKind.LIQUIDATION, DocumentKind.CONFIRMATION)
 
 
@@ -137,10 +138,17 @@ def _issue(kind: DocumentKind, period: Period, ids: Collection[int], house: Hous
                 new.append(
                     document := Document(**where, account=account, version=version + 1, issued_at=now, digest=digest)
                 )
-                content = _content(document, sections[account.pk], firm)
-                document.pdf, document.csv = as_pdf(content), as_csv(content)
+                _fix(document, _content(document, sections[account.pk], firm))
         Document.objects.bulk_create(new, ignore_conflicts=True)  # another process may have been quicker
         yield len(new)
+
+
+def _fix(document: Document, content: Content) -> None:
+    document.csv, text = as_csv(content), as_text(content)
+    if sum(len(each.rows) for each in content.sections) > _MOST_ROWS_DRAWN_LATER:
+        document.pdf = pdf_of(text, document.issued_at)
+    else:
+        document.content = text
 
 
 def _content(document: Document, sections: Sequence[Section], firm: FirmDetails) -> Content:

@@ -3,11 +3,13 @@
 import hashlib
 import importlib.util
 import io
+import json
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
@@ -32,6 +34,7 @@ _HEADING = ParagraphStyle(
     "heading", fontName=FONT, fontSize=10, leading=14, spaceBefore=10, spaceAfter=3, keepWithNext=1
 )
 _TEXT = ParagraphStyle("text", fontName=FONT, fontSize=8.5, leading=13, wordWrap="CJK")
+_DRAWING = threading.Lock()  # the font is read through one position in its file, and a web server has threads
 
 
 class Section(NamedTuple):
@@ -49,10 +52,23 @@ class Content:
     notes: Sequence[str]
 
 
+class _Printed(NamedTuple):
+    """A section as the PDF shows it. Stored documents have these fields, in this order."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[int]  # the columns that are set to the right
+
+    @classmethod
+    def of(cls, section: Section) -> "_Printed":
+        columns = enumerate(zip(*section.rows, strict=True))
+        numeric = [n for n, cells in columns if not {int, Decimal}.isdisjoint(map(type, cells))]
+        return cls(section.title, section.headings, _shown_rows(section), numeric)
+
+
 def digest_of(sections: Sequence[Section]) -> str:
-    return hashlib.sha256(
-        repr([[list(map(_shown, row)) for row in each.rows] for each in sections]).encode()
-    ).hexdigest()
+    return hashlib.sha256(repr(list(map(_shown_rows, sections))).encode()).hexdigest()
 
 
 def as_csv(content: Content) -> bytes:
@@ -65,14 +81,29 @@ def as_csv(content: Content) -> bytes:
     return "".join(csv_lines(rows())).encode()
 
 
+def as_text(content: Content) -> str:
+    """Every word and figure of the PDF, as JSON. `pdf_of` must go on reading what any release has stored."""
+    parties = [[f"{label}：{_shown(value)}" for label, value in each] for each in (content.customer, content.firm)]
+    sections = list(map(_Printed.of, content.sections))
+    whole = {"title": content.title, "parties": parties, "sections": sections, "notes": content.notes}
+    return json.dumps(whole, ensure_ascii=False, separators=(",", ":"))
+
+
 def as_pdf(content: Content) -> bytes:
-    parties = [
-        [_paragraph(f"{label}：{_shown(value)}") for label, value in each] for each in (content.customer, content.firm)
-    ]
+    return pdf_of(as_text(content), clock.now())
+
+
+def pdf_of(text: str, made_at: datetime) -> bytes:
+    """The same arguments give the same bytes, so a drawing that is lost with a restore is made again as it was."""
+    with _DRAWING:
+        return _draw(**json.loads(text), made_at=made_at)
+
+
+def _draw(title: str, parties: list[list[str]], sections: list[Any], notes: list[str], made_at: datetime) -> bytes:
     story: list[Flowable] = [
-        _paragraph(content.title, _TITLE),
+        _paragraph(title, _TITLE),
         Table(
-            [parties],
+            [[list(map(_paragraph, each)) for each in parties]],
             [_WIDTH * 0.6, _WIDTH * 0.4],
             style=[
                 ("VALIGN", (0, 0), (-1, -1), "TOP"),
@@ -81,20 +112,21 @@ def as_pdf(content: Content) -> bytes:
             ],
         ),
     ]
-    for section in content.sections:
+    for section in map(_Printed._make, sections):
         story += [_paragraph(section.title, _HEADING), _table(section) if section.rows else _paragraph("該当なし")]
-    story += [Spacer(0, 10), *map(_paragraph, content.notes)]
+    story += [Spacer(0, 10), *map(_paragraph, notes)]
     margins: dict[str, Any] = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), MARGIN)
     document = SimpleDocTemplate(
         stream := io.BytesIO(),
         pagesize=PAGE,
-        title=content.title,
+        title=title,
         author="",
         lang="ja",
         initialFontName=FONT,
+        invariant=1,
         **margins,
     )
-    document.build(story, onFirstPage=_number, onLaterPages=_number)
+    document.build(story, onFirstPage=partial(_first_page, made_at), onLaterPages=_number)
     return stream.getvalue()
 
 
@@ -107,12 +139,11 @@ def font() -> TTFont:
     return loaded
 
 
-def _table(section: Section) -> Table:
+def _table(section: _Printed) -> Table:
     """Nothing wraps: a table that is too wide is set smaller."""
-    cells = [list(section.headings), *([_printable(_shown(cell)) for cell in row] for row in section.rows)]
+    cells = [list(section.headings), *(list(map(_printable, row)) for row in section.rows)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     size = min(_SIZE, (_WIDTH - 2 * _PADDING * len(widths)) / sum(widths))
-    numeric = (n for n in range(len(widths)) if any(isinstance(row[n], int | Decimal) for row in section.rows))
     everywhere = ((0, 0), (-1, -1))
     style: list[Any] = [
         ("FONT", *everywhere, FONT, size),
@@ -120,7 +151,7 @@ def _table(section: Section) -> Table:
         ("LEFTPADDING", *everywhere, _PADDING),
         ("RIGHTPADDING", *everywhere, _PADDING),
         ("BACKGROUND", (0, 0), (-1, 0), colors.whitesmoke),
-        *(("ALIGN", (n, 0), (n, -1), "RIGHT") for n in numeric),
+        *(("ALIGN", (n, 0), (n, -1), "RIGHT") for n in section.numeric),
     ]
     return Table(cells, [width * size + 2 * _PADDING for width in widths], style=style, repeatRows=1, hAlign="LEFT")
 
@@ -129,11 +160,21 @@ def _paragraph(text: str, style: ParagraphStyle = _TEXT) -> Paragraph:
     return Paragraph(escape(_printable(text)), style)
 
 
+def _first_page(made_at: datetime, canvas: Canvas, document: Any) -> None:
+    canvas.setDateFormatter(lambda *_: f"D:{clock.in_tokyo(made_at):%Y%m%d%H%M%S}+09'00'")
+    _number(canvas, document)
+
+
 def _number(canvas: Canvas, document: Any) -> None:
     canvas.setFont(FONT, _SIZE)
     canvas.drawCentredString(PAGE[0] / 2, MARGIN / 2, str(document.page))
 
 
+def _shown_rows(section: Section) -> list[list[str]]:
+    return [list(map(_shown, row)) for row in section.rows]
+
+
+@lru_cache(maxsize=10_000, typed=True)  # days, prices and words recur from one document to the next
 def _shown(value: object) -> str:
     return "" if value is None else clock.stamp(value) if isinstance(value, datetime) else figure(value)
 

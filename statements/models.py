@@ -4,8 +4,10 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Account
 from basics.guards import append_only, kept
+from statements.fields import PdfField
 
 _YEARS = 5
+_IS_KEPT = f"issued_at >= now() - interval '{_YEARS} years'"
 
 
 class DocumentKind(models.TextChoices):
@@ -26,8 +28,9 @@ class Document(models.Model):
     version = models.IntegerField()
     issued_at = models.DateTimeField()
     digest = models.CharField(help_text="Of its figures, to tell whether a correction has changed them.")
-    pdf = models.BinaryField()
+    pdf = PdfField(help_text="The column is empty unless it was drawn at issue.")
     csv = models.BinaryField()
+    content = models.TextField(db_default="", default="", help_text="All that the PDF says, if it is drawn later.")
 
     class Meta:
         triggers = [append_only(deletable=True), kept(unless=f"OLD.issued_at < now() - interval '{_YEARS} years'")]
@@ -39,6 +42,30 @@ class Document(models.Model):
     def __str__(self) -> str:
         days = f"{self.first_day:%Y%m%d}" + (f"-{self.last_day:%Y%m%d}" if self.last_day != self.first_day else "")
         return f"{self.kind}-{days}-v{self.version}"
+
+    def draw(self) -> bytes:
+        """The first drawing to be stored is the only one that anybody gets."""
+        from statements.layout import pdf_of  # ReportLab is slow to import, and every command loads the models
+
+        stored = Drawing.objects.filter(document=self).values_list("pdf", flat=True)
+        if (pdf := stored.first()) is None:
+            drawn = Drawing(document=self, pdf=pdf_of(self.content, self.issued_at))
+            Drawing.objects.bulk_create([drawn], ignore_conflicts=True)
+            pdf = stored.get()
+        return bytes(pdf)
+
+
+class Drawing(models.Model):
+    """A document's PDF, from when it was first wanted. It can be deleted only when its document can."""
+
+    document = models.OneToOneField(Document, models.CASCADE, primary_key=True)
+    pdf = models.BinaryField()
+
+    class Meta:
+        triggers = [
+            append_only(deletable=True),
+            kept(unless=f"NOT EXISTS (SELECT FROM statements_document WHERE id = OLD.document_id AND {_IS_KEPT})"),
+        ]
 
 
 class Issue(models.Model):

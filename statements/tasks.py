@@ -5,7 +5,7 @@ from basics.locks import alone
 from settlement.models import CloseRun
 from statements.issuing import issue_due
 
-_IN_ONE_TASK = 250  # a few seconds, so that a worker is soon free for the close
+_IN_ONE_TASK = 2500  # a few seconds, so that a worker is soon free for the close
 
 
 @shared_task

@@ -83,7 +83,7 @@ class Statements(OwnRows):
     serializer_class = shapes.StatementSerializer
 
     def get_queryset(self) -> QuerySet[Any]:
-        return super().get_queryset().defer("pdf", "csv")
+        return super().get_queryset().defer("pdf", "csv", "content")
 
 
 class StatementDownload(CustomerRoute):

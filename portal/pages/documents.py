@@ -11,7 +11,9 @@ from statements import delivery
 @customer_page
 def documents(request: HttpRequest, account: Account) -> HttpResponse:
     return render(
-        request, "portal/documents.html", {"rows": page_of(request, account.document_set.defer("pdf", "csv"))}
+        request,
+        "portal/documents.html",
+        {"rows": page_of(request, account.document_set.defer("pdf", "csv", "content"))},
     )
 
 

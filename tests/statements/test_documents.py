@@ -1,16 +1,19 @@
 import io
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from decimal import Decimal
+from threading import Barrier
 
 import pypdf
 import pytest
-from django.db import DatabaseError, transaction
+from django.db import DatabaseError, connection, transaction
 
 from accounts.models import Account
 from ledger.models import Execution
 from settlement.corrections import changes
+from statements import layout
 from statements.issuing import issue_balance_report, issue_due
-from statements.models import Document
+from statements.models import Document, Drawing
 from tests.support.firm import CALL, JUNE, LARGE, LAST_TRADING_DAY, MINI, MON, PRICES, SQ_DAY, TUE, WED, moment, staff
 from tests.support.records import book, columns, words_of
 from tests.support.web import Api, customer, signed_in
@@ -105,6 +108,53 @@ def test_an_issued_document_never_changes_and_a_correction_issues_the_next_versi
     assert all(each in words_of(second) for each in ("訂正・第2版", "109,000 154 14 108,846", f"{MON} 59,950 2"))
     assert bytes(Document.objects.get(pk=first.pk).pdf) == bytes(first.pdf)
     assert (issued("confirmation", MON).version, issue_due(LATER)) == (2, 0)
+
+
+def test_a_pdf_drawn_later_says_what_was_true_at_issue_and_is_then_kept(traded, monkeypatch):
+    pk = issued("confirmation", TUE).pk
+    assert not Drawing.objects.exists()
+    Account.objects.filter(number="A").update(name="Renamed")
+    traded.house(f"effective_from = {WED}", 'firm.name = "改名証券"')
+    first = Document.objects.defer("pdf", "csv", "content").get(pk=pk)
+    assert all(each in words_of(first) for each in ("Sample A 様", "見本証券株式会社", "作成日：2027-01-31"))
+    assert pypdf.PdfReader(io.BytesIO(first.pdf)).metadata.creation_date == LATER
+    assert layout.pdf_of(first.content, LATER) == first.pdf  # as after a restore from before it was drawn
+    monkeypatch.setattr(layout, "pdf_of", lambda *_: b"a later release's layout")
+    assert Document.objects.get(pk=pk).pdf == first.pdf
+    for change in (lambda rows: rows.update(pdf=b""), lambda rows: rows.delete()):
+        with pytest.raises(DatabaseError, match="append-only"), transaction.atomic():
+            change(Drawing.objects.all())
+
+
+def test_a_drawing_goes_with_its_document_after_five_years(traded):
+    issue_due(moment("2001-01-04 18:00"))
+    assert all(each.pdf.startswith(b"%PDF") for each in Document.objects.all())
+    Document.objects.all().delete()
+    assert not Drawing.objects.exists()
+
+
+@pytest.mark.long
+def test_two_first_downloads_at_once_get_the_same_bytes(transactional_db, traded, monkeypatch):
+    pk, both_are_drawing = issued("confirmation", TUE).pk, Barrier(2, timeout=30)
+    monkeypatch.setattr(layout, "pdf_of", lambda *_: b"drawing %d" % both_are_drawing.wait())
+
+    def download(_):
+        try:
+            return Document.objects.get(pk=pk).pdf
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(download, range(2))) == [bytes(Drawing.objects.get().pdf)] * 2
+
+
+def test_a_long_document_is_drawn_at_issue_so_that_no_download_waits_for_it(traded, monkeypatch):
+    # Monday's has two trades, a total and the margin; Tuesday's has two closed lots as well.
+    monkeypatch.setattr("statements.issuing._MOST_ROWS_DRAWN_LATER", 4)
+    assert "合計 -891,000" in words_of(issued("confirmation", TUE))
+    assert not Drawing.objects.exists()
+    assert "59,900" in words_of(issued("confirmation", MON))
+    assert Drawing.objects.count() == 1
 
 
 def test_a_name_stays_text(traded):
