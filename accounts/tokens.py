@@ -6,16 +6,27 @@ from collections.abc import Collection
 from datetime import timedelta
 
 from django.contrib.auth.models import User
-from django.db.models import Exists, OuterRef
+from django.db import connection
 from django.utils import timezone
 
-from accounts import freezes
 from accounts.logins import check_may_sign_in
-from accounts.models import ApiToken, Scope
+from accounts.models import ApiToken, CustomerLogin, Scope
+from basics.database import fetch_prepared
 from oversight.trail import Actor
 
 # Taking money out needs a passkey. A token made with one stands in for it only briefly.
 _WITHDRAWAL_WINDOW = timedelta(minutes=15)
+_TOKEN, _USER, _LOGIN = ([str(f.column) for f in each._meta.fields] for each in (ApiToken, User, CustomerLogin))
+# Every request of the API begins with it, and the ORM would take longer to write it than PostgreSQL to run it.
+_USABLE = f"""
+    SELECT token.{", token.".join(_TOKEN)}, person.{", person.".join(_USER)}, login.{", login.".join(_LOGIN)}
+    FROM accounts_apitoken token
+    LEFT JOIN auth_user person ON person.id = token.user_id
+    LEFT JOIN accounts_customerlogin login ON login.user_id = token.user_id
+    WHERE digest = %(digest)s AND revoked_at IS NULL AND coalesce(expires_at, 'infinity') > %(now)s
+      AND person.is_active IS NOT FALSE
+      AND NOT EXISTS (SELECT FROM accounts_freeze WHERE account_id = login.account_id AND lifted_at IS NULL)
+"""
 
 
 def issue(user: User | None, name: str, scopes: Collection[str], actor: Actor) -> str:
@@ -37,9 +48,16 @@ def revoke(token: ApiToken, actor: Actor) -> None:
 
 
 def find(secret: str) -> ApiToken | None:
-    usable = ApiToken.objects.filter(revoked_at=None).exclude(expires_at__lte=timezone.now())
-    usable = usable.exclude(Exists(freezes.in_force().filter(account__customerlogin__user=OuterRef("user"))))
-    return usable.exclude(user__is_active=False).select_related("user").filter(digest=_digest(secret)).first()
+    """With its user, and a customer's `user.customer`, already read."""
+    if not (rows := fetch_prepared(_USABLE, {"digest": _digest(secret), "now": timezone.now()})):
+        return None
+    row, users_end = rows[0], len(_TOKEN) + len(_USER)
+    token = ApiToken.from_db(connection.alias, _TOKEN, row[: len(_TOKEN)])
+    if token.user_id is not None:
+        token.user = user = User.from_db(connection.alias, _USER, row[len(_TOKEN) : users_end])
+        if row[users_end] is not None:
+            user.customer = CustomerLogin.from_db(connection.alias, _LOGIN, row[users_end:])
+    return token
 
 
 def _digest(secret: str) -> str:

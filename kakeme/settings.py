@@ -186,7 +186,7 @@ REST_FRAMEWORK = {
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "DEFAULT_PAGINATION_CLASS": "portal.api.paging.NewestFirst",
-    "DEFAULT_THROTTLE_CLASSES": ["rest_framework.throttling.UserRateThrottle"],
+    "DEFAULT_THROTTLE_CLASSES": ["portal.api.throttle.SharedRateThrottle"],
     "DEFAULT_THROTTLE_RATES": {"user": os.environ.get("KAKEME_API_RATE", "300/minute")},
     "DEFAULT_METADATA_CLASS": None,  # the schema describes the routes
     "EXCEPTION_HANDLER": "portal.api.base.handle_exception",

@@ -1,4 +1,5 @@
 from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 
@@ -13,3 +14,10 @@ class IdempotentRequest(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "key"], name="one_answer")]
+
+
+class RecentRequests(models.Model):
+    """What the API's rate limit counts. The table is unlogged, so that a read waits for no disk; a crash empties it."""
+
+    user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, primary_key=True, related_name="+")
+    times = ArrayField(models.FloatField(), help_text="Seconds since 1970, of those that were let through.")

@@ -12,6 +12,7 @@ import numpy as np
 
 from accounts.models import Course, RestrictionKind
 from basics import clock
+from basics.database import fetch_prepared
 from basics.exact import Exact
 from basics.money import truncate
 from basics.refusals import RuleRefusal
@@ -25,11 +26,15 @@ from market.models import Contract
 from market.products import Terms
 from market.sessions import session_for
 from orders.funds.at_latest_prices import Funds
+from orders.funds.limits import limits_on
+from orders.funds.remembered import RememberedOutlook, RememberedRisk
 from orders.funds.standing import HeldLot, Standing, WorkingOrder
 from orders.funds.transfers import free_general_cash, withdrawable
 from orders.funds.worst_fills import WorstFills
 from strategies.recognise import find
 from strategies.strategy import Leg, Strategy
+
+_EXERCISES = "SELECT FROM orders_exerciseinstruction WHERE account_id = %(account)s AND status = 'pending' LIMIT 1"
 
 
 class Position(NamedTuple):
@@ -121,7 +126,7 @@ class Margin:
             return 100
         return self.maintenance_requirement * 100 // max(self.funds.margin_received, 1)
 
-    @property
+    @cached_property
     def index(self) -> Decimal | None:
         """The Nikkei 225's close, if the account has any of its contracts."""
         references = self.funds.market.references([c for c in self.funds.contracts if c.terms.product.is_nikkei])
@@ -163,7 +168,14 @@ class Margin:
             holdings.append(Holding(funds.contract(order), order.signed, order.prices[0] or prices[order.contract_id]))
         if not (holdings and self.index and market.marks):
             return None
-        return Outlook(holdings, market.marks.day, market.calendar, market.marks.prices)
+        return RememberedOutlook(holdings, market.marks, self.index)
+
+
+def _funds_of(standing: Standing) -> Funds:
+    funds = Funds(standing)
+    if day := standing.market.marks:
+        funds.marks = replace(funds.marks, model=RememberedRisk(funds.marks.model, funds.contracts, day))
+    return funds
 
 
 class Figures:
@@ -173,8 +185,13 @@ class Figures:
         self.withdrawable = 0
         self.unavailable = ""  # why `margin` is None
         try:
-            self.withdrawable = withdrawable(standing)
-            self.margin = Margin.of(Funds(standing))
+            if standing.lots and not fetch_prepared(_EXERCISES, {"account": account_id}):
+                funds = _funds_of(standing)  # with no futures on their way, one search of the worst case serves both
+                self.withdrawable = 0 if limits_on(standing) else funds.withdrawable()
+            else:
+                self.withdrawable = withdrawable(standing)
+                funds = _funds_of(standing)
+            self.margin = Margin.of(funds)
         except RuleRefusal as refusal:
             self.unavailable = str(refusal)
 
@@ -196,6 +213,8 @@ class Figures:
 
     @cached_property
     def open_calls(self) -> list[OpenCall]:
+        if not self.standing.unmet:
+            return []
         calls = list(Call.objects.filter(account=self.standing.account_id, status=CallStatus.OPEN).order_by("-kind"))
         transferred = transferred_toward(calls)
         return [OpenCall(call, call.amount - transferred[call.pk]) for call in calls]

@@ -1,8 +1,9 @@
 """A customer's figures, history, money and applications."""
 
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
+from django.contrib.auth.models import User
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
@@ -29,15 +30,22 @@ from orders.funds.standing import Standing
 from oversight.models import Notice
 from oversight.notices import notices_for
 from portal.api import serializers as shapes
-from portal.api.base import ERRORS, CustomerRoute, OwnRows, writes
+from portal.api.base import ERRORS, CustomerRoute, OwnRows, Route, writes
 from statements import delivery
 
 
 class Summary(CustomerRoute):
+    shape = shapes.AccountSerializer()  # one for all requests: making its fields costs more than filling them
+
+    def check_permissions(self, request: Request) -> None:
+        """Spares a customer's request the account's row, of which it needs only the id that came with the token."""
+        (Route if hasattr(request.user, "customer") else CustomerRoute).check_permissions(self, request)
+
     @extend_schema(responses={200: shapes.AccountSerializer, **ERRORS})
     def get(self, request: Request) -> Response:
         """Every part of the margin, as of now."""
-        return Response(shapes.AccountSerializer(Figures(self.account.pk, clock.now())).data)
+        account_id = cast(User, request.user).customer.account_id
+        return Response(self.shape.to_representation(Figures(account_id, clock.now())))
 
 
 class Positions(CustomerRoute):

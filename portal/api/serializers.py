@@ -209,7 +209,7 @@ class AccountSerializer(Serializer[Any]):
 
     @extend_schema_field(LimitSerializer(many=True))
     def get_limits(self, figures: Figures) -> Any:
-        return LimitSerializer(limits_on(figures.standing), many=True).data
+        return [LimitSerializer(each).data for each in limits_on(figures.standing)]
 
 
 class PositionSerializer(Serializer[Any]):

@@ -9,6 +9,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.db.models import F
+from django.test import Client
 from rest_framework.throttling import UserRateThrottle
 
 from accounts import tokens
@@ -86,6 +87,36 @@ def test_simultaneous_repeats_act_once(transactional_db, api):
 
     with ThreadPoolExecutor(5) as pool:
         assert len(set(pool.map(send, range(5)))) == Order.objects.count() == 1
+
+
+def test_the_rate_limit_looks_back_one_period_for_each_user_and_counts_no_refusal(api, monkeypatch):
+    monkeypatch.setitem(UserRateThrottle.THROTTLE_RATES, "user", "2/minute")
+
+    def at(second, who=api):
+        monkeypatch.setattr(UserRateThrottle, "timer", lambda _: 1_800_000_000.0 + second)
+        response = who.get("documents/")
+        return response.headers.get("Retry-After", response.status_code)
+
+    assert [at(second) for second in (0, 20, 45, 59, 60, 61, 80)] == [200, 200, "15", "1", 200, "19", 200]
+    assert at(80, Api(customer("B"))) == 200
+
+
+@pytest.mark.long
+def test_the_rate_limit_holds_for_requests_on_several_connections_at_once(transactional_db, api, monkeypatch):
+    monkeypatch.setitem(UserRateThrottle.THROTTLE_RATES, "user", "5/day")
+
+    def read(_):
+        try:
+            return Client().get("/api/v1/documents/", headers={"Authorization": f"Bearer {api.secret}"}).status_code
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(6) as pool:
+        assert sorted(pool.map(read, range(12))) == [200] * 5 + [429] * 7
+
+
+def test_the_summary_is_for_customers(db):
+    assert Api(employee("operations")).get("account/").status_code == 403
 
 
 def test_lists_are_paged_and_requests_are_limited(api, broker, monkeypatch):
