@@ -40,12 +40,12 @@ def address_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def web(listener: socket.socket, workers: int) -> Service:
+def web(listener: socket.socket, workers: int, application: str = "kakeme.wsgi") -> Service:
     options = [f"--bind=fd://{listener.fileno()}", f"--workers={workers}", "--threads=4", "--preload"]
     quiet = ["--log-level=warning", "--graceful-timeout=5", "--no-control-socket"]
     return Service(
         "web server",
-        [sys.executable, "-P", "-m", "gunicorn", *options, *quiet, "kakeme.wsgi"],
+        [sys.executable, "-P", "-m", "gunicorn", *options, *quiet, application],
         [listener.fileno()],
     )
 

@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import stat
+import subprocess
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -10,6 +11,7 @@ import psycopg
 import pytest
 
 from basics import clock
+from kakeme.servers.binaries import Workspace
 from kakeme.servers.embedded import embedded
 from tests.support.cases import CALLS, CLOSURES, rows, write_case
 from tests.support.commands import eventually
@@ -118,3 +120,26 @@ def test_the_next_command_recovers_after_the_embedded_postgresql_is_killed_in_mi
         with embedded("postgres", installation.home) as again, psycopg.connect(again) as second:
             assert second.execute("SELECT n FROM kept").fetchone() == (7,)
         connection.close()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root runs the servers as another user")
+def test_the_servers_user_gets_binaries_that_it_can_run_and_the_installed_ones_are_left_alone(tmp_path, monkeypatch):
+    (installed := tmp_path / "package/bin").mkdir(parents=True)
+    modes = {"open": 0o755, "private": 0o700, "unrunnable": 0o744}
+    for name, mode in modes.items():
+        (installed / name).write_text("#!/bin/sh\n")
+        (installed / name).chmod(mode)
+    monkeypatch.setattr("kakeme.servers.binaries._installed", lambda package: tmp_path / package)
+    with Workspace.temporary(tmp_path) as workspace:
+        folder = workspace.reachable("package", "bin")
+        for name in modes:
+            subprocess.run([folder / name], check=True, **workspace.as_user(folder))
+    left = {path.name: (path.stat().st_uid, stat.S_IMODE(path.stat().st_mode)) for path in installed.iterdir()}
+    assert left == {name: (0, mode) for name, mode in modes.items()}
+
+
+@pytest.mark.long
+def test_status_loads_none_of_the_libraries_of_the_close(ready):
+    ready.environment["PYTHONPROFILEIMPORTTIME"] = "1"
+    imported = {line.rpartition("|")[2].strip() for line in ready.run("status").stderr.splitlines()}
+    assert imported & {"django", "pandas", "pyarrow", "scipy", "reportlab"} == {"django"}

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from drills.load import margin_alone
 from tests.reliability.test_drills import drill
 from tests.support.commands import ROOT
 
@@ -26,3 +27,9 @@ def test_a_benchmark_prints_each_of_its_figures(installation, name):
     arguments, figures = TINY[name]
     printed = drill(installation, f"benchmarks.{name}", *arguments)
     assert len(re.findall(r"\(target .*\d\)|ratio \d", printed)) == figures, printed
+
+
+@pytest.mark.long
+def test_the_margin_can_be_timed_without_the_rest_of_the_load_drill(installation, monkeypatch):
+    monkeypatch.setenv("KAKEME_HOME", str(installation.home))
+    assert "(target 4)" in str(margin_alone(250, 3, 2))

@@ -8,6 +8,7 @@ import pytest
 
 from drills.brokerage import Brokerage
 from drills.faults import FAULTS
+from drills.waits import TRANSFER, Answer, Waits
 from tests.support.commands import ROOT
 
 # Each runs in books of its own, so that it is the very run that the command gives.
@@ -80,6 +81,27 @@ def test_the_reports_are_the_same_after_each_process_has_been_killed(installatio
 
 
 @pytest.mark.long
-def test_customers_order_during_a_close(installation):
-    options = ["--accounts", 2000, "--customers", 10, "--closes", 1, "--idle", 8]
-    assert "no account overspent" in drill(installation, "drills.load", *options)
+def test_customers_are_served_through_every_step_of_the_day(installation):
+    options = ["--accounts", 300, "--customers", 6, "--pause", 2, "--idle", 4, "--longest", 120]
+    said = drill(installation, "drills.load", *options)
+    assert all(each in said for each in ("750 executions", "6 missed", "no account overspent")), said
+
+
+@pytest.mark.parametrize(
+    ("what", "answer", "fault"),
+    [
+        ("order", Answer(201, {}, 1.0), None),
+        ("order", Answer(422, {"code": "insufficient_margin"}, 0.1), None),
+        ("order", Answer(503, {"code": "busy"}, 0.8, True), None),
+        (TRANSFER, Answer(202, {}, 0.8), None),
+        ("order", Answer(201, {}, 1.01), "1 waited over 1 s, the longest 1.01 s"),
+        ("order", Answer(503, {}, 0.1), "1 answered 503"),
+        ("order", Answer(500, {}, 0.1, True), "1 answered 500"),
+        ("order", Answer(0, {}, 0.1), "1 answered never"),
+        (TRANSFER, Answer(503, {"code": "busy"}, 0.8, True), "1 answered 503"),
+    ],
+)
+def test_what_fails_the_load_drill(what, answer, fault):
+    waits = Waits("http://127.0.0.1")
+    waits.answers["close"][what].append(answer)
+    assert list(waits.faults(1)) == [f"close, {what}: {fault}"] * bool(fault)
