@@ -1,4 +1,4 @@
-"""The load drill's exchange connection. It confirms cancellations, and fills the customers' trades and forced orders."""
+"""The load drill's exchange connection. It confirms cancellations, and fills customers' trades and forced orders."""
 
 import threading
 from collections import Counter, deque

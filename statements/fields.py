@@ -19,7 +19,7 @@ class _StoredOrDrawn(DeferredAttribute):
         instance.__dict__[self.field.attname] = value
 
 
-class PdfField(models.BinaryField):  # type: ignore[type-arg]
+class PdfField(models.BinaryField):
     """Where the column is empty, reading the attribute gives the document's drawing."""
 
     descriptor_class = _StoredOrDrawn

@@ -82,7 +82,8 @@ class Workspace:
         needed = stat.S_IROTH | (stat.S_IXOTH if mode & stat.S_IXUSR else 0)
         if stat.S_ISREG(mode) and mode & needed == needed:
             with suppress(OSError):  # it may be on another file system
-                return os.link(source, target)
+                os.link(source, target)
+                return
         shutil.copy2(source, target)
         if self.user:
             os.chown(target, self.user.pw_uid, self.user.pw_gid)

@@ -126,6 +126,13 @@ def test_a_pdf_drawn_later_says_what_was_true_at_issue_and_is_then_kept(traded, 
             change(Drawing.objects.all())
 
 
+def test_a_document_of_an_earlier_release_gives_its_stored_bytes(firm):
+    stored = {"kind": "call", "first_day": MON, "last_day": MON, "version": 1, "issued_at": LATER, "pdf": b"%PDF as it"}
+    Document.objects.create(account_id=firm.id_of("A"), **stored)
+    assert [bytes(rows.get().pdf) for rows in (Document.objects, Document.objects.defer("pdf"))] == [b"%PDF as it"] * 2
+    assert not Drawing.objects.exists()
+
+
 def test_a_drawing_goes_with_its_document_after_five_years(traded):
     issue_due(moment("2001-01-04 18:00"))
     assert all(each.pdf.startswith(b"%PDF") for each in Document.objects.all())

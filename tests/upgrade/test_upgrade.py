@@ -61,6 +61,7 @@ def test_a_backup_restores_into_an_empty_home_and_nowhere_else(ready, tmp_path):
     run("restore", RELEASES[0] / "books.backup")  # a database that is migrated and empty counts as empty
     (accounts := tmp_path / "accounts.csv").write_text("account,name,course,tax_number\nT,Sample,standard,123456789012")
     run("import", "accounts", accounts)
+    run("documents", "--out", tmp_path / "before")
     run("backup", backup)
     assert "exists" in run("backup", backup, status=1).stderr
     assert "has data in it" in run("restore", backup, status=1).stderr
@@ -75,6 +76,9 @@ def test_a_backup_restores_into_an_empty_home_and_nowhere_else(ready, tmp_path):
     run("export", "--out", tmp_path / "out")
     assert reports_in(tmp_path / "out") == reports_in(RELEASES[0] / "reports")
     assert "0 new, 1 unchanged" in run("import", "accounts", accounts).stdout  # which takes the tax number's key
+    run("documents", "--out", tmp_path / "after")
+    before, after = ({path.name: path.read_bytes() for path in (tmp_path / n).iterdir()} for n in ("before", "after"))
+    assert before == after != {}
 
 
 def command_breaks(released):
