@@ -31,7 +31,10 @@ AT = f"{TUE} 15:30"
 # What only A's rows have.
 SECRETS = ("Sample A", "private-order", "7,654,321", "7654321", "59,123", "59123", "private-token")
 PUBLIC = ("/healthz", "/readyz", "/metrics", "/language/", "/api/schema/", "/api/docs/", "/signin/")
-_BOOKKEEPING = ("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent")
+_BOOKKEEPING = (
+    *("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent"),
+    *("portal.recentrequests", "statements.drawing"),
+)
 MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
     "discard-execution halt calendar entry price approve reject block make-market declare give-up take-up "
