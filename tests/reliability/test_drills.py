@@ -81,7 +81,7 @@ def test_the_reports_are_the_same_after_each_process_has_been_killed(installatio
 
 
 @pytest.mark.long
-def test_customers_are_served_through_every_step_of_the_day(installation):
+def test_customers_order_during_a_close(installation):
     options = ["--accounts", 300, "--customers", 6, "--pause", 2, "--idle", 4, "--longest", 120]
     said = drill(installation, "drills.load", *options)
     assert all(each in said for each in ("750 executions", "6 missed", "no account overspent")), said
