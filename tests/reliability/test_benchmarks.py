@@ -1,10 +1,11 @@
 """Each benchmark at a tiny size, to show that it still runs. docs/measurements.md has the real figures."""
 
 import re
+import subprocess
+import sys
 
 import pytest
 
-from drills.load import margin_alone
 from tests.reliability.test_drills import drill
 from tests.support.commands import ROOT
 
@@ -30,6 +31,6 @@ def test_a_benchmark_prints_each_of_its_figures(installation, name):
 
 
 @pytest.mark.long
-def test_the_margin_can_be_timed_without_the_rest_of_the_load_drill(installation, monkeypatch):
-    monkeypatch.setenv("KAKEME_HOME", str(installation.home))
-    assert "(target 4)" in str(margin_alone(250, 3, 2))
+def test_the_margin_can_be_timed_without_the_rest_of_the_load_drill(installation):
+    command = [sys.executable, "-c", "from drills.load import margin_alone; print(margin_alone(250, 3, 2))"]
+    assert "(target 4)" in subprocess.check_output(command, cwd=ROOT, env=installation.environment, text=True)
