@@ -47,14 +47,17 @@ class Exact:
     def of(cls, numbers: Iterable[Number]) -> Exact:
         ratios = [number.as_integer_ratio() for number in numbers]
         common = math.lcm(*{denominator for _, denominator in ratios})
-        numerators = np.array([above * (common // below) for above, below in ratios], dtype=object)
-        return cls(holding(largest(numerators), numerators), common)
+        numerators = [above * (common // below) for above, below in ratios]
+        fits = max(map(abs, numerators), default=0) < INT64_LIMIT
+        return cls(np.array(numerators, dtype=np.int64 if fits else object), common)
 
     @classmethod
     def stack(cls, rows: Sequence[Exact], width: int) -> Exact:
         common = math.lcm(*{row.denominator for row in rows})
         scaled = [product(row.numerators, common // row.denominator) for row in rows]
-        return cls(np.stack(scaled) if rows else np.zeros((0, width), dtype=np.int64), common)
+        return cls(
+            np.concatenate(scaled).reshape(len(rows), -1) if rows else np.zeros((0, width), dtype=np.int64), common
+        )
 
     @classmethod
     def zeros(cls, length: int) -> Exact:

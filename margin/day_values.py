@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from accounts.rules import MarginRules
+from basics.lookups import among
 from basics.refusals import Waiting
 from ledger.exchanges import exchange_of
 from margin.risk_values import RiskValues
@@ -35,9 +36,8 @@ class DayValues:
 
     def read(self, contracts: Sequence[Contract]) -> None:
         if unseen := [each.pk for each in contracts if each.pk not in self.prices]:
-            self.prices.update(
-                SettlementPrice.objects.filter(day=self.day, contract__in=unseen).values_list("contract", "price")
-            )
+            found = SettlementPrice.objects.filter(among("contract", unseen), day=self.day)
+            self.prices.update(found.values_list("contract", "price"))
         by_source: dict[RiskValues[Any] | None, list[Contract]] = defaultdict(list)
         for contract in contracts:
             by_source[self.source_for(contract)].append(contract)

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from basics.database import copy_in
 from basics.imports import Imported
+from basics.lookups import among
 from basics.refusals import Problems, Refusal, Waiting
 from margin.models import RiskSource, SpanArray, SpanFile
 from margin.span.parameters import Definitions, RiskArray, SpanParameters, array_key
@@ -97,7 +98,7 @@ class SpanFromFile(SpanSource):
         by_key = {array_key(c.terms.product.span_code, c.period, c.kind, c.strike): c.pk for c in contracts}
         return {
             by_key[key]: array
-            for key, array in _arrays(SpanArray.objects.filter(file=self.day, key__in=by_key)).items()
+            for key, array in _arrays(SpanArray.objects.filter(among("key", by_key), file=self.day)).items()
         }
 
     def require_nikkei(self) -> None:

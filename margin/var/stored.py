@@ -14,6 +14,7 @@ from basics.database import copy_in, fetch_binary
 from basics.exact import largest
 from basics.files import InputFile
 from basics.imports import Imported
+from basics.lookups import among
 from basics.refusals import Problems, Waiting
 from margin.models import RiskSource, VarFile, VarPart, VarValues
 from margin.var.parameters import HISTORICAL, Group, Scenarios, UnitValues
@@ -29,9 +30,8 @@ _COLUMNS = ("group", "method", "product_group", "period", "delta", "width", "val
 _INDEXES = "IDX"
 _NEARBY = timedelta(days=14)
 _VALUES = """
-    SELECT contract_id, "group", method, product_group, period, delta, width, "values"
-    FROM margin_varvalues JOIN unnest(%s::bigint[], %s::varchar[]) AS wanted (contract_id, code) USING (code)
-    WHERE file_id = ANY(%s::bigint[])
+    SELECT code, "group", method, product_group, period, delta, width, "values"
+    FROM margin_varvalues WHERE code = ANY(%s::varchar[]) AND file_id = ANY(%s::bigint[])
 """
 
 
@@ -124,12 +124,14 @@ class VarFromFiles(VarSource):
 
     def read(self, contracts: Sequence[Contract]) -> dict[int, UnitValues]:
         codes = self._codes(contracts)
-        rows = fetch_binary(_VALUES, [list(codes), list(codes.values()), self.file_ids])
-        return {
-            pk: UnitValues(group, method, np.frombuffer(values, dtype=f"<i{width}"), family, period, delta)
-            for pk, group, method, family, period, delta, width, values in rows
+        # Joined here: the planner has no statistics yet on a new day's file, and would take it for one row.
+        rows = fetch_binary(_VALUES, [list(codes.values()), self.file_ids])
+        units = {
+            code: UnitValues(group, method, np.frombuffer(values, dtype=f"<i{width}"), family, period, delta)
+            for code, group, method, family, period, delta, width, values in rows
             if group in self.groups and (method != HISTORICAL or self.groups[group].confidence)
         }
+        return {pk: units[code] for pk, code in codes.items() if code in units}
 
     def require_nikkei(self) -> None:
         if not VarFile.objects.filter(day=self.day, part=VarPart.SCENARIOS, family=_INDEXES).exists():
@@ -139,7 +141,7 @@ class VarFromFiles(VarSource):
     def _codes(self, contracts: Sequence[Contract]) -> dict[int, str]:
         """A price that staff typed or that is an estimate has no code, so a day nearby gives it."""
         coded = SettlementPrice.objects.exclude(code="").values_list("contract", "code")
-        codes = dict(coded.filter(day=self.day, contract__in=contracts))
+        codes = dict(coded.filter(among("contract", (each.pk for each in contracts)), day=self.day))
         if others := [each for each in contracts if each.pk not in codes and each.last_trading_day >= self.day]:
             nearby = (self.day - _NEARBY, self.day + _NEARBY)
             codes |= coded.filter(day__range=nearby, contract__in=others).order_by("day")

@@ -1,0 +1,19 @@
+"""Conditions for the ORM that suit thousands of values."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models import F, Lookup
+
+
+class _Any(Lookup):  # type: ignore[type-arg]
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, list[Any]]:
+        column, parameters = self.process_lhs(compiler, connection)
+        return f"{column} = ANY(%s::{self.lhs.output_field.cast_db_type(connection)}[])", [*parameters, [*self.rhs]]
+
+
+def among(field: str, values: Iterable[int | str]) -> _Any:
+    """Like `field__in`, but the values go as one array, where Django would prepare and send each on its own."""
+    return _Any(F(field), tuple(values))
