@@ -1,9 +1,10 @@
 """VaR risk for any number of portfolios at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from django.utils.translation import gettext as _
@@ -16,6 +17,7 @@ from margin.var.ceiling import ceiling_of
 from margin.var.parameters import HISTORICAL, Group, Scenarios, UnitValues
 
 _ROWS_AT_A_TIME = 256  # so that a block's results stay in the processor's cache
+_ROWS_CHECKED_AT_A_TIME = 16 * _ROWS_AT_A_TIME
 _INT32_LIMIT = 2**31
 
 
@@ -24,12 +26,23 @@ def expected_shortfall(results: NDArray[np.integer], historical: int, stress_cou
 
     With 1,250 historical results and 2 of stress at 97.5%, that is the worst 31 and 0.3 of the next, over 31.3.
     """
-    stress = np.sort(results[:, historical:], axis=1)[:, :stress_count]
-    tail = (historical + stress.shape[1]) * (1 - Fraction(confidence) / 100)
-    whole, past = int(tail), results[:, :historical]
-    if whole < historical:
-        past.partition(whole, axis=1)
-    worst = np.sort(np.hstack([past[:, : whole + 1], stress]), axis=1)
+    return _shortfall_of([results], results.shape[1], historical, stress_count, confidence)
+
+
+def _shortfall_of(
+    blocks: Iterable[NDArray[np.integer]], width: int, historical: int, stress_count: int, confidence: Decimal
+) -> Exact:
+    """The same for blocks of rows. Only the worst of each are kept, and the rest is done once for them all."""
+    tail = (historical + min(width - historical, stress_count)) * (1 - Fraction(confidence) / 100)
+    whole, pasts, stresses = int(tail), [], []
+    for results in blocks:
+        past = results[:, :historical]
+        if whole < historical:
+            past.partition(whole, axis=1)
+        pasts.append(past[:, : whole + 1].copy())
+        stresses.append(results[:, historical:].copy())
+    stress = np.sort(np.vstack(stresses), axis=1)[:, :stress_count]
+    worst = np.sort(np.hstack([np.vstack(pasts), stress]), axis=1)
     worst = worst if worst.dtype == object else worst.astype(np.int64)
     total = Exact(worst[:, :whole]).row_sums() + Exact(worst[:, whole]) * (tail - whole)
     mean: Exact = total * (-1 / tail)
@@ -63,8 +76,8 @@ class GroupValues:
 
     def _joint(self, portfolios: Portfolios) -> NDArray[np.int64]:
         loss = np.zeros(len(portfolios), dtype=np.int64)
-        for rows, some in portfolios.in_blocks(_ROWS_AT_A_TIME):
-            loss[rows] = self.loss_in(self.results(some))
+        for rows, some in portfolios.in_blocks(_ROWS_CHECKED_AT_A_TIME):
+            loss[rows] = self._loss_in(self._results_in_blocks(some))
         if self.first.method != HISTORICAL:
             loss += self.spread_charge(portfolios)
         # An option's result is its whole value, so today's value is added back.
@@ -73,17 +86,25 @@ class GroupValues:
 
     def loss_in(self, results: NDArray[np.integer]) -> NDArray[np.int64]:
         """It reorders `results`."""
-        if self.first.method != HISTORICAL or self.group.confidence is None:
-            return np.asarray(-results.min(axis=1), dtype=np.int64)
-        return expected_shortfall(
-            results, self.scenarios.historical, self.group.stress_count, self.group.confidence
-        ).ceil()
+        return self._loss_in([results])
+
+    def _loss_in(self, blocks: Iterable[NDArray[np.integer]]) -> NDArray[np.int64]:
+        if self.first.method != HISTORICAL or (confidence := self.group.confidence) is None:
+            return np.concatenate([np.asarray(-results.min(axis=1), dtype=np.int64) for results in blocks])
+        width, historical = len(self.first.values), self.scenarios.historical
+        return _shortfall_of(blocks, width, historical, self.group.stress_count, confidence).ceil()
 
     def results(self, portfolios: Portfolios) -> NDArray[np.integer]:
         # Half-width integers are twice as quick, and nearly every block fits in them.
         if portfolios.totals_within(self._reach, _INT32_LIMIT):
-            return np.asarray(portfolios.net.astype(np.int32) @ self.values.astype(np.int32, copy=False))
+            return np.asarray(portfolios.net.astype(np.int32) @ self._narrow_values)
         return portfolios.times(Exact(self.values), bound=largest(self._reach)).numerators
+
+    def _results_in_blocks(self, portfolios: Portfolios) -> Iterator[NDArray[np.integer]]:
+        if not portfolios.totals_within(self._reach, _INT32_LIMIT):
+            return (self.results(some) for _rows, some in portfolios.in_blocks(_ROWS_AT_A_TIME))
+        net: Any = portfolios.net.astype(np.int32)
+        return (np.asarray(some.net @ self._narrow_values) for _, some in Portfolios(net).in_blocks(_ROWS_AT_A_TIME))
 
     def spread_charge(self, portfolios: Portfolios) -> NDArray[np.int64]:
         """Months are netted first, so a standard and a mini contract of one month form no spread."""
@@ -117,6 +138,11 @@ class GroupValues:
         return np.stack(
             [c.values if inside else nothing for c, inside in zip(self.model.contracts, self.members, strict=True)]
         )
+
+    @cached_property
+    def _narrow_values(self) -> NDArray[np.int32]:
+        """Wrong for a contract that does not fit, which no portfolio that uses these holds."""
+        return self.values.astype(np.int32, copy=False)
 
     @cached_property
     def _reach(self) -> NDArray[np.int64]:
