@@ -1,18 +1,22 @@
 """A range of accounts as arrays, read in bulk."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
+from threading import Lock
 from typing import Any
 
 import numpy as np
+from django.db import connection, transaction
 from django.db.models import Max
 from numpy.typing import NDArray
 
 from basics.database import fetch, fetch_columns
 from basics.exact import Exact
+from basics.lookups import among
 from basics.money import PRICE_SCALE
-from ledger.history import lots_on
+from ledger.history import balances_on, lots_on
 from ledger.journal import credited
 from ledger.terms import Book
 from margin.models import PublishedDay
@@ -21,32 +25,28 @@ from market.models import Contract
 
 ACCOUNTS_AT_A_TIME = 25_000
 _IN_RANGE = "account_id BETWEEN %(first)s AND %(last)s"
+# PostgreSQL's time goes by the values sent, so the contract and the quantity share one, 32 bits each.
 _LOTS = f"""
-    SELECT account_id, contract_id, CASE direction WHEN 'long' THEN remaining ELSE -remaining END, price * {PRICE_SCALE}
+    SELECT account_id, (contract_id << 32) + CASE direction WHEN 'long' THEN remaining ELSE -remaining END,
+           price * {PRICE_SCALE}
     FROM ledger_lot WHERE remaining > 0 AND {_IN_RANGE}
 """
 # Starting from the last valuation keeps the thousandth close as quick as the first; `kakeme audit` starts from nothing.
 _BROUGHT_FORWARD = f"""
-    SELECT account_id, general_cash, cash + pending, 0, advance FROM margin_valuation
-    WHERE day = %(after)s AND {_IN_RANGE}
+    SELECT account_id, general_cash, cash + pending, advance FROM margin_valuation WHERE day = %(after)s AND {_IN_RANGE}
 """
-_SET_ASIDE = f"""
-    SELECT account_id, sum({credited(Book.GENERAL)}), sum({credited(Book.FUTURES)}), 0, -sum({credited(Book.ADVANCE)})
-    FROM ledger_entry WHERE trading_day <= %(after)s AND account_id IN (
-        SELECT account_id FROM margin_setaside WHERE day = %(after)s AND valued_at IS NULL AND {_IN_RANGE}
-    ) GROUP BY account_id
-"""
+_SET_ASIDE = f"SELECT account_id FROM margin_setaside WHERE day = %(after)s AND valued_at IS NULL AND {_IN_RANGE}"
 _TRADED_SINCE = f"""
     SELECT DISTINCT account_id FROM ledger_execution WHERE trading_day > %(day)s AND batch IS NOT NULL AND {_IN_RANGE}
 """
+# They are added up here: PostgreSQL sums bigints as numerics, which costs more than sending them.
 _ENTRIES = f"""
-    SELECT account_id,
-           sum({credited(Book.GENERAL)}),
-           sum({credited(Book.FUTURES)} * (value_date <= %(day)s)::int),
-           sum({credited(Book.FUTURES)} * (value_date > %(day)s)::int),
-           -sum({credited(Book.ADVANCE)})
-    FROM ledger_entry WHERE trading_day > %(after)s AND trading_day <= %(through)s AND {_IN_RANGE} GROUP BY account_id
+    SELECT account_id, (value_date > %(day)s)::int,
+           {credited(Book.GENERAL)}, {credited(Book.FUTURES)}, -{credited(Book.ADVANCE)}
+    FROM ledger_entry WHERE trading_day > %(after)s AND trading_day <= %(through)s AND {_IN_RANGE}
 """
+# On stale statistics or default settings, each range could cost a whole table, parallel workers and a compilation.
+_BY_INDEX = {"enable_seqscan": "off", "max_parallel_workers_per_gather": "0", "jit": "off", "work_mem": "'64MB'"}
 _ACCOUNTS = "SELECT id FROM accounts_account WHERE id BETWEEN %(first)s AND %(last)s"
 
 
@@ -73,12 +73,16 @@ class Accounts:
 class Contracts(list[Contract]):
     """The columns of a book. It grows as ranges of accounts turn out to hold more."""
 
+    _growing = Lock()  # the close's threads share one
+
     def columns_of(self, ids: NDArray[np.int64]) -> NDArray[np.intp]:
         held = np.flatnonzero(np.bincount(ids))
-        if new := set(held.tolist()) - {contract.pk for contract in self}:
-            self.extend(Contract.objects.filter(pk__in=new).order_by("pk"))
-        column = np.zeros(max((contract.pk for contract in self), default=0) + 1, dtype=np.intp)
-        column[[contract.pk for contract in self]] = np.arange(len(self))
+        with self._growing:
+            if new := set(held.tolist()) - {contract.pk for contract in self}:
+                self.extend(list(Contract.objects.filter(among("pk", new)).order_by("pk")))
+            known = [contract.pk for contract in self]
+        column = np.zeros(max(known, default=0) + 1, dtype=np.intp)
+        column[known] = np.arange(len(known))
         return column[ids]
 
 
@@ -100,28 +104,63 @@ def load_accounts(day: date, first: int, last: int, contracts: Contracts, *, at_
     """
     wanted = {"after": last_published() or date.min, "day": day, "first": first, "last": last}
     wanted["through"] = day if at_its_close else date.max
-    account_ids = np.sort(fetch_columns(_ACCOUNTS, wanted, 1)[0])
-    row_of = np.zeros(last - first + 1, dtype=np.intp)
-    row_of[account_ids - first] = np.arange(len(account_ids))
-    totals = np.zeros((4, len(account_ids)), dtype=np.int64)
-    for query in (_BROUGHT_FORWARD, _SET_ASIDE, _ENTRIES):
-        columns = fetch_columns(query, wanted, 5)
-        totals[:, row_of[columns[0] - first]] += columns[1:]
-    owners, held, quantities, prices = (
-        _lots_at_the_close(day, wanted) if at_its_close else fetch_columns(_LOTS, wanted, 4)
-    )
+    with _by_index():
+        account_ids = np.sort(fetch_columns(_ACCOUNTS, wanted, 1)[0])
+        row_of = np.zeros(last - first + 1, dtype=np.intp)
+        row_of[account_ids - first] = np.arange(len(account_ids))
+        changes = np.hstack([_brought_forward(wanted), _of_those_set_aside(wanted), _entries(wanted)])
+        owners, held, quantities, prices = _lots_at_the_close(day, wanted) if at_its_close else _open_lots(wanted)
+    rows = row_of[changes[0] - first]
+    balances = Balances(*(Exact(column).sum_into(rows, len(account_ids)).floor() for column in changes[1:]))
     lots = Lots(row_of[owners - first], contracts.columns_of(held), quantities, Exact(prices, PRICE_SCALE))
-    return Accounts(account_ids, Balances(*totals), lots)
+    return Accounts(account_ids, balances, lots)
+
+
+@contextmanager
+def _by_index() -> Iterator[None]:
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute("; ".join(f"SET LOCAL {name} = {value}" for name, value in _BY_INDEX.items()))
+        yield
+        cursor.execute("; ".join(f"SET LOCAL {name} TO DEFAULT" for name in _BY_INDEX))
+
+
+def _brought_forward(wanted: dict[str, Any]) -> NDArray[np.int64]:
+    """Like the next two: the account's id, and then the columns of Balances."""
+    ids, general, cash, advance = fetch_columns(_BROUGHT_FORWARD, wanted, 4)
+    return np.stack([ids, general, cash, np.zeros_like(ids), advance])
+
+
+def _of_those_set_aside(wanted: dict[str, Any]) -> NDArray[np.int64]:
+    ids = [account for (account,) in fetch(_SET_ASIDE, wanted)]
+    then = balances_on(wanted["after"], ids) if ids else {}
+    rows = [(pk, its.general_cash, its.cash + its.pending, 0, its.advance) for pk, its in then.items()]
+    return np.array(rows, dtype=np.int64).reshape(-1, 5).T
+
+
+def _entries(wanted: dict[str, Any]) -> NDArray[np.int64]:
+    ids, is_pending, general, futures, advance = fetch_columns(_ENTRIES, wanted, 5)
+    return np.stack([ids, general, futures * (1 - is_pending), futures * is_pending, advance])
+
+
+def _open_lots(wanted: dict[str, Any]) -> NDArray[np.int64]:
+    """Accounts, contracts, signed quantities and prices."""
+    owners, packed, prices = fetch_columns(_LOTS, wanted, 3)
+    quantities = packed.astype(np.int32).astype(np.int64)
+    return np.stack([owners, (packed - quantities) >> 32, quantities, prices])
 
 
 def _lots_at_the_close(day: date, wanted: dict[str, Any]) -> NDArray[np.int64]:
-    lots = fetch_columns(_LOTS, wanted, 4)
+    # The lots come first. A fill that commits meanwhile is then either in neither, or among those traded since.
+    lots = _open_lots(wanted)
     if not (traded := [account for (account,) in fetch(_TRADED_SINCE, wanted)]):
         return lots
     then = [(lot.account_id, lot.contract_id, lot.signed, int(lot.price * PRICE_SCALE)) for lot in lots_on(day, traded)]
     return np.hstack([lots[:, ~np.isin(lots[0], traded)], np.array(then, dtype=np.int64).reshape(-1, 4).T])
 
 
+def held_contract_ids() -> list[int]:
+    return sorted(pk for (pk,) in fetch("SELECT DISTINCT contract_id FROM ledger_lot WHERE remaining > 0"))
+
+
 def held_contracts() -> list[Contract]:
-    ids = fetch("SELECT DISTINCT contract_id FROM ledger_lot WHERE remaining > 0")
-    return list(Contract.objects.filter(pk__in=[pk for (pk,) in ids]).order_by("pk"))
+    return list(Contract.objects.filter(among("pk", held_contract_ids())).order_by("pk"))
