@@ -1,10 +1,15 @@
 """Valuing one range of accounts at the cut-off. Any process may do any part, and each commits on its own."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
-from functools import lru_cache
+from threading import Event, Lock
+from typing import NamedTuple
 
 import numpy as np
-from django.db import transaction
+from django.db import OperationalError, connection, transaction
+from django.db.models import QuerySet
 
 from accounts.models import RestrictionKind
 from accounts.restrictions import in_force_at
@@ -13,12 +18,25 @@ from basics.database import copy_columns_in
 from basics.refusals import Waiting
 from ledger.trading_day import TradingDay
 from margin.book import Accounts, Contracts, load_accounts
+from margin.marks import Marks
 from margin.models import FIGURES, CallKind, Valuation
 from margin.restricted import multipliers, reaches
 from margin.valuation import Valuations, value
+from market.models import Contract
 from settlement.day import set_aside
 from settlement.day.set_aside import Lacks
 from settlement.models import ClosePart, CloseRun
+
+_WORTH_A_THREAD = 10_000  # accounts; fewer are valued before it would have its connection
+
+
+class _Columns(NamedTuple):
+    """The contracts met so far."""
+
+    contracts: list[Contract]
+    lacks: dict[int, str]
+    usable: list[Contract]
+    marks: Marks
 
 
 class _Valuer:
@@ -29,26 +47,30 @@ class _Valuer:
         self.rules = day.house.on(day.date).margin
         self.day_marks, self.contracts, self.sets_aside = set_aside.marks_of(day), Contracts(), run.sets_aside
         self.restrictions = list(in_force_at(day.cut_off).exclude(kind=RestrictionKind.CLOSING_ONLY))
-        self._seen = -1
+        self._columns: _Columns | None = None
+        self._reading = Lock()
 
-    def _read_new_contracts(self) -> None:
-        if self._seen < len(self.contracts):
-            self.lacks = set_aside.lacking(self.day, self.day_marks, self.contracts)
-            if self.lacks and not self.sets_aside:
-                raise Waiting(list(self.lacks.values()))
-            self.usable = [each for each in self.contracts if each.pk not in self.lacks]
-            self.marks, self._seen = self.day_marks.of(self.usable), len(self.contracts)
+    def _read_new_contracts(self) -> _Columns:
+        with self._reading:
+            if self._columns is None or len(self._columns.contracts) < len(self.contracts):
+                contracts = self.contracts.copy()
+                lacks = set_aside.lacking(self.day, self.day_marks, contracts)
+                if lacks and not self.sets_aside:
+                    raise Waiting(list(lacks.values()))
+                usable = [each for each in contracts if each.pk not in lacks]
+                self._columns = _Columns(contracts, lacks, usable, self.day_marks.of(usable))
+            return self._columns
 
     def value(self, part: ClosePart) -> dict[str, object]:
         """Stores the valuations, which nobody reads until the day is published, and gives what publishing needs."""
         book = load_accounts(self.day.date, part.first_account, part.last_account, self.contracts, at_its_close=True)
-        self._read_new_contracts()
+        known = self._read_new_contracts()
         repaid = book.balances.repayable()  # this needs no prices, so an account that is set aside repays too
         repayments = np.column_stack([book.account_ids, repaid])[repaid > 0].tolist()
-        book, lacks = self._without_the_unvaluable(replace(book, balances=book.balances.after_repaying(repaid)))
+        book, lacks = _without_the_unvaluable(replace(book, balances=book.balances.after_repaying(repaid)), known)
         raised = [each for each in self.restrictions if each.kind == RestrictionKind.MAINTENANCE_MULTIPLIER]
-        multiplier = multipliers(self.rules.maintenance_multiplier, raised, book, self.usable)
-        valuations = value(book.balances, book.lots, self.marks, multiplier, self.rules.add_ons)
+        multiplier = multipliers(self.rules.maintenance_multiplier, raised, book, known.usable)
+        valuations = value(book.balances, book.lots, known.marks, multiplier, self.rules.add_ons)
         columns = {"account_id": book.account_ids} | {name: valuations.figure(name) for name in FIGURES}
         copy_columns_in(Valuation, columns, day=self.day.date, source=self.rules.source)
         return {
@@ -56,21 +78,14 @@ class _Valuer:
             "requirement": int(valuations.requirement.sum()),
             "shortfall": int(valuations.shortfall().sum()),
             "repayments": repayments,
-            "calls": self._calls(book, valuations),
+            "calls": self._calls(book, valuations, known.usable),
             "set_aside": [(account, list(its.items())) for account, its in lacks.items()],
         }
 
-    def _without_the_unvaluable(self, book: Accounts) -> tuple[Accounts, Lacks]:
-        if not self.lacks:
-            return book, {}
-        ids = np.array([each.pk for each in self.contracts])
-        held = zip(book.account_ids[book.lots.rows].tolist(), ids[book.lots.columns].tolist(), strict=True)
-        return book.holding_only(~np.isin(ids, list(self.lacks))), set_aside.by_account(held, self.lacks)
-
-    def _calls(self, book: Accounts, valuations: Valuations) -> list[tuple[int, str, int, str]]:
+    def _calls(self, book: Accounts, valuations: Valuations, usable: list[Contract]) -> list[tuple[int, str, int, str]]:
         usual = self.day.following.deadline
         earlier = [
-            (clock.at(usual.date(), each.deadline), reaches(each, book, self.usable))
+            (clock.at(usual.date(), each.deadline), reaches(each, book, usable))
             for each in self.restrictions
             if each.deadline
         ]
@@ -87,26 +102,73 @@ class _Valuer:
         ]
 
 
-@lru_cache(maxsize=1)
-def _valuer(run: CloseRun) -> _Valuer:
-    return _Valuer(run)
+def _without_the_unvaluable(book: Accounts, known: _Columns) -> tuple[Accounts, Lacks]:
+    if not known.lacks:
+        return book, {}
+    ids = np.array([each.pk for each in known.contracts])
+    held = zip(book.account_ids[book.lots.rows].tolist(), ids[book.lots.columns].tolist(), strict=True)
+    return book.holding_only(~np.isin(ids, list(known.lacks))), set_aside.by_account(held, known.lacks)
+
+
+class _Worker:
+    """Its threads share what has been read for a run."""
+
+    def __init__(self) -> None:
+        self._valuers: dict[int, _Valuer] = {}
+        self._reading = Lock()
+
+    @transaction.atomic
+    def do_one(self, *, skip_locked: bool) -> bool:
+        if (part := _undone().order_by("pk").select_for_update(skip_locked=skip_locked).first()) is None:
+            return False
+        with self._reading:
+            if part.run_id not in self._valuers:
+                self._valuers = {part.run_id: _Valuer(part.run)}
+            valuer = self._valuers[part.run_id]
+        part.result = valuer.value(part)
+        part.save()
+        return True
 
 
 def work_on_parts(*, wait: bool) -> None:
     """Does parts until none is free. With `wait`, also sees those of other processes through, or takes them over."""
-    try:
-        for skip_locked in (True, False) if wait else (True,):
-            while _do_one(skip_locked):
-                pass
-    finally:
-        _valuer.cache_clear()
+    worker = _Worker()
+    with _second_thread(worker) if wait and _is_worth_a_thread() else nullcontext():
+        while worker.do_one(skip_locked=True):
+            pass
+    while wait and worker.do_one(skip_locked=False):
+        pass
 
 
-@transaction.atomic
-def _do_one(skip_locked: bool) -> bool:
-    undone = ClosePart.objects.filter(result__isnull=True).order_by("pk")
-    if (part := undone.select_for_update(skip_locked=skip_locked).first()) is None:
+def _undone() -> QuerySet[ClosePart]:
+    return ClosePart.objects.filter(result__isnull=True)
+
+
+def _is_worth_a_thread() -> bool:
+    if connection.in_atomic_block:  # another connection would not see what this one has written
         return False
-    part.result = _valuer(part.run).value(part)
-    part.save()
-    return True
+    sizes = [last - first + 1 for first, last in _undone().values_list("first_account", "last_account")]
+    return sum(sizes[1:]) >= _WORTH_A_THREAD
+
+
+@contextmanager
+def _second_thread(worker: _Worker) -> Iterator[None]:
+    """It takes parts as a helper does, so that Python works on one while PostgreSQL works on another."""
+    stop = Event()
+
+    def help_out() -> None:
+        try:
+            # A part that it cannot do is left, and the first thread comes to it and says why.
+            with suppress(Waiting, OperationalError):
+                while not stop.is_set() and worker.do_one(skip_locked=True):
+                    pass
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(1) as pool:
+        helping = pool.submit(help_out)
+        try:
+            yield
+        finally:
+            stop.set()
+    helping.result()
