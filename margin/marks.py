@@ -21,7 +21,7 @@ from margin.portfolios import RiskModel, SumOfModels
 from margin.risk_values import RiskValues
 from market.calendar import Calendar
 from market.models import Contract, PriceFile
-from market.repricing import Repricer
+from market.repricing import Chains, Repricer
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class DayMarks(DayValues):
         self.estimating = estimating
         self.stale: set[int] = set()  # those of `estimated` that rest on an earlier day
         self._lacks: dict[int, str] = {}  # for every contract looked up; blank if nothing
+        self._chains: Chains = {}
         self._reading = Lock()  # a web process's threads share one, and must not see half an estimate
 
     def of(self, contracts: Sequence[Contract], newer_prices: Mapping[int, Decimal] | None = None) -> Marks:
@@ -96,7 +97,7 @@ class DayMarks(DayValues):
     def repricer(self, contracts: Sequence[Contract]) -> Repricer:
         """It starts from the same prices as `of`."""
         self.missing(contracts)
-        return Repricer(self.day, contracts, self.calendar, self.prices)
+        return Repricer(self.day, contracts, self.calendar, self.prices, self._chains)
 
     def _lacking(self, contracts: Sequence[Contract], waits_for: Callable[[Contract], bool]) -> dict[int, str]:
         day, absent = self.day, []

@@ -29,7 +29,8 @@ class MovedPrices:
             repricer = self.marks.repricer(unseen) if self.marks else Repricer(self.published, unseen, self.calendar)
             level = repricer.index + float(self.revaluation.index_move)
             # Here the pricing formula's floats end.
-            moved = {each.pk: Decimal(f"{float(repricer.price(each, level)):.{_places(each)}f}") for each in unseen}
+            prices = repricer.prices(unseen, level)
+            moved = {each.pk: Decimal(f"{prices[each.pk]:.{_places(each)}f}") for each in unseen}
             if self.marks:
                 moved |= {each.pk: self.marks.prices[each.pk] for each in unseen if self._stands_still(each)}
             self.prices |= moved

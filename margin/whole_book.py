@@ -1,6 +1,6 @@
 """The book as it stands between closes, a range of accounts at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -9,19 +9,20 @@ from accounts.house import House
 from basics.refusals import Refusal
 from margin.book import Accounts, Contracts, account_ranges, held_contracts, last_published, load_accounts
 from margin.marks import DayMarks
-from market.models import load_calendar
+from market.models import Contract, load_calendar
 
 
 class WholeBook:
     """On estimates where values are missing. An account is left out only if a contract cannot even be estimated."""
 
-    def __init__(self) -> None:
+    def __init__(self, marks: DayMarks | None = None, held: Sequence[Contract] | None = None) -> None:
+        """A caller that has read the last published day's `marks`, or the contracts `held`, may pass them."""
         if (published := last_published()) is None:
             raise Refusal("No day has been closed yet.")
         self.published: date = published
         self.calendar, self.house = load_calendar(), House.load()
-        self.marks = DayMarks(published, self.house.on(published).margin, self.calendar, estimating=True)
-        held = held_contracts()
+        self.marks = marks or DayMarks(published, self.house.on(published).margin, self.calendar, estimating=True)
+        held = held_contracts() if held is None else held
         lacking = self.marks.missing(held)
         self.contracts = [contract for contract in held if contract.pk not in lacking]
         self._columns = Contracts([*self.contracts, *(contract for contract in held if contract.pk in lacking)])

@@ -1,7 +1,7 @@
 """The inputs of the pricing formula for one expiry, as far as JPX's price file gives or implies them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -31,6 +31,9 @@ class OptionChain:
     years: float
     quotes: dict[tuple[str, Decimal | None], Quote]  # by kind and strike
     on_a_future: bool = False
+    _made: dict[tuple[str, Decimal], EuropeanOptions] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def load(cls, day: date, options: Iterable[Contract], calendar: Calendar) -> dict[tuple[str, date], "OptionChain"]:
@@ -59,7 +62,9 @@ class OptionChain:
     def option(self, contract: Contract) -> EuropeanOptions | None:
         if contract.strike is None or (contract.kind, contract.strike) not in self.quotes:
             return None
-        return self._option(contract.kind, contract.strike)
+        if (key := (contract.kind, contract.strike)) not in self._made:
+            self._made[key] = self._option(*key)
+        return self._made[key]
 
     def option_like(self, contract: Contract) -> EuropeanOptions | None:
         """An estimate, with the inputs of the nearest strike that has them."""

@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import cached_property
 
 from django.db.models import Count, Sum
 
 from accounts.rules import IntradayRules
 from basics.database import fetch
-from margin.book import held_contracts
+from margin.book import held_contract_ids
 from margin.models import Revaluation
 from margin.moved_prices import MovedPrices
 from margin.readings import Reading, as_json, from_json
@@ -60,6 +61,10 @@ class Feed:
         heard = {each.terms.product.underlying for each in self.futures if each.pk in self.events}
         self.readings = {name: replace(each, fresh_since=None) for name, each in self.before.items()}
         self.readings |= {name: reading for name in sorted(heard) if (reading := self._read(name))}
+
+    @cached_property
+    def held(self) -> list[Contract]:
+        return self.market.contracts(held_contract_ids())
 
     @property
     def follows_on(self) -> bool:
@@ -161,7 +166,7 @@ class Feed:
         must still hedge its future.
         """
         ordered = Contract.objects.filter(pk__in=Order.objects.filter(status__in=UNFINISHED).values("contract"))
-        options = [each for each in {*held_contracts(), *ordered} if each.terms.product.is_option]
+        options = [each for each in {*self.held, *ordered} if each.terms.product.is_option]
         events, known = self._latest_events(options), self.last.trades if self.last else {}
         heard = [each for each in options if each.pk in events]
         heard = [each for each, reference in zip(heard, self.market.references(heard), strict=True) if reference]

@@ -1,5 +1,8 @@
 """Revaluing every account on the feed's prices: warnings near a call, and the active course's loss-cut."""
 
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -12,6 +15,7 @@ from accounts.restrictions import in_force_at
 from accounts.rules import HouseRules
 from basics.database import snapshot
 from basics.exact import Exact
+from margin.book import Accounts, last_published
 from margin.models import Revaluation
 from margin.moved_prices import MovedPrices
 from margin.restricted import multipliers
@@ -25,6 +29,8 @@ from settlement.risk.warnings import warn
 
 # By account id: its margin received and its requirement.
 _Figures = dict[int, tuple[int, int]]
+_Valued = tuple[Accounts, Valuations]
+_THREADS = 2
 
 
 def revalue_if_due(now: datetime) -> Revaluation | None:
@@ -52,11 +58,11 @@ def _read_the_feed(now: datetime) -> Feed | None:
 
 
 def _revalue(feed: Feed) -> Revaluation | None:
-    if (revaluation := feed.revaluation()) is None:
-        return None
     with snapshot():
-        if (book := WholeBook()).published != feed.market.published:  # a close has overtaken the prices
+        # A close may have overtaken the prices.
+        if last_published() != feed.market.published or (revaluation := feed.revaluation()) is None:
             return None
+        book = WholeBook(feed.market.marks, feed.held)
         near, near_the_line = _value_the_book(book, revaluation, feed.market.rules_on(feed.today), feed.now)
     with transaction.atomic():
         revaluation.save()
@@ -76,9 +82,12 @@ def _value_the_book(
     moved = MovedPrices(revaluation, book.published, book.calendar, book.marks)
     marks = book.marks.of(book.contracts, moved.of(book.contracts))
     raised = list(in_force_at(now).filter(kind=RestrictionKind.MAINTENANCE_MULTIPLIER))
-    for some in book.ranges():
+
+    def valued(some: Accounts) -> _Valued:
         multiplier = multipliers(rules.margin.maintenance_multiplier, raised, some, book.contracts)
-        found = value(some.balances, some.lots, marks, multiplier, rules.margin.add_ons)
+        return some, value(some.balances, some.lots, marks, multiplier, rules.margin.add_ons)
+
+    for some, found in _while_reading(book.ranges(), valued):
         revaluation.accounts += len(some.account_ids)
         revaluation.shortfall += int(found.margin_calls().sum())
         near |= _below(rules.intraday.warning_level, found, some.account_ids)
@@ -86,6 +95,17 @@ def _value_the_book(
             near_the_line |= _below(highest, found, some.account_ids)
     revaluation.warned, revaluation.unvalued = len(near), book.unvalued
     return near, near_the_line
+
+
+def _while_reading(ranges: Iterable[Accounts], work: Callable[[Accounts], _Valued]) -> Iterator[_Valued]:
+    """Other threads do the arithmetic while this one, which has the snapshot, reads on. Few ranges are in memory."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        begun: deque[Future[_Valued]] = deque()
+        for some in ranges:
+            begun.append(pool.submit(work, some))
+            if len(begun) > _THREADS:
+                yield begun.popleft().result()
+        yield from (each.result() for each in begun)
 
 
 def _below(level: Decimal, found: Valuations, account_ids: NDArray[np.int64]) -> _Figures:

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from datetime import date, datetime
 
 from accounts.models import Account
+from basics.lookups import among
 from oversight.notices import Message, NoticeKind, notify_all
 
 
 def warn(near: Mapping[int, tuple[int, int]], day: date, now: datetime) -> None:
     """Once a trading day for each account. `near` has its margin received and its requirement."""
-    emails = Account.objects.filter(pk__in=near).values_list("pk", "email")
+    emails = Account.objects.filter(among("pk", near)).values_list("pk", "email")
     figures = {
         pk: {"time": now, "received": received, "required": required} for pk, (received, required) in near.items()
     }
