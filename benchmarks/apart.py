@@ -2,6 +2,7 @@
 
 import importlib
 import multiprocessing
+import os
 import re
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -17,16 +18,25 @@ class Measured(NamedTuple):
     megabytes: int
 
 
-def apart(function: str, *arguments: object, new_database: bool = False) -> Measured:
-    """`function` is "module.name" within this package: it cannot be imported until Django is set up."""
+def apart(function: str, *arguments: object, new_database: bool = False, database: str = "") -> Measured:
+    """`function` is "module.name" within this package: it cannot be imported until Django is set up.
+
+    `database` is a URL to use in place of this process's.
+    """
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run, function, arguments, new_database).result()
+        return pool.submit(_run, function, arguments, new_database, database).result()
 
 
-def _run(function: str, arguments: tuple[object, ...], new_database: bool) -> Measured:
+def named(function: str) -> Any:
+    module, name = function.split(".")
+    return getattr(importlib.import_module(f"benchmarks.{module}"), name)
+
+
+def _run(function: str, arguments: tuple[object, ...], new_database: bool, database: str) -> Measured:
+    if database:
+        os.environ["DATABASE_URL"] = database
     with started(scratch=new_database, migrate=new_database):
-        module, name = function.split(".")
-        work = getattr(importlib.import_module(f"benchmarks.{module}"), name)
+        work = named(function)
         start = time.perf_counter()
         result = work(*arguments)
         seconds = time.perf_counter() - start

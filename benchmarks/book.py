@@ -5,10 +5,12 @@ import tempfile
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from django.db import connection
 
 from basics.files import InputFile
+from benchmarks.bulk import unguarded
 from benchmarks.loading import load
 from benchmarks.market_files import CONTRACTS, INDEX, SQ_DAY, VAR_PARAMETERS, Market
 from ledger.trading_day import TradingDay
@@ -21,6 +23,7 @@ from settlement.intake.imports import import_file
 EXECUTIONS = ["id", "account", "at", "instrument", "side", "effect", "quantity", "price"]
 _CASH = ["id", "account", "at", "kind", "amount"]
 _CALLED_ONE_IN, _ROWS_A_FILE = 50, 100_000
+_SEEDED = ("accounts_account", "ledger_execution", "ledger_lot", "ledger_entry")
 # An account's first lot is a future. One account in 50 has no money and only short lots.
 _SEED = f"""
     SELECT setseed(0.5);
@@ -51,9 +54,10 @@ _SEED = f"""
 
 
 class Book:
-    def __init__(self, accounts: int, first: date, contracts: int = CONTRACTS) -> None:
+    def __init__(self, accounts: int, first: date, contracts: int = CONTRACTS, *, tidies: bool = True) -> None:
         """It opens on the day before `first`. SQL writes all but the lots that the next day will close."""
         self.accounts, self.market, self.rng = accounts, Market(contracts), random.Random(1)
+        self.tidies = tidies
         self.day = day = TradingDay.load(self.market.calendar.previous_business_day(first))
         self.opened: list[list[object]] = []
         load("house", "house.toml", 'base = "current"\nmargin.method = "span"', day.opens)
@@ -61,11 +65,30 @@ class Book:
         ids = dict(Contract.objects.values_list("name", "pk"))
         given = {"ids": [ids[terms.name] for terms in self.market.contracts], "prices": self.market.prices}
         sizes = {"accounts": accounts, "futures": self.market.futures, "listed": len(ids)}
-        with connection.cursor() as cursor:
+        with unguarded(*_SEEDED), connection.cursor() as cursor:
             cursor.execute(_SEED, given | sizes | {"at": day.opens, "day": day.date})
         self.tidy()
         self.trade(accounts // 4)
         self.run_through(day.cut_off)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"market": len(self.market.contracts), "day": self.day.date}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a process that has the same books, or a copy of them."""
+        vars(self).update(state, market=Market(state["market"]), day=TradingDay.load(state["day"]))
+
+    def reach_the_cut_off(self, method: str = "span") -> None:
+        """Of the next day, so that only its close is left."""
+        self.next_day(method)
+        self.trade()
+        self.tidy()
+
+    def reach_sq(self) -> None:
+        """From the close of its eve."""
+        self.next_day()
+        self.run_through(self.day.opens - timedelta(minutes=1))
+        self.tidy()
 
     def next_day(self, method: str = "span") -> None:
         """Loads the next day's market files, and cash that meets each call and leaves again after the deadline."""
@@ -87,16 +110,17 @@ class Book:
             load("executions", "executions.csv", [EXECUTIONS, *rows[start : start + _ROWS_A_FILE]], self.day.opens)
         self.run_through(self.day.cut_off - timedelta(minutes=1))
 
-    def executions(self, count: int) -> Iterator[list[object]]:
+    def executions(self, count: int, since: datetime | None = None) -> Iterator[list[object]]:
         """Closes what the last day's executions opened, and opens as much again. All is in the two later months."""
         day, closing, self.opened = self.day, self.opened[: count // 2], []
+        start, seconds = (since, int((day.closes - since).total_seconds()) // 2) if since else (day.opens, 20_000)
         for n, (_, account, _, name, side, _, *rest) in enumerate(closing):
-            yield [f"C{day.date}-{n}", account, day.opens, name, "buy" if side == "sell" else "sell", "close", *rest]
+            yield [f"C{day.date}-{n}", account, start, name, "buy" if side == "sell" else "sell", "close", *rest]
         later = [(terms.name, self.market.prices[n]) for n, terms in enumerate(self.market.contracts) if n % 3]
         for n in range(count - len(closing)):
             account, (name, price) = self.rng.randrange(1, self.accounts), self.rng.choice(later)
             what = [name, self.rng.choice(["buy", "sell"]), "open", self.rng.randint(1, 5), price]
-            at = day.opens + timedelta(seconds=n * 20_000 // count)
+            at = start + timedelta(seconds=n * seconds // count)
             self.opened.append([f"O{day.date}-{n}", account - (account % _CALLED_ONE_IN == 0), at, *what])
             yield self.opened[-1]
 
@@ -105,6 +129,8 @@ class Book:
 
     def tidy(self) -> None:
         """What autovacuum and the checkpointer would have done in the hours that the benchmark skips."""
+        if not self.tidies:
+            return
         with connection.cursor() as cursor:
             cursor.execute("VACUUM ANALYZE")
             cursor.execute("CHECKPOINT")

@@ -27,9 +27,9 @@ def main(parts: tuple[str, ...], accounts: int, contracts: int, days: int, round
         if "closes" in parts:
             found = apart("closes.whole_run", accounts, contracts, days, rounds, new_database=True).result
             first, var, sq = found["first"], found["var"], found["sq"]
-            show("Close under SPAN, one process", first.seconds, first.floor, "s", "at most 5")
-            show("Close under VaR, one process", var.seconds, var.floor, "s", "at most 8")
-            show("SQ day", sq.seconds, sq.floor, "s", "at most 15")
+            show("Close under SPAN, one process", first.seconds, first.floor, "s", "at most 2.5")
+            show("Close under VaR, one process", var.seconds, var.floor, "s", "at most 4")
+            show("SQ day", sq.seconds, sq.floor, "s", "at most 8")
             show(f"Day {days} against the first", found["last"].seconds, first.seconds, "s", "at most 1.3")
             show("One worker against two", var.seconds, found["var, two workers"].seconds, "s", "at least 1.4")
         if "scale" in parts:
@@ -42,7 +42,7 @@ def main(parts: tuple[str, ...], accounts: int, contracts: int, days: int, round
             show(f"SPAN against marginism ({agreed:,} agree)", ours, theirs, "portfolios a second", "at least 200")
         if "executions" in parts:
             seconds, floor = apart("parts.import_executions", accounts, contracts, new_database=True).result
-            show(f"Importing {5 * accounts:,} executions", seconds, floor, "s", "at most 40")
+            show(f"Importing {5 * accounts:,} executions", seconds, floor, "s", "at most 30")
         if "scenarios" in parts:
             size, seconds, peak = apart("parts.import_scenarios", accounts // 10 + 100, new_database=True).result
             click.echo(f"A scenario file of {size:,} MB: {seconds:.1f} s, {peak:,} MB of memory (target under 1,000)")

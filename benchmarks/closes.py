@@ -1,26 +1,21 @@
 """Timing closes of the seeded book."""
 
-import signal
 import statistics
-import subprocess
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from datetime import date, datetime, timedelta
+from collections.abc import Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 from benchmarks.apart import apart
 from benchmarks.book import Book
 from benchmarks.floors import close_floor
-from benchmarks.market_files import SQ_DAY
-from kakeme.celery import app
-from kakeme.servers import children, processes
+from benchmarks.helper import helper
+from benchmarks.market_files import SQ_DAY, days_before_sq
+from benchmarks.rows import Size, Skipped, Timed
+from benchmarks.stock import stock_binaries, stock_server
 from ledger.models import Lot
 from margin.models import PublishedDay
-from market.calendar import Calendar
 from settlement.day.schedule import require_done, run_due
 from settlement.tasks import summon_helpers
-
-app.finalize()  # as in a worker, which is where the job runs; otherwise tasks have no broker
 
 
 class Close(NamedTuple):
@@ -35,9 +30,9 @@ class Close(NamedTuple):
 
 def whole_run(accounts: int, contracts: int, days: int, rounds: int) -> dict[str, Close]:
     """`days` closes, ending on the eve of SQ, and then the SQ day. Each figure but the last is a median of `rounds`."""
-    book = Book(accounts, _days_before_sq(days), contracts)
+    book = Book(accounts, days_before_sq(days), contracts)
     found = {"first": Close.median([_timed_day(book) for _ in range(rounds)])}
-    with _helper():
+    with helper():
         pairs = [(_timed_day(book, "var"), _timed_day(book, "var", helped=True)) for _ in range(rounds)]
     found["var"], found["var, two workers"] = map(Close.median, zip(*pairs, strict=True))
     for _ in range(days - 4 * rounds):
@@ -45,52 +40,57 @@ def whole_run(accounts: int, contracts: int, days: int, rounds: int) -> dict[str
         book.trade()
         book.run_through(book.day.cut_off)
     found["last"] = Close.median([_timed_day(book) for _ in range(rounds)])
-    return found | {"sq": _sq_day(book)}
+    book.reach_sq()
+    sq = timed_sq(book)
+    print(f"  {SQ_DAY}: {sq.note}", flush=True)
+    return found | {"sq": Close(sq.seconds, sq.baseline, sq.megabytes)}
 
 
 def first_day(accounts: int, contracts: int) -> Close:
-    return _timed_day(Book(accounts, _days_before_sq(1), contracts))
+    return _timed_day(Book(accounts, days_before_sq(1), contracts))
 
 
 def job(now: datetime, helped: bool = False) -> None:
     require_done(now.date(), run_due(now, lambda line: None, summon=summon_helpers if helped else None))
 
 
-def _timed_day(book: Book, method: str = "span", *, helped: bool = False) -> Close:
-    book.next_day(method)
-    book.trade()
-    book.tidy()
+def timed_close(book: Book, helped: bool = False) -> Close:
     floor = close_floor()
     _, seconds, megabytes = apart("closes.job", book.day.cut_off, helped)
-    published, lots = PublishedDay.objects.get(day=book.day.date), Lot.objects.filter(remaining__gt=0).count()
-    what = f"{published.accounts:,} accounts, {lots:,} lots, {published.margin_calls:,} calls"
-    print(f"  {book.day.date} {method}{', helped' * helped}: {what}, {seconds:.2f} s, floor {floor:.2f} s", flush=True)
     return Close(seconds, floor, megabytes)
 
 
-def _sq_day(book: Book) -> Close:
+def timed_sq(book: Book, helped: bool = False) -> Timed:
     """The morning's settlement and the evening's close together."""
-    book.next_day()
-    book.run_through(book.day.opens - timedelta(minutes=1))
-    book.tidy()
-    floor, settlement = close_floor(), apart("closes.job", book.day.opens)
-    book.trade()
-    book.tidy()
-    close = apart("closes.job", book.day.cut_off)
-    print(f"  {SQ_DAY}: settlement {settlement.seconds:.2f} s, close {close.seconds:.2f} s", flush=True)
-    return Close(settlement.seconds + close.seconds, floor, max(settlement.megabytes, close.megabytes))
+    with helper(helped):
+        floor, settlement = close_floor(), apart("closes.job", book.day.opens, helped)
+        book.trade()
+        book.tidy()
+        close = apart("closes.job", book.day.cut_off, helped)
+    note = f"settlement {settlement.seconds:.2f} s, close {close.seconds:.2f} s"
+    return Timed(settlement.seconds + close.seconds, floor, max(settlement.megabytes, close.megabytes), note)
 
 
-def _days_before_sq(days: int) -> date:
-    return list(Calendar().business_days(date(SQ_DAY.year - 1, 1, 1), SQ_DAY))[-days - 1]
+def on_stock(size: Size) -> Close:
+    if (binaries := stock_binaries()) is None:
+        raise Skipped("it is not installed (Debian's package is postgresql-15)")
+    with stock_server(binaries) as url:
+        close: Close = apart("closes.untidied", size, new_database=True, database=url).result
+    return close
 
 
-@contextmanager
-def _helper() -> Iterator[None]:
-    worker = children.start(
-        processes.worker(1).command, signal.SIGTERM, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    try:
-        yield
-    finally:
-        children.stop(worker, signal.SIGTERM)
+def untidied(size: Size) -> Close:
+    """Nothing is ever vacuumed or analysed by hand. The floor comes second, or it would warm the lots for the close."""
+    book = Book(size.accounts, days_before_sq(1), size.contracts, tidies=False)
+    book.reach_the_cut_off()
+    _, seconds, megabytes = apart("closes.job", book.day.cut_off)
+    return Close(seconds, close_floor(), megabytes)
+
+
+def _timed_day(book: Book, method: str = "span", *, helped: bool = False) -> Close:
+    book.reach_the_cut_off(method)
+    seconds, floor, _ = close = timed_close(book, helped)
+    published, lots = PublishedDay.objects.get(day=book.day.date), Lot.objects.filter(remaining__gt=0).count()
+    what = f"{published.accounts:,} accounts, {lots:,} lots, {published.margin_calls:,} calls"
+    print(f"  {book.day.date} {method}{', helped' * helped}: {what}, {seconds:.2f} s, floor {floor:.2f} s", flush=True)
+    return close

@@ -27,6 +27,10 @@ _COMMODITY = """
 """
 
 
+def days_before_sq(days: int) -> date:
+    return list(Calendar().business_days(date(SQ_DAY.year - 1, 1, 1), SQ_DAY))[-days - 1]
+
+
 class Market:
     """Prices stand still, so that the same accounts are called every day. Contract n is in month n mod 3."""
 

@@ -1,11 +1,10 @@
 """Timing the parts around the close: SPAN in memory, and the two large imports."""
 
-import csv
 import random
 import tempfile
 import time
 import zipfile
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +13,8 @@ from marginism import Position, SpanCalculator
 from basics import clock
 from basics.files import InputFile
 from benchmarks.apart import apart
-from benchmarks.book import EXECUTIONS, Book
-from benchmarks.floors import import_floor
+from benchmarks.book import Book
+from benchmarks.days import fills_in
 from benchmarks.market_files import Market
 from margin.portfolios import Portfolios
 from margin.span.model import SpanModel
@@ -65,16 +64,8 @@ def span_in_memory(count: int, contracts: int) -> tuple[float, float, int]:
 
 def import_executions(accounts: int, contracts: int) -> tuple[float, float]:
     """Seconds to import and book five executions an account, and for a bare COPY of the same file."""
-    book = Book(accounts, _DAY, contracts)
-    book.next_day()
-    with tempfile.TemporaryDirectory() as folder:
-        with (path := Path(folder, "executions.csv")).open("w", newline="") as stream:
-            csv.writer(stream).writerows([EXECUTIONS, *book.executions(5 * accounts)])
-        book.tidy()
-        floor, recording = import_floor(path), apart("parts.take", "executions", path)
-    booking = apart("closes.job", book.day.cut_off - timedelta(minutes=1))
-    print(f"  recording {recording.seconds:.1f} s, booking {booking.seconds:.1f} s", flush=True)
-    return recording.seconds + booking.seconds, floor
+    timed = fills_in(Book(accounts, _DAY, contracts))
+    return timed.seconds, timed.baseline
 
 
 def import_scenarios(contracts: int) -> tuple[int, float, int]:

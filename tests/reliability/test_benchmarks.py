@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from benchmarks.stock import stock_binaries
+from benchmarks.targets import ROWS
 from tests.reliability.test_drills import drill
 from tests.support.commands import ROOT
 
@@ -15,6 +17,7 @@ TINY = {
     "documents": (["--count", 20], 1),
     "orders": (["--count", 10], 2),
     "status": (["--rounds", 1], 1),
+    "targets": (["--accounts", 100, "--contracts", 60, "--rounds", 1], len(ROWS) + 1 - (stock_binaries() is None)),
 }
 
 
