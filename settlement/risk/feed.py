@@ -29,7 +29,11 @@ _RUNS = 4  # of trades, so that a stray print among the latest does not hide tho
 _WIDEST_BOOK = Decimal("0.5")  # of the first price limit
 _LATEST_EVENTS = """
     SELECT event.at, event.id, contract, side, event.price, event.quantity
-    FROM unnest(%(contracts)s::bigint[]) contract, unnest(%(kinds)s::text[]) side, LATERAL (
+    FROM (
+        SELECT contract FROM unnest(%(contracts)s::bigint[]) contract, LATERAL (
+            SELECT FROM market_quote WHERE contract_id = contract AND at BETWEEN %(since)s AND %(now)s LIMIT 1
+        ) lately OFFSET 0
+    ) heard, unnest(%(kinds)s::text[]) side, LATERAL (
         SELECT at, id, price, quantity FROM market_quote
         WHERE contract_id = contract AND kind = side AND at BETWEEN %(since)s AND %(now)s AND NOT stray
         ORDER BY at DESC, id DESC LIMIT %(most)s

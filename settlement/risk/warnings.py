@@ -5,11 +5,15 @@ from datetime import date, datetime
 
 from accounts.models import Account
 from basics.lookups import among
+from oversight.models import Notice
 from oversight.notices import Message, NoticeKind, notify_all
 
 
 def warn(near: Mapping[int, tuple[int, int]], day: date, now: datetime) -> None:
     """Once a trading day for each account. `near` has its margin received and its requirement."""
+    keys = {f"{NoticeKind.NEAR_CALL}:{pk}:{day}": pk for pk in near}
+    told = set(Notice.objects.filter(among("key", keys)).values_list("key", flat=True))
+    near = {pk: near[pk] for key, pk in keys.items() if key not in told}  # most were near a minute ago too
     emails = Account.objects.filter(among("pk", near)).values_list("pk", "email")
     figures = {
         pk: {"time": now, "received": received, "required": required} for pk, (received, required) in near.items()
