@@ -6,12 +6,12 @@ from typing import Any
 from django.db.models import F, Lookup
 
 
-class _Any(Lookup):  # type: ignore[type-arg]
+class _Any(Lookup):
     prepare_rhs = False
 
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, list[Any]]:
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, tuple[Any, ...]]:
         column, parameters = self.process_lhs(compiler, connection)
-        return f"{column} = ANY(%s::{self.lhs.output_field.cast_db_type(connection)}[])", [*parameters, [*self.rhs]]
+        return f"{column} = ANY(%s::{self.lhs.output_field.cast_db_type(connection)}[])", (*parameters, [*self.rhs])
 
 
 def among(field: str, values: Iterable[int | str]) -> _Any:

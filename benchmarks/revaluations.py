@@ -44,7 +44,7 @@ def as_a_worker(moments: list[datetime], accounts: int) -> list[float]:
 def _quotes(market: Market, at: datetime, fall: int) -> Iterator[list[object]]:
     """Every future, and the options nearest the money."""
     listed = list(zip(market.contracts, market.prices, strict=True))
-    options = sorted(listed[market.futures :], key=lambda each: abs((each[0].strike or 0) - INDEX))[:_QUOTED_OPTIONS]
+    options = sorted(listed[market.futures :], key=lambda each: abs(int(each[0].strike or 0) - INDEX))[:_QUOTED_OPTIONS]
     for terms, price in [*((terms, price - fall) for terms, price in listed[: market.futures]), *options]:
         for side in ("bid", "ask"):
             yield [f"{terms.name}-{side}-{at:%H%M}", at, terms.name, side, price, 10]

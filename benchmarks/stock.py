@@ -29,7 +29,8 @@ def stock_server(binaries: Path) -> Iterator[str]:
         folder = Path(name)
         workspace = Workspace(folder, folder, pwd.getpwnam("nobody") if os.geteuid() == 0 else None)
         workspace.hand_over(folder)
-        options = workspace.as_user(folder) | {"stdout": subprocess.DEVNULL}
+        options = workspace.as_user(folder)
+        options["stdout"] = subprocess.DEVNULL
         initdb = [f"{binaries}/initdb", "-Ddata", "--username=kakeme", "--auth=trust", "--locale=C.UTF-8"]
         subprocess.run(initdb, check=True, **options)
         command = [f"{binaries}/postgres", "-Ddata", "--listen_addresses=", f"--unix_socket_directories={folder}"]
