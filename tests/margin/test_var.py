@@ -57,6 +57,18 @@ def test_historical_var(firm, held, expected):
     assert risk_of(firm, held) == expected
 
 
+@pytest.mark.parametrize("largest", [3, 10**4, 10**12])  # past 32 bits, and past 64 on the way to the mean
+def test_a_book_of_many_blocks_has_each_accounts_own_risk(largest):
+    lots = np.arange(5000) % 7 - 3
+    lots[4500] = largest
+    unit = UnitValues("IDX", "H", np.array(GAINS), "NK225", "202609", Decimal(1))
+    groups = {"IDX": Group(Decimal("97.5"), 2)}
+    model = VarModel(groups, {"IDX": Scenarios(tuple(map(str, GAINS)), 80)}, [unit], Exact.zeros(1), {})
+    tails = {True: 1_000_000 + 900_000 + 20_000, False: 390_000 + 380_000 + 18_500}
+    expected = [math.ceil(abs(n) * tails[n > 0] / Fraction("2.05")) for n in lots.tolist()]
+    assert model.risk(Portfolios.of((5000, 1), np.arange(5000), [0] * 5000, lots)).tolist() == expected
+
+
 def test_the_customer_sees_the_worst_scenario(firm):
     risk_of(firm, {LARGE: 1})
     funds = firm.funds(f"{TUE} 09:00")

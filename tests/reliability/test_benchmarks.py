@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from benchmarks.rows import Row, Timed
 from benchmarks.stock import stock_binaries
 from benchmarks.targets import ROWS
 from tests.reliability.test_drills import drill
@@ -23,6 +24,13 @@ TINY = {
 
 def test_every_benchmark_has_a_tiny_run():
     assert {path.stem for path in ROOT.glob("benchmarks/*.py") if '"__main__"' in path.read_text()} == set(TINY)
+
+
+def test_a_row_says_whether_each_of_its_targets_is_met():
+    assert Row("work", "Work", "", 2.5, most_megabytes=500).lines(Timed(5, 2, 501)) == [
+        "Work: 5.00 s against 2.00 s, 2.50 × (target at most 2.5) met",
+        "  Peak memory: 501 MB (target at most 500) MISS",
+    ]
 
 
 @pytest.mark.long

@@ -1,7 +1,12 @@
+import re
+
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Account
 from ledger.models import Lot
+from margin import book
 from oversight.models import Notice
 from settlement.risk.intraday import revalue, revalue_if_due
 from tests.support.feed import sends, stands_at
@@ -32,6 +37,26 @@ def test_a_customer_within_a_tenth_of_a_call_is_warned_once_a_day(firm):
     assert trades_at(firm, "09:11", 59890).warned == 2
     assert trades_at(firm, "09:12", 59000).shortfall == 2 * 600_000
     assert sorted(told("near_call")) == ["C", "D"]
+
+
+def test_every_range_of_accounts_counts_once(firm, monkeypatch):
+    monkeypatch.setattr(book, "ACCOUNTS_AT_A_TIME", 1)
+    found = trades_at(firm, "09:10", 59000)
+    assert (found.accounts, found.warned, found.shortfall) == (4, 2, 2 * 600_000)
+
+
+def test_a_contract_first_held_since_the_revaluation_before_is_valued(firm):
+    trades_at(firm, "09:10", 59000)
+    firm.trade("C", f"{TUE} 09:10:40", MINI, "sell", "open", 10, 59000)
+    found = trades_at(firm, "09:11", 59000)
+    assert (found.unvalued, found.shortfall) == (0, 600_000)  # C's future is hedged in full
+
+
+def test_revaluing_locks_no_account_and_not_the_books(firm):
+    sends(firm, "09:10", *["trade 59000"] * 3)
+    with CaptureQueriesContext(connection) as queries:
+        assert revalue(moment(f"{TUE} 09:10:30")).warned == 2
+    assert [each["sql"] for each in queries if re.search("advisory|FOR .*(UPDATE|SHARE)", each["sql"])] == []
 
 
 def test_a_contract_that_has_not_traded_moves_with_the_index(firm):
