@@ -60,11 +60,6 @@ def words(values: Iterable[str]) -> Words:
     return np.array([each.encode() for each in values], dtype=np.bytes_)
 
 
-def listed(ids: Numbers | Iterable[int]) -> str:
-    """For `%s::bigint[]`. psycopg takes ten times as long over a list."""
-    return "{" + ",".join(map(str, ids.tolist() if isinstance(ids, np.ndarray) else ids)) + "}"
-
-
 def fetch_arrays(query: str, parameters: Sequence[Any] | dict[str, Any], kinds: Mapping[str, str]) -> list[Any]:
     """The named columns of a query or of a statement with RETURNING, in no particular order of rows. None is null."""
     packed = ", ".join(f"string_agg({_PACKED[kind][0].format(name)})" for name, kind in kinds.items())

@@ -39,6 +39,11 @@ def fetch(query: str, parameters: Sequence[Any] | dict[str, Any] = ()) -> list[t
         return list(cursor.fetchall())
 
 
+def listed(ids: NDArray[np.int64] | Iterable[int]) -> str:
+    """For `%s::bigint[]`. psycopg takes ten times as long over a list."""
+    return "{" + ",".join(map(str, ids.tolist() if isinstance(ids, np.ndarray) else ids)) + "}"
+
+
 def fetch_prepared(query: str, parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
     """For the few queries on an order's path that take longer to plan than to run. Planned once a connection."""
     name, names = f"q{zlib.crc32(query.encode()):x}", list(parameters)

@@ -12,7 +12,7 @@ from django.db import Error, OperationalError, connection, transaction
 from django.utils.translation import gettext as _
 from psycopg.errors import LockNotAvailable, QueryCanceled
 
-from basics.database import fetch
+from basics.database import fetch, listed
 
 BOOKS_LOCK, TURN_LOCK = 0x6B616B65, 0x7475726E
 PATIENCE_MS = 750  # of a request, which leaves a quarter of its second for the work itself
@@ -89,7 +89,7 @@ def accounts_locked(*account_ids: int, before_waiting: Callable[[], None] | None
     with transaction.atomic():
         if before_waiting is None:
             lock_accounts(account_ids)
-        elif not _wait_for(_TRY_ACCOUNTS, [BOOKS_LOCK, list(account_ids)]):
+        elif not _wait_for(_TRY_ACCOUNTS, [BOOKS_LOCK, listed(account_ids)]):
             before_waiting()
             lock_accounts(account_ids)
         yield
@@ -98,12 +98,12 @@ def accounts_locked(*account_ids: int, before_waiting: Callable[[], None] | None
 def lock_accounts(account_ids: Collection[int]) -> None:
     """Until the caller's transaction ends. Only whoever has the firm's turn may add to the accounts that it holds."""
     if account_ids:
-        _wait_for(_ACCOUNTS, [BOOKS_LOCK, list(account_ids)])
+        _wait_for(_ACCOUNTS, [BOOKS_LOCK, listed(account_ids)])
 
 
 def lock_those_free(account_ids: Collection[int]) -> list[int]:
     """Gives those that it has locked, in order. It waits for none, so one that is stuck keeps no other locked."""
-    return _wait_for(f"{_ACCOUNTS} SKIP LOCKED", [BOOKS_LOCK, list(account_ids)])
+    return _wait_for(f"{_ACCOUNTS} SKIP LOCKED", [BOOKS_LOCK, listed(account_ids)])
 
 
 def ranges_of(account_ids: Collection[int], at_a_time: int) -> Iterator[list[int]]:

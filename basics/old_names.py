@@ -59,7 +59,7 @@ MOVED: dict[str, Sequence[str]] = {
     "orders.venues": ["orders.venues.venue"],
     "settlement.audit": ["settlement.review.audit"],
     "settlement.calendar_change": ["settlement.day.calendar_change"],
-    "settlement.close": ["settlement.day.close"],
+    "settlement.close": ["settlement.day.close", "settlement.day.published"],
     "settlement.close_parts": ["settlement.day.close_parts"],
     "settlement.corrections": [
         "settlement.corrections.changes",

@@ -31,7 +31,13 @@ def main(parts: tuple[str, ...], accounts: int, contracts: int, days: int, round
             show("Close under VaR, one process", var.seconds, var.floor, "s", "at most 4")
             show("SQ day", sq.seconds, sq.floor, "s", "at most 8")
             show(f"Day {days} against the first", found["last"].seconds, first.seconds, "s", "at most 1.3")
-            show("One worker against two", var.seconds, found["var, two workers"].seconds, "s", "at least 1.4")
+            show(
+                "One worker against two",
+                var.seconds,
+                found["var, two workers"].seconds,
+                "s",
+                "none: one process has two threads",
+            )
         if "scale" in parts:
             first = first or apart("closes.first_day", accounts, contracts, new_database=True).result
             large = apart("closes.first_day", 10 * accounts, contracts, new_database=True).result

@@ -19,6 +19,10 @@ ROWS = (
     Row("sq-helped", "The same, with one helper", "closes.timed_sq", 8, Start.SQ, (True,)),
     Row("revalue-span", "Revaluing every account under SPAN", "revaluations.timed", 2, Start.SPAN),
     Row("revalue-var", "Revaluing every account under VaR", "revaluations.timed", 2, Start.VAR),
+    Row("confirmations", "Issuing a confirmation, against drawing its PDF at issue", "others.confirmations", 0.1),
+    Row("margin", "Reading an account's margin by API, under load", "others.margin", 4, Start.EMPTY),
+    Row("gateway", "A batch of 1,000 gateway fills", "gateway.timed", 2),
+    Row("status", "kakeme status, from a standing start", "others.status", 2.2, Start.EMPTY),
     Row("day", "A whole day for ten times the accounts", "days.whole_day", 12, scale=10),
 )
 

@@ -35,6 +35,7 @@ _LONGEST_PHASE = 1800  # seconds; it only ends a run that would hang
 @click.option("--pause", default=_PAUSE, show_default=True, type=click.FloatRange(1), help="Between rounds, at most.")
 @click.option("--idle", default=20, show_default=True, type=click.IntRange(1, 120), help="Seconds, before the import.")
 @click.option("--longest", default=1.0, show_default=True, help="Seconds. A longer wait fails the drill.")
+@click.option("--closes", hidden=True, expose_value=False, type=int, help="Has no effect: a run has one close.")
 def main(accounts: int, executions: int | None, customers: int, pause: float, idle: int, longest: float) -> None:
     with _brokerage(accounts, customers, pause, with_jobs=True) as (days, crowd):
         phases = days.phases(settings.KAKEME_INBOX, executions or accounts * 5 // 2)

@@ -68,7 +68,7 @@ class Waits:
             seconds, is_json = time.perf_counter() - start, "json" in response.headers.get("Content-Type", "")
             said = json.loads(content) if is_json else {}
             answer = Answer(response.status, said, seconds, "Retry-After" in response.headers)
-        kept.append(answer._replace(body={}) if answer.is_success else answer)
+        kept.append(answer._replace(body={}) if answer.is_success and what != TRANSFER else answer)
         return answer
 
     def found(self, what: str | None = None, phase: str | None = None) -> list[Answer]:
@@ -82,7 +82,7 @@ class Waits:
     def summary(self) -> Iterator[str]:
         for phase, by_kind in self.answers.items():
             busy = sum(each.status == HTTPStatus.SERVICE_UNAVAILABLE for each in self.found(phase=phase))
-            stored = sum(each.status == HTTPStatus.ACCEPTED for each in self.found(TRANSFER, phase))
+            stored = sum(each.body.get("booked") is False for each in self.found(TRANSFER, phase))
             yield f"{phase}: {_times(self.found(phase=phase))}; {busy} answers of 503, {stored} transfers stored"
             for what, answers in sorted(by_kind.items()):
                 yield f"  {what}: {_times(answers)}; {dict(Counter(each.outcome for each in answers))}"

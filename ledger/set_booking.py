@@ -9,8 +9,8 @@ import numpy as np
 from django.db import connection
 
 from accounts.house import House
-from basics.columns import Numbers, as_day, as_price, copy_arrays_in, fetch_arrays, listed, numbers
-from basics.database import fetch
+from basics.columns import Numbers, as_day, as_price, copy_arrays_in, fetch_arrays, numbers
+from basics.database import fetch, listed
 from ledger import journal, proceeds
 from ledger.exchanges import exchange_of
 from ledger.fill_sets import Fills, LotSet, NamedLots

@@ -11,8 +11,8 @@ from django.db import transaction
 from django.db.models import Count, Min
 
 from accounts.house import House
-from basics.columns import fetch_arrays, listed
-from basics.database import fetch
+from basics.columns import fetch_arrays
+from basics.database import fetch, listed
 from ledger.fill_sets import Fills
 from ledger.models import StagedFill
 from ledger.set_booking import Booking, Overclosed

@@ -7,6 +7,7 @@ from decimal import Decimal
 from django.db.models import Count, F, QuerySet
 
 from basics.locks import by_ranges
+from basics.lookups import among
 from ledger.positions import lots_held
 from ledger.terms import Direction, Effect
 from orders.models import Action, Order
@@ -116,7 +117,7 @@ def lapse_through(moment: datetime) -> None:
 def trim_closes(now: datetime, account_ids: Collection[int] | None = None) -> None:
     """An imported execution may close lots that an order was holding. The newest orders give way."""
     closes = Order.objects.filter(status=OrderStatus.WORKING, effect=Effect.CLOSE).order_by("id")
-    if not (closes := closes if account_ids is None else closes.filter(account__in=account_ids)):
+    if not (closes := closes if account_ids is None else closes.filter(among("account", account_ids))):
         return
     free = lots_held(account__in={order.account_id for order in closes})
     share: dict[tuple[int, str], int] = {}  # the two legs of a pair have one between them

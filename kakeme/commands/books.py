@@ -64,10 +64,11 @@ def discard(kind: str, reference: str, reason: str) -> None:
 def close_day(day: date, set_aside: bool = False) -> None:
     """Do whatever is still due for DATE, and publish it. If it is closed, value those set aside that now can be."""
     with started():
-        from settlement.day import close, schedule
+        from settlement.day import schedule
+        from settlement.day.published import summary
 
         published = schedule.close_day(day, clock.now(), progress, set_aside=set_aside)
-        click.echo(f"{day} is closed: {close.summary(published)}.")
+        click.echo(f"{day} is closed: {summary(published)}.")
         _say_what_waits()
 
 
@@ -130,7 +131,7 @@ def export(out: Path, day: date | None, as_published: bool = False) -> None:
 def replay(case: Path, out: Path, market: Path | None, first: date | None, last: date | None, keep: bool) -> None:
     """Run a case folder under a simulated clock, and export."""
     with started(scratch=not keep):
-        from settlement.day import close
+        from settlement.day.published import summary
         from settlement.review import replay as replaying
         from settlement.review import reports
 
@@ -139,7 +140,7 @@ def replay(case: Path, out: Path, market: Path | None, first: date | None, last:
         reports.export(out, days[0].day, days[-1].day)
         if orders is not None:
             reports.export_orders(out, orders)
-        last_day = close.summary(days[-1])
+        last_day = summary(days[-1])
     calls = counted(sum(day.margin_calls for day in days), "margin call")
     deficits = counted(sum(day.deficits for day in days), "deficit")
     click.echo(f"Closed {days[0]} to {days[-1]}, with {calls} and {deficits} in all.")

@@ -21,7 +21,7 @@ from market.sessions import cut_off
 from orders.entry import exercise
 from orders.models import Intent
 from oversight.roles import Role
-from settlement.day import close
+from settlement.day.published import summary
 from settlement.day.schedule import Report, run_due
 from statements.issuing import issue_balance_report
 
@@ -76,7 +76,7 @@ def build(seed: int, report: Report) -> str:
         firm.trade(market)
         firm.close(market)
         _instruct_if_due(market.date)
-        report(f"[{number}/{len(days)}] {market.date}: {close.summary(PublishedDay.objects.get(day=market.date))}")
+        report(f"[{number}/{len(days)}] {market.date}: {summary(PublishedDay.objects.get(day=market.date))}")
     clock.set_simulated(Path(os.environ["KAKEME_CLOCK_FILE"]), TradingDay.load(days[-1].date).cut_off)
     password = _make_sign_ins(firm.customers[0].number)
     live.advance(0)

@@ -12,6 +12,7 @@ from accounts.house import House
 from bank.crediting import undated_deposits
 from basics import clock
 from basics.locks import by_ranges
+from basics.lookups import among
 from basics.money import counted
 from basics.refusals import BadInput, Refusal
 from ledger import cash, executions, queue, staging
@@ -88,12 +89,12 @@ def book_through(day: TradingDay, moment: datetime, actor: Actor) -> None:
     movements, fills = CashMovement.objects.filter(at__lte=moment), _fills_through(day, moment)
     book(movements, fills.none(), actor, moment)
     if accounts := _unbooked_by_account(fills):
-        share(book_those_in_turn, accounts, day, moment, _FILLS_AT_A_TIME)
+        share(book_those_in_turn, accounts, day, moment, _FILLS_AT_A_TIME, mostly_sql=True)
         book(movements.none(), fills, actor, moment)
 
 
 def book_those_in_turn(account_ids: list[int], day: TradingDay, moment: datetime) -> None:
-    fills = _fills_through(day, moment).filter(_UNBOOKED, account__in=account_ids)
+    fills = _fills_through(day, moment).filter(_UNBOOKED, among("account", account_ids))
     with suppress(BadInput):  # nothing has been written, and whoever has the turn finds the close that does not fit
         executions.book(fills.exclude(account__in=accounts_behind(fills)), day.calendar, day.house)
         life.trim_closes(moment, account_ids)
@@ -109,14 +110,14 @@ def book_stored_transfers(actor: Actor) -> None:
 
 
 def book_staged(day: TradingDay, now: datetime) -> None:
-    share(book_those_staged, staging.staged_by_account(), day, now, _FILLS_AT_A_TIME)
+    share(book_those_staged, staging.staged_by_account(), day, now, _FILLS_AT_A_TIME, mostly_sql=True)
 
 
 def book_those_staged(account_ids: list[int], day: TradingDay, now: datetime) -> None:
     """An account's rows are only recorded if they are behind the books, or have recorded ones to take turns with."""
-    rows = StagedFill.objects.filter(account__in=account_ids)
+    rows = StagedFill.objects.filter(among("account", account_ids))
     rows = rows.annotate(reason=Value(Reason.TRADE.value), order_id=Value(0))
-    recorded = Execution.objects.filter(_UNBOOKED, account__in=account_ids, trading_day=day.date, at__lte=now)
+    recorded = Execution.objects.filter(_UNBOOKED, among("account", account_ids), trading_day=day.date, at__lte=now)
     staging.record({*accounts_behind(rows), *recorded.values_list("account", flat=True)})
     staging.book(account_ids, day.calendar, day.house)
     life.trim_closes(now, account_ids)
@@ -207,7 +208,8 @@ def _before_an_ending(fills: QuerySet[Any]) -> Q:
     """An option that is exercised early may be assigned by what the other accounts held."""
     early = [key for key, product in catalogue().items() if product.delivers_future]
     before = Q()
-    for contract in Contract.objects.filter(product__in=early, pk__in=fills.values("contract")):
+    listed = Contract.objects.filter(product__in=early)
+    for contract in listed.filter(pk__in=fills.values("contract")) if listed.exists() else ():
         for event in exchange_of(contract.terms.product).endings(contract, load_calendar(), House.load()):
             before |= Q(contract=contract.pk, trading_day__lte=event.at.date())
     return before

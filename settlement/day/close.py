@@ -8,7 +8,7 @@ from django.db import connection, transaction
 
 from basics.database import copy_in, fetch
 from basics.locks import stop_requests
-from basics.money import counted, yen
+from basics.money import counted
 from basics.refusals import Waiting
 from ledger import journal
 from ledger.journal import Posting
@@ -131,14 +131,3 @@ def finish(day: TradingDay, mark: tuple[int, int] | None, now: datetime) -> None
     since = CashMovement.objects.filter(trading_day__gt=day.date, kind=MovementKind.TRANSFER_IN).exclude(batch=None)
     called = Call.objects.filter(day=day.date, account__in=since.values("account"))
     mark_those_paid(now, among=list(called.values_list("account", flat=True)))
-
-
-def summary(published: PublishedDay) -> str:
-    aside = len(set_aside.still_set_aside(published.day))
-    valued = counted(published.accounts + published.set_aside - aside, "account")
-    return (
-        f"{valued} valued, {f'{aside:,} set aside, ' * bool(aside)}{counted(published.margin_calls, 'margin call')}, "
-        f"{counted(published.deficits, 'deficit')}, {yen(published.shortfall)} at risk"
-        + ", with the house's estimate for those set aside" * bool(published.set_aside)
-        + (" (margin is the house's estimate)" if RiskSource(published.source).is_estimate else "")
-    )

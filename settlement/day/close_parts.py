@@ -1,14 +1,13 @@
 """Valuing one range of accounts at the cut-off. Any process may do any part, and each commits on its own."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import replace
-from threading import Event, Lock
+from functools import partial
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
-from django.db import OperationalError, connection, transaction
+from django.db import connection, transaction
 from django.db.models import QuerySet
 
 from accounts.models import RestrictionKind
@@ -24,6 +23,7 @@ from margin.restricted import multipliers, reaches
 from margin.valuation import Valuations, value
 from market.models import Contract
 from settlement.day import set_aside
+from settlement.day.parts import second_thread
 from settlement.day.set_aside import Lacks
 from settlement.models import ClosePart, CloseRun
 
@@ -133,7 +133,7 @@ class _Worker:
 def work_on_parts(*, wait: bool) -> None:
     """Does parts until none is free. With `wait`, also sees those of other processes through, or takes them over."""
     worker = _Worker()
-    with _second_thread(worker) if wait and _is_worth_a_thread() else nullcontext():
+    with second_thread(partial(worker.do_one, skip_locked=True)) if wait and _is_worth_a_thread() else nullcontext():
         while worker.do_one(skip_locked=True):
             pass
     while wait and worker.do_one(skip_locked=False):
@@ -149,26 +149,3 @@ def _is_worth_a_thread() -> bool:
         return False
     sizes = [last - first + 1 for first, last in _undone().values_list("first_account", "last_account")]
     return sum(sizes[1:]) >= _WORTH_A_THREAD
-
-
-@contextmanager
-def _second_thread(worker: _Worker) -> Iterator[None]:
-    """It takes parts as a helper does, so that Python works on one while PostgreSQL works on another."""
-    stop = Event()
-
-    def help_out() -> None:
-        try:
-            # A part that it cannot do is left, and the first thread comes to it and says why.
-            with suppress(Waiting, OperationalError):
-                while not stop.is_set() and worker.do_one(skip_locked=True):
-                    pass
-        finally:
-            connection.close()
-
-    with ThreadPoolExecutor(1) as pool:
-        helping = pool.submit(help_out)
-        try:
-            yield
-        finally:
-            stop.set()
-    helping.result()

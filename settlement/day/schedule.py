@@ -35,6 +35,7 @@ from settlement.day.deadline import deadlines_through, judge_calls
 from settlement.day.dormancy import close_dormant
 from settlement.day.liquidation import liquidate, start_those_due
 from settlement.day.parts import Summon, helped_by
+from settlement.day.published import summary
 from settlement.day.sq import settle_those_with_values
 from settlement.day.turn import turn
 from settlement.intake import disputes, exceptions, holds
@@ -357,7 +358,7 @@ def _value_and_publish(day: TradingDay, task: _Task, run: _Run, *, is_alone: boo
         left = Step.objects.filter(day=day.date).exclude(state=StepState.DONE).exclude(name=StepName.CLOSE)
         detail = Concat(Value("left for accounts set aside: "), "detail", output_field=TextField())
         left.update(state=StepState.DONE, since=run.now, detail=detail)
-        outcome = StepState.DONE, close.summary(close.publish(day, run.now))
+        outcome = StepState.DONE, summary(close.publish(day, run.now))
         step = _note(day.date, task, outcome, run.now, run.report)
         close.finish(day, None if is_alone else mark, run.now)
     return step

@@ -11,7 +11,8 @@ import numpy as np
 from django.db import transaction
 from django.db.models import Q
 
-from basics.columns import as_number, fetch_arrays, listed
+from basics.columns import as_number, fetch_arrays
+from basics.database import listed
 from basics.money import counted, plain
 from basics.refusals import Waiting
 from ledger.endings import ENDING_REASONS
@@ -60,7 +61,15 @@ def settle_those_with_values(day: TradingDay) -> Done:
     for contract, value in values.items():
         by_value[str(value)].append(contract.pk)
     holders, lots = (each.tolist() for each in np.unique(accounts[due], return_counts=True))
-    share(settle, dict(zip(holders, lots, strict=True)), day, day.opens, _LOTS_AT_A_TIME, contracts=by_value)
+    share(
+        settle,
+        dict(zip(holders, lots, strict=True)),
+        day,
+        day.opens,
+        _LOTS_AT_A_TIME,
+        mostly_sql=True,
+        contracts=by_value,
+    )
     return Done("; ".join([f"{counted(len(positions), 'position')} settled", *checked]), lacking)
 
 

@@ -10,8 +10,8 @@ from django.db import connection
 
 from accounts.account_file import find_accounts
 from basics.chunks import Chunk, LargeTable
-from basics.columns import Numbers, as_number, as_time, copy_arrays_into, listed
-from basics.database import analyse_if_doubled, fetch
+from basics.columns import Numbers, as_number, as_time, copy_arrays_into
+from basics.database import analyse_if_doubled, fetch, listed
 from basics.imports import Imported
 from basics.refusals import Refusal
 from basics.tables import Row

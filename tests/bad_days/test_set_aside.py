@@ -13,8 +13,9 @@ from orders.venues import gateway as outbox
 from orders.venues.breakers import declare_halt
 from oversight import uptime
 from settlement.corrections import market_values, overrides
-from settlement.day import close, jumps
+from settlement.day import jumps
 from settlement.day.calendar_change import put_off_sq, set_day_kind
+from settlement.day.published import summary
 from settlement.intake.imports import import_file
 from settlement.models import Jump
 from settlement.review import reports
@@ -81,7 +82,7 @@ def test_the_firms_totals_count_it_on_the_estimate(short_put):
     short_put.cash("C", f"{TUE} 10:00:00", "transfer_out", 101_980)
     published = short_put.close(TUE, NO_PUT, set_aside=True)
     assert (published.accounts, published.requirement, published.shortfall) == (2, 3_000_000 + 2_500_000, 100_000)
-    assert "100,000 yen at risk, with the house's estimate for those set aside" in close.summary(published)
+    assert "100,000 yen at risk, with the house's estimate for those set aside" in summary(published)
 
 
 def test_it_is_valued_for_each_day_that_it_missed_and_called_only_for_the_latest(short_put):

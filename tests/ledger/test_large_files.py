@@ -55,7 +55,12 @@ def test_the_sieve_lets_by_only_what_the_door_would_let_in(broker, monkeypatch):
     broker.deliver(f"{TUE} 09:25", "executions", *random_rows(rng, 12))
     broker.run_due(f"{TUE} 09:25")
     came = execution_files.Arrival(None, moment(NOW), calendar, moment(MON).date(), queue=True)
-    twins = [[], [], [f"X,A,{TUE} 09:10:00,{LARGE},buy,open,2,60000"], [f"E3,B,{TUE} 09:10:00,{LARGE},buy,open,2,60000"]]
+    twins = [
+        [],
+        [],
+        [f"X,A,{TUE} 09:10:00,{LARGE},buy,open,2,60000"],
+        [f"E3,B,{TUE} 09:10:00,{LARGE},buy,open,2,60000"],
+    ]
     for _ in range(40):
         file = file_of(*random_rows(rng, rng.randint(1, 7)), *rng.choice(twins))
         sieved = after(lambda: execution_files.take_executions(type(came)(**vars(came) | {"file": file})))  # noqa: B023

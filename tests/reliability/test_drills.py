@@ -93,7 +93,7 @@ def test_customers_order_during_a_close(installation):
         ("order", Answer(201, {}, 1.0), None),
         ("order", Answer(422, {"code": "insufficient_margin"}, 0.1), None),
         ("order", Answer(503, {"code": "busy"}, 0.8, True), None),
-        (TRANSFER, Answer(202, {}, 0.8), None),
+        (TRANSFER, Answer(201, {"booked": False}, 0.8), None),
         ("order", Answer(201, {}, 1.01), "1 waited over 1 s, the longest 1.01 s"),
         ("order", Answer(503, {}, 0.1), "1 answered 503"),
         ("order", Answer(500, {}, 0.1, True), "1 answered 500"),

@@ -234,9 +234,10 @@ def test_a_helper_books_some_ranges_and_one_that_dies_loses_nothing(books, monke
     def help_once_then_die():
         do_one({})
         pids.add(fetch("SELECT pg_backend_pid()")[0])
-        with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        with monkeypatch.context() as patch:
             patch.setattr("orders.life.trim_closes", lambda *_: sys.exit())
-            do_one({})
+            with pytest.raises(SystemExit):
+                do_one({})
 
     with ThreadPoolExecutor() as pool, parts.helped_by(lambda _count: in_a_thread(pool, help_once_then_die).result()):
         importing(*(f"E{n},{n},{TUE} 09:00:00,{MINI},buy,open,1,60000" for n in "ABC"))()
