@@ -15,7 +15,7 @@ from margin.moved_prices import MovedPrices
 from market.calendar import Calendar
 from market.models import Contract, Halt, PriceFile, Quote, QuoteKind, SettlementPrice, load_calendar
 from market.price_limits import Limits, Trip
-from market.sessions import cut_off, sessions_of, trading_day
+from market.sessions import Session, cut_off, session_of, sessions_of, trading_day
 from market.ticks import Ticks
 
 # SQL for what tells one state of the market from another. Ids come from sequences, and never repeat; a value is
@@ -60,6 +60,7 @@ class MarketView:
         self._moved: MovedPrices | None = None
         self._contracts: dict[int | str, Contract] = {}
         self._references: dict[int, Reference | None] = {}
+        self._sessions: tuple[datetime | None, dict[tuple[str, date], Session]] = None, {}
 
     @staticmethod
     def of(edition: str) -> "MarketView":
@@ -95,6 +96,15 @@ class MarketView:
         if unseen := [pk for pk in ids if pk not in self._contracts]:
             self._contracts.update(Contract.objects.in_bulk(unseen).items())
         return [self._contracts[pk] for pk in ids]
+
+    def session_of(self, contract: Contract, now: datetime) -> Session:
+        """Remembered for the moment last asked about, at which thousands of contracts have a few sessions."""
+        moment, known = self._sessions
+        if moment != now:
+            self._sessions = now, (known := {})
+        if (key := (contract.product, contract.last_trading_day)) not in known:
+            known[key] = session_of(contract.terms, self.calendar, now)
+        return known[key]
 
     def is_listed(self, contract: Contract, day: date) -> bool:
         """By the feed or by staff. It is never remembered, for it changes between editions."""

@@ -1,6 +1,6 @@
 """Which close-outs need a look. A look costs far more than asking, and most of the time nothing has happened."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from basics.database import fetch
@@ -25,8 +25,9 @@ _DUE = f"""
     ORDER BY account_id
 """
 _SEEN = f"""
-    UPDATE orders_closeout own SET seen = {_STATE}, look_again_at = %(again)s
-    WHERE account_id = %(account)s AND ended_at IS NULL RETURNING id
+    UPDATE orders_closeout own SET seen = {_STATE}, look_again_at = looked.again
+    FROM unnest(%(accounts)s::bigint[], %(again)s::timestamptz[]) AS looked (account, again)
+    WHERE own.account_id = looked.account AND own.ended_at IS NULL RETURNING own.id
 """
 
 
@@ -34,5 +35,9 @@ def accounts_due(close_outs: Collection[int], now: datetime) -> list[int]:
     return [account for (account,) in fetch(_DUE, {"ids": list(close_outs), "now": now})] if close_outs else []
 
 
-def note_seen(account_id: int, now: datetime, again: datetime) -> None:
-    fetch(_SEEN, {"account": account_id, "now": now, "again": again})
+def note_seen(looks: Sequence[tuple[int, datetime, datetime]]) -> list[None]:
+    """Each is an account, when it was looked at, and when to look again."""
+    for now in {now for _account, now, _again in looks}:
+        again = {account: again for account, its_now, again in looks if its_now == now}
+        fetch(_SEEN, {"accounts": list(again), "now": now, "again": list(again.values())})
+    return [None] * len(looks)

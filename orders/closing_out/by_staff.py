@@ -15,6 +15,7 @@ from orders.closing_out import states
 from orders.closing_out.forced import forced_order, send
 from orders.closing_out.scales import Position
 from orders.closing_out.situation import Situation
+from orders.closing_out.together import alone, together
 from orders.closing_out.working import work_on
 from orders.entry import account_checks, market_checks
 from orders.entry.proposal import Proposal
@@ -126,7 +127,7 @@ def send_own(close_out: CloseOut, key: str, ticket: Ticket, reason: str, actor: 
             raise Refusal(_("That order has been sent already."))
         if close_out.status != CloseOutStatus.TAKEN_OVER:
             raise Refusal(_("Take the close-out over first."))
-        situation, quantity = Situation(close_out, actor.now), int(ticket.quantity)
+        situation, quantity = alone(Situation.read(close_out, actor.now)), int(ticket.quantity)
         position, session = _checked(situation, ticket)
         venue = situation.market.rules_on(session.trading_day).orders.venue
         own = forced_order(close_out, position, quantity, session, venue, actor.now)
@@ -134,7 +135,7 @@ def send_own(close_out: CloseOut, key: str, ticket: Ticket, reason: str, actor: 
         own.price, own.placed_by, own.fingerprint = ticket.price, actor.name, key
         scales = situation.scales
         held = scales.holdings(situation.held)
-        before, after = (scales.weigh(each) for each in (held, held - scales.holdings({position: quantity})))
+        before, after = together(scales.weigh(each) for each in (held, held - scales.holdings({position: quantity})))
         take_standing_quotes(send([own]), actor.now, situation.market)
         actor.record_with_reason("send closing order", f"{close_out.account} {own}", reason)
         work_on(close_out.account_id, actor.now)

@@ -10,6 +10,7 @@ from ledger.terms import Direction, Effect
 from market.sessions import Session
 from orders.closing_out.scales import Position
 from orders.models import CloseOut, Order
+from orders.rows import insert_all
 from orders.terms import Condition
 from orders.venues.venue import venue_named
 
@@ -31,7 +32,7 @@ def forced_order(
         lapses_at=session.closes,
         venue=venue,
         forced=True,
-        close_out=close_out,
+        close_out_id=close_out.pk,
         liquidation_id=close_out.liquidation_id,
     )
 
@@ -44,7 +45,7 @@ def send(orders: Sequence[Order]) -> list[Order]:
     for order in orders:
         sent[order.account_id] += 1
         order.reference = f"/forced/{sent[order.account_id]}"  # no customer's key starts with a slash
-    saved = Order.objects.bulk_create(orders)
-    for venue in {order.venue for order in saved}:
-        venue_named(venue).send([order for order in saved if order.venue == venue])
-    return saved
+    insert_all(orders)
+    for venue in {order.venue for order in orders}:
+        venue_named(venue).send([order for order in orders if order.venue == venue])
+    return list(orders)

@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from ledger.positions import lots_held
+from orders.closing_out.records import WORD_MAY_COME
 from orders.closing_out.rounds import slice_and_rest
 from orders.closing_out.scales import Position
-from orders.closing_out.situation import WORD_MAY_COME
 from orders.closing_out.states import unfinished
 from orders.models import CloseOut
 from orders.terms import CloseOutStatus

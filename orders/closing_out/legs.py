@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
-from functools import cached_property
 
-from accounts.rules import HouseRules
+from django.utils.functional import cached_property
+
 from ledger.models import Execution
 from ledger.terms import Direction
 from market.models import Contract, Halt
-from market.sessions import Session, SessionKind, session_of
+from market.sessions import Session, SessionKind
 from market.ticks import Ticks
 from orders.closing_out.collars import collar, limit_price
 from orders.closing_out.scales import Position
@@ -27,6 +27,7 @@ _FAILURES = (Ending.VENUE, Ending.OFFERED_AGAIN, Ending.OPENING_PASSED)
 class Leg:
     position: Position
     contract: Contract
+    session: Session  # under way for its contract, or else the next
     held: int
     reserved: dict[Hindrance, int]  # lots that something else may close, or may have closed
     orders: list[Order]  # the close-outs' own, oldest first
@@ -37,21 +38,22 @@ class Leg:
     trusted: Trusted
     now: datetime
 
-    @cached_property
-    def session(self) -> Session:
-        return session_of(self.contract.terms, self.market.calendar, self.now)
+    def __post_init__(self) -> None:
+        self.rules = self.market.rules_on(self.session.trading_day)
+        self.side: str = Direction(self.position.direction).closing_side
+        self._limits: dict[int, Decimal | None] = {}
+        self._sort_orders()
 
-    @property
-    def rules(self) -> HouseRules:
-        return self.market.rules_on(self.session.trading_day)
+    def add(self, order: Order) -> None:
+        """An order that changes in any other way calls for a new Leg."""
+        self.orders.append(order)
+        self._sort_orders()
+        for remembered in ("hindrance", "can_be_offered", "attempt", "terms", "_failures"):
+            self.__dict__.pop(remembered, None)
 
-    @property
-    def side(self) -> str:
-        return Direction(self.position.direction).closing_side
-
-    @property
-    def live(self) -> list[Order]:
-        return [order for order in self.orders if order.status in LIVE]
+    def _sort_orders(self) -> None:
+        self.live = [order for order in self.orders if order.status in LIVE]
+        self._tries = [order for order in self.orders if order.lapses_at == self.session.closes]
 
     @property
     def on_order(self) -> int:
@@ -73,7 +75,7 @@ class Leg:
         halted = any(halt.starts_at <= moment < halt.ends_at for halt in self.halts for moment in moments)
         return Hindrance.HALT if halted else None
 
-    @property
+    @cached_property
     def hindrance(self) -> Hindrance | None:
         """Why nothing more can be expected of it for now."""
         if self.closed_because:
@@ -86,18 +88,18 @@ class Leg:
             return next((cause for cause in Hindrance if self.reserved.get(cause)), None)
         return Hindrance.NO_PRICE if self.terms is None else None
 
-    @property
+    @cached_property
     def can_be_offered(self) -> bool:
         """After a try that got nothing there is a pause, or a few rejections would use up the session's tries."""
         pausing = any(not order.filled and not self._has_had_its_time(order) for order in self._failures[-1:])
         return not self.hindrance and not pausing and self.terms is not None
 
-    @property
+    @cached_property
     def attempt(self) -> int:
         """Which try its next order is."""
         return max([1, *(order.attempt + 1 for order in self._failures), *(order.attempt for order in self.live)])
 
-    @property
+    @cached_property
     def terms(self) -> tuple[Condition, Decimal | None] | None:
         """Of its next order. Only a future's first of a day session has no limit. None if it needs one and has none."""
         session, is_first = self.session, all(order.status == OrderStatus.WORKING for order in self._tries)
@@ -110,13 +112,18 @@ class Leg:
         return (Condition.LIMIT, price) if (price := self.limit(self.attempt)) else None
 
     def limit(self, attempt: int) -> Decimal | None:
+        if attempt not in self._limits:
+            self._limits[attempt] = self._limit(attempt)
+        return self._limits[attempt]
+
+    def _limit(self, attempt: int) -> Decimal | None:
         product, day = self.contract.terms.product, self.session.trading_day
         calm = self.market.limits(self.contract, day, [])
         if (price := self._trusted_price) is None or (calm is None and not product.is_option):
             return None
         first_limit = None if calm is None or product.is_option else calm.band().upper - calm.centre
         begun = [halt for halt in self.halts if halt.starts_at <= self.now]
-        ticks, today = Ticks.of(product, day), self.market.limits(self.contract, day, begun)
+        ticks, today = Ticks.of(product, day), self.market.limits(self.contract, day, begun) if begun else calm
         width = collar(price, attempt, first_limit, ticks.at(price), self.rules.close_out)
         return limit_price(self.side, price, width, ticks, today.band() if today else None)
 
@@ -148,11 +155,7 @@ class Leg:
     def _breaks(self) -> list[datetime]:
         return [*(halt.ends_at for halt in self.halts), *(self.session.lunch or ())]
 
-    @property
-    def _tries(self) -> list[Order]:
-        return [order for order in self.orders if order.lapses_at == self.session.closes]
-
-    @property
+    @cached_property
     def _failures(self) -> list[Order]:
         """Since the last order that filled wholly."""
         failures: list[Order] = []

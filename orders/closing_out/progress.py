@@ -10,8 +10,8 @@ from ledger.models import Execution
 from ledger.positions import lots_held
 from ledger.terms import Direction
 from market.models import Contract
+from orders.closing_out.records import position_of
 from orders.closing_out.scales import Position
-from orders.closing_out.situation import position_of
 from orders.models import CloseOut, Order
 from orders.terms import LIVE
 

@@ -6,23 +6,25 @@ from functools import cached_property
 
 from orders import life
 from orders.closing_out import goals
-from orders.closing_out.forced import forced_order, send
+from orders.closing_out.forced import forced_order
 from orders.closing_out.hedges import Guard
 from orders.closing_out.legs import Leg
+from orders.closing_out.records import position_of
 from orders.closing_out.scales import Lots, Position
-from orders.closing_out.situation import Situation, position_of
+from orders.closing_out.situation import Situation
+from orders.closing_out.together import Steps
 from orders.models import CloseOut, Order
 from orders.terms import Ending, Hindrance, OrderStatus
 from orders.venues.venue import GATEWAY
 
 
-def lots_to_keep(close_out: CloseOut, situation: Situation) -> dict[Position, int]:
+def lots_to_keep(close_out: CloseOut, situation: Situation) -> Steps[dict[Position, int]]:
     """By what is held now."""
     if not situation.held or not (close_out.only_restores or close_out.contracts):
         return {}
     if close_out.only_restores:
-        return goals.restoring_margin(situation.scales, situation.held, situation.funds.margin_received)
-    return goals.without_contracts(situation.scales, situation.held, close_out.contracts)
+        return (yield from goals.restoring_margin(situation.scales, situation.held, situation.funds.margin_received))
+    return (yield from goals.without_contracts(situation.scales, situation.held, close_out.contracts))
 
 
 def slice_and_rest(close_out: CloseOut, held: Lots) -> tuple[dict[Position, int], dict[Position, int]]:
@@ -37,15 +39,25 @@ class Round:
 
     def __init__(self, situation: Situation) -> None:
         self.situation, self.close_out, self.now = situation, situation.close_out, situation.now
-        self.legs, held, self.rules = situation.legs, situation.held, situation.market.rules_on(situation.day).close_out
+        self.legs, held, self.rules = situation.legs, situation.held, situation.scene.rules.close_out
         self.slice, self.rest_of_slice = slice_and_rest(self.close_out, held)
         if not any(self.rest_of_slice.values()):
             self.slice, self.rest_of_slice, self.close_out.slice = {}, {}, []
+        self.wanted: dict[Position, int] = {}
+
+    @classmethod
+    def begin(cls, close_out: CloseOut, now: datetime) -> Steps["Round"]:
+        round = cls((yield from Situation.read(close_out, now)))
+        yield from round._set_goal()
+        return round
+
+    def _set_goal(self) -> Steps[None]:
         # A goal that moved while orders were out could have two legs closed where one would do.
         if not self.slice and not any(leg.live for leg in self.legs):
-            self.close_out.keeps = [[*each, lots] for each, lots in lots_to_keep(self.close_out, situation).items()]
+            to_keep = yield from lots_to_keep(self.close_out, self.situation)
+            self.close_out.keeps = [[*each, lots] for each, lots in to_keep.items()]
         keeps = {Position(pk, way): lots for pk, way, lots in self.close_out.keeps}
-        keeps |= {leg.position: leg.held for leg in self.legs if leg.contract.last_trading_day < situation.day}
+        keeps |= {leg.position: leg.held for leg in self.legs if leg.contract.last_trading_day < self.situation.day}
         self.wanted = {leg.position: max(leg.held - keeps.get(leg.position, 0), 0) for leg in self.legs}
 
     @property
@@ -59,22 +71,23 @@ class Round:
         may_open = any(lots > 0 and (not contracts or each[0] in contracts) for _, each, lots in self.situation.doubts)
         return not (self.lots_left or may_open or any(leg.live for leg in self.legs))
 
-    def call_back(self) -> bool:
+    def call_back(self) -> Steps[bool]:
         """True if it has changed any order."""
         changes = [*self._in_the_way()]
-        for leg in self.legs:
-            changes += self._too_much(leg) or self._overdue(leg)
+        for leg in (leg for leg in self.legs if leg.live):
+            changes += (yield from self._too_much(leg)) or self._overdue(leg)
         for order, by, ending in changes:
             order.refresh_from_db()  # it may have ended with another of its strategy
             life.reduce(order, by, ending, self.now)
         return bool(changes)
 
-    def offer(self) -> list[Order]:
+    def offer(self) -> Steps[list[Order]]:
+        """The orders to send, not yet saved."""
         if self._goal_is_in_doubt:
             return []
-        going = {position: lots for position, lots in self._alone() if lots}
+        going = yield from self._alone()
         if not going and not self.slice:
-            self._begin_slice()
+            yield from self._begin_slice()
         going |= {
             leg.position: min(self.rest_of_slice[leg.position] - leg.on_order, leg.free)
             for leg in self.legs
@@ -83,14 +96,13 @@ class Round:
         orders: list[Order] = []
         for leg in self.legs:
             # One account's bid and offer in one contract could meet each other, which would be a wash trade.
-            others = (order for each in self.legs for order in each.live)
-            would_meet = any(order.contract_id == leg.contract.pk and order.side != leg.side for order in others)
+            would_meet = any(each.live for each in self.legs if each.contract is leg.contract and each is not leg)
             if (lots := going.get(leg.position, 0)) > 0 and not would_meet and (terms := leg.terms):
                 order = forced_order(self.close_out, leg.position, lots, leg.session, leg.rules.orders.venue, self.now)
                 (order.condition, order.price), order.attempt = terms, leg.attempt
                 orders.append(order)
-                leg.orders.append(order)
-        return send(orders)
+                leg.add(order)
+        return orders
 
     def hindrance(self) -> Hindrance:
         found = {leg.hindrance or self._waits_for(leg) for leg in self.legs if self.wanted[leg.position] or leg.live}
@@ -123,6 +135,8 @@ class Round:
 
     def _in_the_way(self) -> Iterator[tuple[Order, int, Ending]]:
         """The customer may still close by himself, but an order that has had its time must not hold the lots."""
+        if not self.situation.orders:
+            return
         patience = timedelta(seconds=self.rules.retry_seconds)
         hopeful = (leg for leg in self.legs if leg.hindrance in (None, Hindrance.OTHER_ORDER))
         trading = {leg.position for leg in hopeful if self.wanted[leg.position]}
@@ -131,7 +145,7 @@ class Round:
             if is_customers and position_of(order) in trading and self.now >= order.placed_at + patience:
                 yield order, order.unfilled, Ending.LIQUIDATION
 
-    def _too_much(self, leg: Leg) -> list[tuple[Order, int, Ending]]:
+    def _too_much(self, leg: Leg) -> Steps[list[tuple[Order, int, Ending]]]:
         """A late trade may have closed the lots, or made a hedge of them. The newest orders give way."""
         working = [order for order in leg.live if order.status == OrderStatus.WORKING]
         ordered = sum(order.unfilled for order in working)
@@ -139,7 +153,7 @@ class Round:
         room = self.wanted[leg.position] - sum(leg.reserved.values()) - leaving
         safe = room = max(min(room, ordered), 0)
         if room and leg.position not in self.slice:
-            safe = self._how_far(leg, room, alone=True)
+            safe = yield from self._how_far(leg, room, alone=True)
         changes, excess = [], ordered - safe
         for order in reversed(working):
             if (by := min(excess, order.unfilled)) > 0:
@@ -151,13 +165,15 @@ class Round:
         overdue = (order for order in leg.live if leg.is_overdue(order) and not leg.is_last(order))
         return [(order, order.unfilled, Ending.OFFERED_AGAIN) for order in overdue]
 
-    def _alone(self) -> Iterator[tuple[Position, int]]:
+    def _alone(self) -> Steps[dict[Position, int]]:
+        going = {}
         for leg in self.legs:
             most = min(self.wanted[leg.position] - leg.on_order - sum(leg.reserved.values()), leg.free)
-            if most > 0 and leg.position not in self.slice and self._may_go_alone(leg) and leg.can_be_offered:
-                if lots := self._how_far(leg, most):
-                    self._let_out({leg.position: lots})
-                yield leg.position, lots
+            may_go = most > 0 and leg.position not in self.slice and self._may_go_alone(leg) and leg.can_be_offered
+            if may_go and (lots := (yield from self._how_far(leg, most))):
+                self._let_out({leg.position: lots})
+                going[leg.position] = lots
+        return going
 
     def _may_go_alone(self, leg: Leg) -> bool:
         """What goes only because it hedges a contract that must go, goes only in step with it."""
@@ -168,25 +184,25 @@ class Round:
     def _left(self) -> list[Position]:
         return [position for position, lots in self.wanted.items() if lots]
 
-    def _begin_slice(self) -> None:
+    def _begin_slice(self) -> Steps[None]:
         """Only when every leg that can be hoped for is held back as a hedge."""
         legs = [leg for leg in self.legs if self.wanted[leg.position] and not leg.hindrance]
         if len(legs) < 2 or any(leg.live or not leg.can_be_offered for leg in legs):
             return
         wanted = {leg.position: min(self.wanted[leg.position], leg.free) for leg in legs}
         weights = {leg.position: leg.contract.terms.product.weight for leg in legs}
-        self.slice = self._guard.slice(
+        self.slice = yield from self._guard.slice(
             wanted, [leg.position for leg in legs if self._may_go_alone(leg)], weights, self.rules.slice_lots
         )
         self.rest_of_slice = dict(self.slice)
         self.close_out.slice = [[*each, lots, self.situation.held[each] - lots] for each, lots in self.slice.items()]
 
-    def _how_far(self, leg: Leg, most: int, *, alone: bool = False) -> int:
+    def _how_far(self, leg: Leg, most: int, *, alone: bool = False) -> Steps[int]:
         if len(self.situation.positions) == 1:
             return most
         if self.situation.might_hedge_unseen(leg.position):
             return 0
-        return (self._unburdened if alone else self._guard).how_far(leg.position, most)
+        return (yield from (self._unburdened if alone else self._guard).how_far(leg.position, most))
 
     def _let_out(self, lots: Lots) -> None:
         if len(self.situation.positions) > 1:

@@ -13,15 +13,17 @@ from ledger.positions import lots_held
 from ledger.terms import Effect
 from margin.book import last_published
 from margin.models import Liquidation, LiquidationStatus
-from market.sessions import cut_off, session_for, session_of
+from market.sessions import cut_off, session_for
 from orders import life
 from orders.closing_out.trusted import trusted_prices
 from orders.market_view import MarketView
 from orders.models import CloseOut, Order
+from orders.rows import insert_all, update_all
 from orders.terms import CloseOutCause, CloseOutStatus, Ending, Hindrance, OrderStatus
 from oversight.notices import NoticeKind, notify
 
 _NEED_A_PERSON = (Hindrance.FAILED, Hindrance.UNFILLED, Hindrance.NO_PRICE)
+_PROGRESS = ["status", "hindrance", "lots_left", "keeps", "slice", "moved_at", "looked_at", "alerted_at", "ended_at"]
 _ENDINGS: dict[str, Ending] = {CloseOutCause.DELIVERY: Ending.DELIVERY, CloseOutCause.STAFF: Ending.STAFF}
 
 
@@ -39,7 +41,7 @@ def start(close_outs: Sequence[CloseOut], now: datetime) -> list[CloseOut]:
     positions = lots_held(account__in={each.account_id for each in close_outs})
     contracts = market.contracts(sorted({contract for _account, contract, _direction in positions}))
     prices = trusted_prices(market, contracts, now).prices
-    sessions = {c.pk: session_of(c.terms, market.calendar, now) for c in contracts if c.last_trading_day >= day}
+    sessions = {c.pk: market.session_of(c, now) for c in contracts if c.last_trading_day >= day}
     opens = {pk: each.lunch[1] if each.lunch and each.lunch[0] <= now else each.opens for pk, each in sessions.items()}
     for (account, contract, direction), quantity in sorted(positions.items()):
         held[account].append([contract, direction, quantity, str(prices[contract]) if contract in prices else None])
@@ -50,7 +52,8 @@ def start(close_outs: Sequence[CloseOut], now: datetime) -> list[CloseOut]:
         each.lots_left = sum(row[2] for row in to_close)
         each.moved_at = max(now, min((opens[row[0]] for row in to_close), default=now))
     _clear_the_way(close_outs, now)
-    return CloseOut.objects.bulk_create(close_outs, batch_size=2000)
+    insert_all(close_outs)
+    return list(close_outs)
 
 
 def _clear_the_way(close_outs: Sequence[CloseOut], now: datetime) -> None:
@@ -64,7 +67,7 @@ def _clear_the_way(close_outs: Sequence[CloseOut], now: datetime) -> None:
 
 
 def note(close_out: CloseOut, lots_left: int, hindrance: Hindrance | None, now: datetime, rules: CloseOutRules) -> None:
-    """With no hindrance, it is complete. Once stuck, it stays so until lots go again."""
+    """With no hindrance, it is complete. Once stuck, it stays so until lots go again. The caller saves it."""
     has_moved = lots_left < close_out.lots_left
     close_out.looked_at, close_out.lots_left = now, lots_left
     close_out.moved_at = max(now, close_out.moved_at) if has_moved else close_out.moved_at
@@ -77,7 +80,20 @@ def note(close_out: CloseOut, lots_left: int, hindrance: Hindrance | None, now: 
             close_out.status, close_out.alerted_at = CloseOutStatus.STUCK, None
         elif has_moved and not is_stuck:
             close_out.status = CloseOutStatus.WORKING
-    close_out.save()
+
+
+def save_progress(close_outs: Sequence[CloseOut]) -> list[None]:
+    """What `note` and a round change."""
+    update_all(close_outs, _PROGRESS)
+    return [None] * len(close_outs)
+
+
+def note_failure(account_id: int) -> None:
+    """An error has stopped its close-outs, and staff are to be told."""
+    stopped = unfinished().filter(account=account_id, status__in=[CloseOutStatus.WORKING, CloseOutStatus.STUCK])
+    stopped.exclude(hindrance=Hindrance.FAILED).update(
+        status=CloseOutStatus.STUCK, hindrance=Hindrance.FAILED, alerted_at=None
+    )
 
 
 def resume_after_a_bust(order_id: int | None, now: datetime) -> None:
@@ -101,7 +117,9 @@ def call_back_orders(close_outs: QuerySet[CloseOut], now: datetime) -> None:
 
 def call_off(close_outs: QuerySet[CloseOut], now: datetime) -> int:
     """What has been closed stays closed."""
-    call_back_orders(close_outs := close_outs.filter(ended_at=None), now)
+    if not (close_outs := close_outs.filter(ended_at=None)).exists():
+        return 0
+    call_back_orders(close_outs, now)
     return close_outs.update(status=CloseOutStatus.CALLED_OFF, hindrance="", ended_at=now)
 
 

@@ -1,14 +1,13 @@
 """Taking a venue's fills into the ledger, and what they set off. The caller holds the accounts' locks."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from psycopg.types.json import Jsonb
 
-from basics.database import update_rows
 from basics.refusals import RuleRefusal
 from ledger import executions
 from ledger.executions import NewExecution
@@ -22,10 +21,13 @@ from orders.entry.proposal import Proposal
 from orders.funds.standing import Standing
 from orders.market_view import MarketView
 from orders.models import Order
+from orders.rows import update_all
 from orders.terms import LIVE, Ending, OrderStatus, OrderType
 from orders.venues.venue import PAPER
 
 _LATE_PRINT = timedelta(minutes=5)
+_SIMPLE = (OrderType.NORMAL, OrderType.STRATEGY, OrderType.BLOCK)
+_END = ["status", "ending", "ended_at"]
 
 
 @dataclass(frozen=True)
@@ -41,31 +43,60 @@ def take_fills(fills: Sequence[VenueFill], market: MarketView) -> list[Order]:
     """Gives the orders that the fills have released."""
     if not fills:
         return []
-    days = (max(day_of(fill.order, fill.at, market.calendar), market.day_under_way(fill.at)) for fill in fills)
-    executions.record_and_book(list(map(execution_of, fills, days)), market.calendar, market.house)
-    count_fills(fills)
-    return follow_fills(fills)
+    executions.record_and_book(list(map(execution_of, fills, _days_of(fills, market))), market.calendar, market.house)
+    if any(map(_sets_something_off, fills)):
+        count_fills(fills)
+        return follow_fills(fills)
+    _count(fills)
+    done = _end_those_filled(fills)
+    update_all(done, ["filled", *_END])  # in one statement, for each version of a row is indexed anew
+    update_all({fill.order for fill in fills}.difference(done), ["filled"])
+    return []
+
+
+def _days_of(fills: Sequence[VenueFill], market: MarketView) -> Iterator[date]:
+    """Worked out once for those that are alike, as an auction's are."""
+    known: dict[tuple[object, ...], date] = {}
+    for fill, contract in zip(fills, market.contracts([fill.order.contract_id for fill in fills]), strict=True):
+        order = fill.order
+        if (
+            alike := (contract.product, contract.last_trading_day, order.trading_day, order.lapses_at, fill.at)
+        ) not in known:
+            order.contract = contract
+            known[alike] = max(day_of(order, fill.at, market.calendar), market.day_under_way(fill.at))
+        yield known[alike]
 
 
 def count_fills(fills: Sequence[VenueFill]) -> None:
     """An order has filled, whether or not the books could take the fill."""
-    for fill in fills:
-        fill.order.filled += fill.quantity
-    update_rows(Order, ["filled"], ((order.pk, order.filled) for order in {fill.order for fill in fills}))
+    _count(fills)
+    update_all({fill.order for fill in fills}, ["filled"])
 
 
 def follow_fills(fills: Sequence[VenueFill]) -> list[Order]:
     """What counted fills set off in pairs and steps. Gives the orders that they have released."""
     released = []
+    for fill in filter(_sets_something_off, fills):
+        _follow_in_pair(fill)
+        released += _release_children(fill)
+    update_all(_end_those_filled(fills), _END)
+    return released
+
+
+def _count(fills: Sequence[VenueFill]) -> None:
     for fill in fills:
-        if fill.order.type not in (OrderType.NORMAL, OrderType.STRATEGY, OrderType.BLOCK) or fill.order.lots:
-            _follow_in_pair(fill)
-            released += _release_children(fill)
+        fill.order.filled += fill.quantity
+
+
+def _sets_something_off(fill: VenueFill) -> bool:
+    return fill.order.type not in _SIMPLE or bool(fill.order.lots)
+
+
+def _end_those_filled(fills: Sequence[VenueFill]) -> Collection[Order]:
     done = {fill.order: fill.at for fill in fills if not fill.order.unfilled and not _may_fill_more(fill.order)}
     for order, at in done.items():
         order.status, order.ending, order.ended_at = OrderStatus.FILLED, "", at
-    update_rows(Order, ["status", "ending", "ended_at"], ((o.pk, str(o.status), "", o.ended_at) for o in done))
-    return released
+    return done
 
 
 def _may_fill_more(order: Order) -> bool:

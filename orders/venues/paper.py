@@ -9,7 +9,7 @@ from django.db.models import F
 
 from basics.locks import lock_accounts
 from ledger.terms import Side
-from market.models import Contract, OpeningPrice, Quote, QuoteKind, SettlementPrice, StrategyQuote
+from market.models import OpeningPrice, Quote, QuoteKind, SettlementPrice, StrategyQuote
 from market.sessions import Session, day_session, session_of
 from orders import life
 from orders.market_view import MarketView
@@ -19,7 +19,7 @@ from orders.terms import ON_CLOSE, ON_OPEN, Condition, Ending, OrderStatus
 from orders.venues import paper_strategies
 from orders.venues.breakers import trip_if_due
 from orders.venues.fills import VenueFill, take_fills
-from orders.venues.paper_book import fill_reference, is_halted, resumes_at, standing_quote, trades_continuously
+from orders.venues.paper_book import fill_reference, is_halted, resuming_at, standing_quote, trades_continuously
 from orders.venues.venue import PAPER
 
 _INSTANT = timedelta(microseconds=1)
@@ -107,8 +107,8 @@ def fill_at_the_open(orders: Sequence[Order], market: MarketView, now: datetime 
             OpeningPrice.objects.filter(day=day),
         ):
             prices.update(source.filter(contract__in=contracts).values_list("contract", "price"))
-        resumes = {contract: resumes_at(contract, opens) for contract in Contract.objects.filter(pk__in=prices)}
-        trades_at = {contract.pk: at for contract, at in resumes.items() if at == opens or (now and at <= now)}
+        resumes = resuming_at(market.contracts(prices), opens)
+        trades_at = {pk: at for pk, at in resumes.items() if at == opens or (now and at <= now)}
         fills += [
             VenueFill(fill_reference(order), order, at, order.unfilled, prices[order.contract_id])
             for order in orders

@@ -1,5 +1,6 @@
 """What the paper venue's matching of single orders and of strategies both go by."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from basics.database import fetch_prepared
@@ -38,7 +39,22 @@ def fill_reference(order: Order) -> str:
 
 def resumes_at(contract: Contract, moment: datetime) -> datetime:
     """The first moment from then on at which it is not halted."""
-    for halt in Halt.objects.filter(ends_at__gt=moment).order_by("starts_at"):
+    return resuming_at([contract], moment)[contract.pk]
+
+
+def resuming_at(contracts: Sequence[Contract], moment: datetime) -> dict[int, datetime]:
+    """The same for many, by id."""
+    halts = halts_after(moment)
+    return {each.pk: end_of_halts(each, moment, halts) for each in contracts}
+
+
+def halts_after(moment: datetime) -> list[Halt]:
+    return list(Halt.objects.filter(ends_at__gt=moment).order_by("starts_at"))
+
+
+def end_of_halts(contract: Contract, moment: datetime, halts: Sequence[Halt]) -> datetime:
+    """`halts` are in the order in which they start."""
+    for halt in halts:
         if halt.starts_at <= moment < halt.ends_at and halt.concerns(contract):
             moment = halt.ends_at
     return moment

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from basics.database import copy_in
 from orders.models import Action, Instruction, Order
 
 PAPER, GATEWAY = "paper", "gateway"
@@ -29,16 +30,16 @@ class GatewayVenue:
     """The firm's own exchange connection, which collects from an outbox and reports to orders/venues/gateway.py."""
 
     def send(self, orders: Sequence[Order]) -> None:
-        Instruction.objects.bulk_create(self._instruction(order, Action.NEW) for order in orders)
+        self._instruct(orders, Action.NEW)
 
     def change(self, order: Order, action: Action) -> bool:
         order.version += 1
-        self._instruction(order, action).save()
+        self._instruct([order], action)
         return False
 
-    def _instruction(self, order: Order, action: Action) -> Instruction:
-        terms = {"quantity": order.quantity, "price": order.price, "trigger": order.trigger}
-        return Instruction(order=order, version=order.version, action=action, **terms)
+    def _instruct(self, orders: Sequence[Order], action: Action) -> None:
+        rows = [(each.pk, each.version, str(action), each.quantity, each.price, each.trigger) for each in orders]
+        copy_in(Instruction, ["order_id", "version", "action", "quantity", "price", "trigger"], rows)
 
 
 def venue_named(name: str) -> Venue:

@@ -1,36 +1,52 @@
 """Close-outs in the course of a day: at the open, along the paper venue's feed, and on every run of the schedule."""
 
 import logging
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime
 
 from django.db import transaction
 from django.db.models import QuerySet
 
-from basics.locks import whole_books
+from basics.locks import by_ranges, firms_turn
 from basics.logs import log
 from basics.money import counted
 from ledger.trading_day import TradingDay
 from margin.models import Liquidation, LiquidationStatus
 from market.models import Quote
-from orders.closing_out.at_the_open import fill_everything, without_a_feed
+from orders.closing_out.at_the_open import fill_everything, unfilled, without_a_feed
 from orders.closing_out.half_slices import take_half_sliced
+from orders.closing_out.ranges import by_range_size, sparing_the_rest
 from orders.closing_out.states import unfinished
-from orders.closing_out.working import work_on_all
+from orders.closing_out.working import needing_a_look, work_on_all, work_on_range
 from orders.models import CloseOut, Order
 from orders.terms import CloseOutStatus, Hindrance
 from orders.venues import paper
 from orders.venues.venue import PAPER
 from oversight.alerts import alert_staff
 from settlement.day import notices
+from settlement.day.parts import share
+
+# Plain accounts in one transaction, of about a quarter of a second.
+_STARTED_AT_A_TIME, _FILLED_AT_A_TIME, _WORKED_AT_A_TIME, _COMPLETED_AT_A_TIME = 400, 150, 100, 1000
+
+
+def start_by_ranges(
+    accounts: Collection[int],
+    start: Callable[[Sequence[int]], object],
+    failed: Callable[[int], object] = lambda _account: None,
+) -> None:
+    """`start` has its accounts locked, and reads afresh what is due. `failed` hears of each that it fails for."""
+    for alike, at_a_time in by_range_size(accounts, _STARTED_AT_A_TIME):
+        by_ranges(alike, lambda some: sparing_the_rest(some, start, failed), at_a_time)
 
 
 def at_the_open(day: TradingDay, now: datetime, sending: bool) -> list[Order]:
     """Gives the orders that the paper venue could not fill. An old day that is being caught up sends a gateway none."""
-    unpriced = fill_everything(day, now)
+    unpriced = _fill_those_without_a_feed(day, now)
     if _is_on_paper(day):
         work_on_all(_in_the_market(day, now), day.liquidation)
     elif sending and now <= day.cut_off:
-        work_on_all(unfinished(), now)
+        _work_for_a_gateway(day, now)
     complete_liquidations(day, now)
     return unpriced
 
@@ -49,20 +65,49 @@ def play_feed(day: TradingDay, through: datetime) -> None:
 
 
 def keep_working(day: TradingDay, now: datetime) -> None:
-    """Only the paper venue's opening needs the whole books."""
-    if now >= day.liquidation and without_a_feed(day).exists():
-        with whole_books():
-            fill_everything(day, now)
-    work_on_all(_in_the_market(day, now), now)
+    """It takes the firm's turn only for the paper venue's opening, and to share more than one range."""
+    _fill_those_without_a_feed(day, now)
+    if _is_on_paper(day):
+        work_on_all(_in_the_market(day, now), now)  # one by one, for they take from the same quotes
+    else:
+        _work_for_a_gateway(day, now)
     complete_liquidations(day, now)
 
 
-@transaction.atomic
+def _fill_those_without_a_feed(day: TradingDay, now: datetime) -> list[Order]:
+    if now < day.liquidation or not (accounts := set(without_a_feed(day).values_list("account", flat=True))):
+        return []
+    with firms_turn():
+        for some, at_a_time in by_range_size(accounts, _FILLED_AT_A_TIME):
+            share(fill_everything, some, day, now, at_a_time)
+    return list(unfilled(accounts).select_related("account", "contract"))
+
+
+def _work_for_a_gateway(day: TradingDay, now: datetime) -> None:
+    for accounts, at_a_time in by_range_size(needing_a_look(unfinished(), now), _WORKED_AT_A_TIME, weighing=True):
+        if len(accounts) <= at_a_time:
+            by_ranges(accounts, lambda some: work_on_range(some, now), at_a_time)
+            continue
+        with firms_turn():
+            share(_work_on, accounts, day, now, at_a_time)
+
+
+def _work_on(accounts: list[int], _day: TradingDay, now: datetime) -> None:
+    work_on_range(accounts, now)
+
+
 def complete_liquidations(day: TradingDay, now: datetime) -> None:
     complete = CloseOut.objects.filter(status=CloseOutStatus.COMPLETE).values("liquidation")
     done = Liquidation.objects.filter(status=LiquidationStatus.WORKING, pk__in=complete)
-    notices.of_liquidations(done, day, now)
-    done.update(status=LiquidationStatus.COMPLETE, ended_at=now)
+
+    def mark(accounts: Collection[int]) -> None:
+        theirs = Liquidation.objects.filter(
+            pk__in=list(done.filter(call__account__in=accounts).values_list("pk", flat=True))
+        )
+        notices.of_liquidations(theirs, day, now)
+        theirs.update(status=LiquidationStatus.COMPLETE, ended_at=now)
+
+    by_ranges(set(done.values_list("call__account", flat=True)), mark, _COMPLETED_AT_A_TIME)
 
 
 @transaction.atomic

@@ -1,6 +1,8 @@
 """Physically delivered contracts. The firm takes no delivery, so it warns holders and then closes what they hold."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
+from functools import partial
 
 from ledger.models import Lot
 from ledger.trading_day import TradingDay
@@ -9,7 +11,7 @@ from market.products import catalogue
 from orders import life
 from orders.closing_out import states
 from orders.models import CloseOut, Order
-from orders.terms import CloseOutCause, Ending
+from orders.terms import UNFINISHED, CloseOutCause, Ending
 from oversight.notices import Message, NoticeKind, notify_all
 from settlement.day import closing_out
 
@@ -36,10 +38,21 @@ def start_close_outs(day: TradingDay, now: datetime) -> None:
     """For each holder who has none, including one whose trade is reported late."""
     if not (contracts := _within(day, day.house.on(day.date).delivery.close_out_days)):
         return
+    concerned = [
+        Lot.objects.filter(contract__in=contracts, remaining__gt=0),
+        states.unfinished().filter(cause=CloseOutCause.DELIVERY),
+        *[Order.objects.filter(contract__in=contracts, status__in=UNFINISHED)] * (now == day.liquidation),
+    ]
+    accounts = {account for rows in concerned for account in rows.values_list("account", flat=True)}
+    closing_out.start_by_ranges(accounts, partial(_start_locked, contracts=contracts, day=day, now=now))
+
+
+def _start_locked(accounts: Sequence[int], contracts: Sequence[Contract], day: TradingDay, now: datetime) -> None:
     if now == day.liquidation:
-        life.withdraw_all(Order.objects.filter(contract__in=contracts), Ending.DELIVERY, now)
-    holders, ids = _tell(NoticeKind.DELIVERY_CLOSE, dict.fromkeys(contracts, day.date), now), [c.pk for c in contracts]
-    under_way = states.unfinished().filter(cause=CloseOutCause.DELIVERY)
+        life.withdraw_all(Order.objects.filter(account__in=accounts, contract__in=contracts), Ending.DELIVERY, now)
+    holders = _tell(NoticeKind.DELIVERY_CLOSE, dict.fromkeys(contracts, day.date), now, account__in=accounts)
+    ids = [contract.pk for contract in contracts]
+    under_way = states.unfinished().filter(account__in=accounts, cause=CloseOutCause.DELIVERY)
     under_way.exclude(contracts=ids).update(contracts=ids)
     holders -= set(under_way.values_list("account", flat=True))
     states.start([CloseOut(account_id=pk, cause=CloseOutCause.DELIVERY, contracts=ids) for pk in sorted(holders)], now)
@@ -53,10 +66,10 @@ def _within(day: TradingDay, business_days: int) -> list[Contract]:
     return list(Contract.objects.filter(product__in=physical, last_trading_day__range=(day.date, last)).order_by("pk"))
 
 
-def _tell(kind: NoticeKind, days: dict[Contract, date], now: datetime) -> set[int]:
+def _tell(kind: NoticeKind, days: dict[Contract, date], now: datetime, **whose: Sequence[int]) -> set[int]:
     """Gives the accounts that hold any of the contracts."""
     by_id = {contract.pk: {"name": contract, "day": day} for contract, day in days.items()}
-    lots = Lot.objects.filter(contract__in=by_id, remaining__gt=0)
+    lots = Lot.objects.filter(contract__in=by_id, remaining__gt=0, **whose)
     held = set(lots.values_list("account", "account__email", "contract"))
     notify_all(
         (Message(kind, f"{pk}:{c}:{by_id[c]['day']}", pk, email, by_id[c]) for pk, email, c in sorted(held)), now

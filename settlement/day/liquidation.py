@@ -2,12 +2,13 @@
 
 from datetime import date, datetime
 
+from django.db import connection
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.house import House
 from basics import clock
-from basics.locks import whole_books
+from basics.locks import accounts_locked, by_ranges, lock_accounts
 from basics.refusals import Refusal
 from ledger.trading_day import TradingDay
 from margin.models import UNFINISHED, Liquidation, LiquidationStatus
@@ -17,14 +18,17 @@ from orders import life
 from orders.closing_out import states
 from orders.models import CloseOut, Order
 from orders.terms import CloseOutCause, CloseOutStatus, Ending, OrderStatus
+from oversight.models import AuditEvent
 from oversight.trail import Actor
 from settlement.day import closing_out, notices
+
+_RELEASED_AT_A_TIME = 500
 
 
 def liquidate(day: TradingDay, now: datetime, *, sending: bool = True) -> list[Order]:
     """Starts those that are due at the open, and gives the forced orders that the paper venue could not fill.
 
-    Without `sending`, a gateway's orders wait for `follow_up`, which need not hold the whole books.
+    Without `sending`, a gateway's orders wait for `follow_up`, so that the day's other steps need not wait for them.
     """
     _start(_pending().filter(call__due_at__lt=day.opens).exclude(released_at__gt=day.liquidation), day, day.liquidation)
     start_those_due(day, day.liquidation)
@@ -60,6 +64,15 @@ def _is_at_once(called_on: date, day: TradingDay) -> bool:
 
 
 def _start(due: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
+    closing_out.start_by_ranges(
+        set(due.values_list("call__account", flat=True)),
+        lambda accounts: _start_locked(due.filter(call__account__in=accounts), day, now),
+        # Under way with no close-out, it is tried again on every run.
+        lambda account: due.filter(call__account=account).update(status=LiquidationStatus.WORKING),
+    )
+
+
+def _start_locked(due: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
     rows = list(due.order_by("pk").values_list("pk", "call__account", "call__day"))
     if not rows:
         return
@@ -83,7 +96,7 @@ def _start(due: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
 
 def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:
     """The call stays missed, and the restriction stays until it is lifted. Forced orders are cancelled."""
-    with whole_books():
+    with accounts_locked(liquidation.call.account_id):
         unfinished = Liquidation.objects.filter(pk=liquidation.pk, status__in=UNFINISHED)
         if not unfinished.update(status=LiquidationStatus.WAIVED, ended_at=actor.now):
             raise Refusal(_("The liquidation has ended already."))
@@ -95,12 +108,28 @@ def waive(liquidation: Liquidation, reason: str, actor: Actor) -> None:
 
 def release(liquidation: Liquidation, reason: str, actor: Actor) -> None:
     """One that was waiting for a decision goes ahead, at the next open."""
-    with whole_books():
-        held = Liquidation.objects.filter(pk=liquidation.pk, status=LiquidationStatus.HELD)
-        if not held.update(status=LiquidationStatus.PENDING, released_at=actor.now, awaits_facts=False):
+    with accounts_locked(liquidation.call.account_id):
+        if not _release(Liquidation.objects.filter(pk=liquidation.pk), reason, actor):
             raise Refusal(_("It has been decided already."))
-        actor.record_with_reason("release liquidation", f"{liquidation.call.account} {liquidation}", reason)
-        notices.of_missed_calls([liquidation.pk], actor.now)
+
+
+def _release(liquidations: QuerySet[Liquidation], reason: str, actor: Actor) -> int:
+    """Those of them that are held. The caller holds their accounts' locks."""
+    if not (
+        held := list(liquidations.filter(status=LiquidationStatus.HELD).select_related("call__account").order_by("pk"))
+    ):
+        return 0
+    if not reason.strip():
+        raise Refusal(_("Give a reason."))
+    ids, event = [each.pk for each in held], {"at": actor.now, "actor": actor.name, "action": "release liquidation"}
+    Liquidation.objects.filter(pk__in=ids).update(
+        status=LiquidationStatus.PENDING, released_at=actor.now, awaits_facts=False
+    )
+    AuditEvent.objects.bulk_create(
+        AuditEvent(**event, subject=f"{each.call.account} {each}", detail=reason) for each in held
+    )
+    notices.of_missed_calls(ids, actor.now)
+    return len(ids)
 
 
 def coming_liquidations(calendar: Calendar) -> dict[int, datetime]:
@@ -118,6 +147,9 @@ def coming_liquidations(calendar: Calendar) -> dict[int, datetime]:
 
 
 def release_all(reason: str, actor: Actor) -> None:
-    with whole_books():
-        for liquidation in Liquidation.objects.filter(status=LiquidationStatus.HELD).select_related("call__account"):
-            release(liquidation, reason, actor)
+    """Those that are held as it begins. If it is cut short, the rest are still held."""
+    held = Liquidation.objects.filter(status=LiquidationStatus.HELD)
+    accounts = set(held.values_list("call__account", flat=True))
+    if connection.in_atomic_block:  # which keeps every lock, so they must be taken at once and in order
+        lock_accounts(accounts)
+    by_ranges(accounts, lambda some: _release(held.filter(call__account__in=some), reason, actor), _RELEASED_AT_A_TIME)

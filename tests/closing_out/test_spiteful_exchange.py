@@ -177,6 +177,10 @@ def test_closing_out_never_makes_things_worse_and_ends_flat_or_with_an_alert(fir
 
 
 def test_the_exchange_notices_when_every_leg_is_sent_at_once(firm, monkeypatch):
-    monkeypatch.setattr(hedges.Guard, "how_far", lambda guard, position, most: most)
+    def all_the_way(guard, position, most):
+        yield from ()
+        return most
+
+    monkeypatch.setattr(hedges.Guard, "how_far", all_the_way)
     with pytest.raises(AssertionError, match="stripped"):
         play(firm, 1)

@@ -1,0 +1,74 @@
+"""Timing a morning that liquidates one account in twenty of the seeded book."""
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from django.db import connection
+
+from benchmarks.apart import apart
+from benchmarks.book import Book
+from benchmarks.floors import close_floor
+from benchmarks.loading import load
+from benchmarks.market_files import CONTRACTS
+from ledger.trading_day import TradingDay
+from margin.models import Call, CallStatus
+from orders.closing_out.states import unfinished
+from orders.models import CloseOut, Order
+from orders.venues.venue import PAPER
+
+ONE_IN = 20
+_FIRST = date(2026, 6, 2)
+_EMPTY = """
+    INSERT INTO ledger_entry (account_id, kind, debit, credit, amount, at, trading_day, value_date)
+    SELECT account_id, 'transfer_out', 'futures', 'general', cash, %(at)s, %(day)s, %(day)s FROM margin_valuation
+    WHERE day = %(published)s AND requirement > 0 AND cash > 0 ORDER BY md5(account_id::text) LIMIT %(more)s
+"""
+
+
+class Liquidated(NamedTuple):
+    seconds: float  # of the morning's job
+    floor: float
+    close_seconds: float  # of that evening's
+    accounts: int
+    orders: int
+
+
+class UnpaidBook(Book):
+    def miss_calls(self, accounts: int, venue: str) -> None:
+        """That many accounts are called and do not pay. It stops a minute before their liquidation.
+
+        Beside those that never had money, they are drawn from all, so most hold hedges of some kind.
+        """
+        more = max(accounts - Call.objects.filter(status=CallStatus.OPEN).values("account").distinct().count(), 0)
+        published = self.day.date
+        self.next_day()
+        with connection.cursor() as cursor:
+            cursor.execute(_EMPTY, {"at": self.day.begins, "day": self.day.date, "published": published, "more": more})
+        self.run_through(self.day.cut_off)
+        self._next_day_unpaid()
+        self.run_through(self.day.cut_off)
+        following = self.day.following
+        load("house", "venue.toml", f'effective_from = {following.date}\norders.venue = "{venue}"', self.day.cut_off)
+        self._next_day_unpaid()
+        self.run_through(self.day.liquidation - timedelta(minutes=1))
+
+    def _next_day_unpaid(self) -> None:
+        self.day = TradingDay.load(self.day.following.date)
+        self._load_market("span")
+
+
+def liquidation_day(
+    venue: str, accounts: int, contracts: int = CONTRACTS, one_in: int = ONE_IN, helped: bool = False
+) -> Liquidated:
+    """On paper, until every position is closed and booked. On a gateway, until the first orders are in the outbox."""
+    book = UnpaidBook(accounts, _FIRST, contracts)
+    book.miss_calls(accounts // one_in, venue)
+    book.tidy()
+    floor, morning = close_floor(), apart("closes.job", book.day.liquidation, helped)
+    begun, orders = CloseOut.objects.count(), Order.objects.filter(forced=True).count()
+    if CloseOut.objects.filter(orders=None).exists() or (venue == PAPER and unfinished().exists()):
+        raise RuntimeError("Some accounts were not liquidated.")
+    book.trade()
+    book.tidy()
+    close = apart("closes.job", book.day.cut_off, helped)
+    return Liquidated(morning.seconds, floor, close.seconds, begun, orders)
