@@ -13,7 +13,7 @@ _NEW_IDS = "SELECT nextval((SELECT pg_get_serial_sequence(%s, 'id')::regclass)) 
 
 
 def insert_all(new: Sequence[models.Model]) -> None:
-    """They are of one model, and get their ids in order."""
+    """They are of one model, have a value in every field that has a db_default, and get their ids in order."""
     if not new:
         return
     model = type(new[0])
@@ -38,4 +38,5 @@ def _stored(field: "models.Field[Any, Any]", rows: Collection[models.Model]) -> 
     values = map(attrgetter(field.attname), rows)
     if isinstance(field, models.JSONField):
         return [None if value is None else "[]" if value == [] else json.dumps(value) for value in values]
-    return list(map(str, values) if isinstance(field, models.CharField) else values)
+    # The driver would store a choice's name. Unlike str(), this refuses what is no text, such as an unset db_default.
+    return list(map(str.__str__, values) if isinstance(field, models.CharField) else values)

@@ -32,6 +32,8 @@ def forced_order(
         lapses_at=session.closes,
         venue=venue,
         forced=True,
+        placed_by="",
+        cancelled_by="",
         close_out_id=close_out.pk,
         liquidation_id=close_out.liquidation_id,
     )
