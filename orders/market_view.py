@@ -14,9 +14,11 @@ from margin.models import Revaluation
 from margin.moved_prices import MovedPrices
 from market.calendar import Calendar
 from market.models import Contract, Halt, PriceFile, Quote, QuoteKind, SettlementPrice, load_calendar
-from market.price_limits import Limits, Trip
+from market.price_limits import Band, Limits, Trip
+from market.products import Product
 from market.sessions import Session, cut_off, session_of, sessions_of, trading_day
 from market.ticks import Ticks
+from orders.rows import among
 
 # SQL for what tells one state of the market from another. Ids come from sequences, and never repeat; a value is
 # replaced by deleting its row and adding another. Each part is one step into an index, or a table of a few rows.
@@ -60,6 +62,8 @@ class MarketView:
         self._moved: MovedPrices | None = None
         self._contracts: dict[int | str, Contract] = {}
         self._references: dict[int, Reference | None] = {}
+        self._bands: dict[tuple[int, date], Band | None] = {}
+        self._ticks: dict[tuple[str, date], Ticks] = {}
         self._sessions: tuple[datetime | None, dict[tuple[str, date], Session]] = None, {}
 
     @staticmethod
@@ -94,7 +98,7 @@ class MarketView:
 
     def contracts(self, ids: Collection[int]) -> list[Contract]:
         if unseen := [pk for pk in ids if pk not in self._contracts]:
-            self._contracts.update(Contract.objects.in_bulk(unseen).items())
+            self._contracts.update((each.pk, each) for each in Contract.objects.filter(among(unseen, "pk")))
         return [self._contracts[pk] for pk in ids]
 
     def session_of(self, contract: Contract, now: datetime) -> Session:
@@ -127,12 +131,24 @@ class MarketView:
         if index is None and product.is_option and not product.limits:
             return None
         trips = [Trip(h.direction, h.level) for h in halts if h.trading_day == day and h.concerns(contract)]
-        return Limits(rules.price_limits, product, centre, index or centre, Ticks.of(product, day).at(centre), trips)
+        return Limits(rules.price_limits, product, centre, index or centre, self.ticks(product, day).at(centre), trips)
+
+    def calm_band(self, contract: Contract, day: date) -> Band | None:
+        """The limits until a circuit breaker widens them."""
+        if (key := (contract.pk, day)) not in self._bands:
+            limits = self.limits(contract, day, [])
+            self._bands[key] = limits.band() if limits else None
+        return self._bands[key]
+
+    def ticks(self, product: Product, day: date) -> Ticks:
+        if (key := (product.key, day)) not in self._ticks:
+            self._ticks[key] = Ticks.of(product, day)
+        return self._ticks[key]
 
     def _read_references(self, contracts: Sequence[Contract], marks: DayMarks) -> dict[int, Reference | None]:
         found: dict[int, Reference | None] = dict.fromkeys(each.pk for each in contracts)
         last, rows = self._last_prices(found, marks.day), SettlementPrice.objects.filter(day=marks.day)
-        own = rows.filter(contract__in=contracts).values_list("contract", "price", "underlying_price")
+        own = rows.filter(among(found, "contract")).values_list("contract", "price", "underlying_price")
         settled = {pk: (price, underlying) for pk, price, underlying in own}
         marks.missing([each for each in contracts if each.pk not in settled])
         for contract in contracts:
@@ -145,7 +161,7 @@ class MarketView:
 
     def _last_prices(self, contracts: Collection[int], day: date) -> dict[int, Decimal]:
         period = (sessions_of(self.calendar, day)[0].opens, cut_off(day))
-        quotes = Quote.objects.filter(contract__in=contracts, at__range=period).order_by("contract", "-at", "-id")
+        quotes = Quote.objects.filter(among(contracts, "contract"), at__range=period).order_by("contract", "-at", "-id")
         traded = quotes.exclude(kind__in=[QuoteKind.BID, QuoteKind.ASK])
         return {
             pk: price

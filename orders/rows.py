@@ -1,19 +1,54 @@
-"""Saving many orders or close-outs at once. The ORM spends longer on its SQL than PostgreSQL does."""
+"""Making, finding and saving many orders or close-outs at once. The ORM would take longer than PostgreSQL does."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, models
+from django.db.models.base import ModelState
 
 from basics.database import copy_in, fetch, update_rows
+
+Row = TypeVar("Row", bound=models.Model)
 
 _NEW_IDS = "SELECT nextval((SELECT pg_get_serial_sequence(%s, 'id')::regclass)) FROM generate_series(1, %s)"
 
 
+class _Among(models.Lookup[Any]):
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, tuple[str | int, ...]]:
+        column, ids = compiler.compile(self.lhs)[0], self.rhs
+        # The bounds keep the planner to an index while a table grows faster than it is analysed.
+        given = f"{{{','.join(map(str, ids))}}}", min(ids, default=0), max(ids, default=0)
+        return f"({column} = ANY(%s::bigint[]) AND {column} BETWEEN %s AND %s)", given
+
+
+def among(ids: Iterable[int], field: str = "account") -> models.Q:
+    """Like `field__in`, with one parameter for all the ids."""
+    return models.Q(_Among(models.F(field), frozenset(ids)))
+
+
+def made(model: type[Row], **columns: Any) -> Row:
+    """Like `model(**columns)`, but quicker. A reference is given by its id."""
+    fixed, fresh = _defaults(model)
+    row = model.__new__(model)
+    row.__dict__ = fixed | {name: default() for name, default in fresh.items()} | columns
+    row._state = ModelState()
+    return row
+
+
+@cache
+def _defaults(model: type[models.Model]) -> tuple[dict[str, Any], dict[str, Callable[[], Any]]]:
+    fields = model._meta.concrete_fields
+    fixed = {each.attname: each.db_default if each.has_db_default() else each.get_default() for each in fields}
+    return fixed, {each.attname: each.default for each in fields if each.has_default() and callable(each.default)}
+
+
 def insert_all(new: Sequence[models.Model]) -> None:
-    """They are of one model, have a value in every field that has a db_default, and get their ids in order."""
+    """They are of one model, come from `made` if it has a db_default, and get their ids in order."""
     if not new:
         return
     model = type(new[0])

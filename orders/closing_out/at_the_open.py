@@ -26,6 +26,7 @@ from orders.closing_out.states import note, note_failure, save_progress, unfinis
 from orders.closing_out.together import Steps, alone, together
 from orders.market_view import MarketView
 from orders.models import CloseOut, Order
+from orders.rows import among
 from orders.terms import LIVE, CloseOutStatus, Ending, Hindrance, OrderStatus
 from orders.venues import paper
 from orders.venues.paper_book import end_of_halts, halts_after
@@ -52,13 +53,11 @@ def fill_everything(account_ids: Sequence[int], day: TradingDay, now: datetime) 
 
 def unfilled(accounts: Collection[int]) -> QuerySet[Order]:
     """After `fill_everything`, the orders for which there is no price."""
-    return Order.objects.filter(account__in=accounts, forced=True, venue=PAPER, status=OrderStatus.WORKING).order_by(
-        "id"
-    )
+    return Order.objects.filter(among(accounts), forced=True, venue=PAPER, status=OrderStatus.WORKING).order_by("id")
 
 
 def _fill(account_ids: Sequence[int], day: TradingDay, now: datetime) -> None:
-    if not (close_outs := list(without_a_feed(day).filter(account__in=account_ids).order_by("pk"))):
+    if not (close_outs := list(without_a_feed(day).filter(among(account_ids)).order_by("pk"))):
         return
     market, working = MarketView.current(), list(unfilled({each.account_id for each in close_outs}))
     for order in (order for order in working if order.price is not None):  # the open's price knows no limit
@@ -102,7 +101,7 @@ def _orders(close_outs: Sequence[CloseOut], market: MarketView, day: TradingDay,
 def _in_doubt(accounts: Collection[int], now: datetime) -> set[int]:
     """Those with lots that an order or a waiting fill may close, which is rare on paper."""
     lately = Q(venue=GATEWAY, lapses_at__gt=now - WORD_MAY_COME)
-    orders = Order.objects.filter(Q(status__in=LIVE) | lately, account__in=accounts)
+    orders = Order.objects.filter(Q(status__in=LIVE) | lately, among(accounts))
     return {*orders.values_list("account", flat=True), *(account for account, *_ in queue.disputed_lots(accounts))}
 
 
@@ -148,20 +147,18 @@ def _is_halted(contract: Contract, session: Session, halts: Sequence[Halt], now:
 
 
 def _note(close_outs: Sequence[CloseOut], day: TradingDay, now: datetime) -> None:
-    accounts = {each.account_id for each in close_outs}
-    held, in_doubt = _held(accounts, day), _in_doubt(accounts, now)
-    disputed = {account for account, *_position in queue.disputed_lots(accounts)}
-    unpriced = set(Order.objects.filter(account__in=accounts, status__in=LIVE, forced=True).values_list("account"))
-    done, going_on, rules = [], [], day.house.on(day.date).close_out
-    for close_out, to_close in zip(close_outs, _to_close(close_outs, held, day), strict=True):
-        account = close_out.account_id
-        if not (left := to_close.total()):
-            done.append(close_out.pk)
-            continue
+    left = _to_close(close_outs, _held({each.account_id for each in close_outs}, day), day)
+    going_on = {close_out: lots.total() for close_out, lots in zip(close_outs, left, strict=True) if lots.total()}
+    done = CloseOut.objects.filter(among((each.pk for each in close_outs if each not in going_on), "pk"))
+    done.update(status=CloseOutStatus.COMPLETE, hindrance="", lots_left=0, ended_at=now)
+    if not (accounts := {each.account_id for each in going_on}):
+        return
+    in_doubt, disputed = _in_doubt(accounts, now), {account for account, *_position in queue.disputed_lots(accounts)}
+    unpriced = set(Order.objects.filter(among(accounts), status__in=LIVE, forced=True).values_list("account"))
+    for close_out, lots in going_on.items():
+        account, rules = close_out.account_id, day.house.on(day.date).close_out
         hindrance = (
             Hindrance.DISPUTED if account in disputed else Hindrance.NO_WORD if account in in_doubt else Hindrance.HALT
         )
-        note(close_out, left, Hindrance.NO_PRICE if (account,) in unpriced else hindrance, now, rules)
-        going_on.append(close_out)
-    save_progress(going_on)
-    CloseOut.objects.filter(pk__in=done).update(status=CloseOutStatus.COMPLETE, hindrance="", lots_left=0, ended_at=now)
+        note(close_out, lots, Hindrance.NO_PRICE if (account,) in unpriced else hindrance, now, rules)
+    save_progress(list(going_on))

@@ -6,11 +6,11 @@ from datetime import datetime
 
 from django.db.models import Count
 
-from ledger.terms import Direction, Effect
+from ledger.terms import Effect
 from market.sessions import Session
-from orders.closing_out.scales import Position
+from orders.closing_out.scales import CLOSING_SIDES, Position
 from orders.models import CloseOut, Order
-from orders.rows import insert_all
+from orders.rows import among, insert_all, made
 from orders.terms import Condition
 from orders.venues.venue import venue_named
 
@@ -19,10 +19,11 @@ def forced_order(
     close_out: CloseOut, position: Position, quantity: int, session: Session, venue: str, now: datetime
 ) -> Order:
     """At market, and not yet saved."""
-    return Order(
+    return made(
+        Order,
         account_id=close_out.account_id,
         contract_id=position.contract_id,
-        side=Direction(position.direction).closing_side,
+        side=CLOSING_SIDES[position.direction],
         effect=Effect.CLOSE,
         quantity=quantity,
         condition=Condition.MARKET_ON_OPEN if now <= session.opens else Condition.MARKET,
@@ -32,8 +33,6 @@ def forced_order(
         lapses_at=session.closes,
         venue=venue,
         forced=True,
-        placed_by="",
-        cancelled_by="",
         close_out_id=close_out.pk,
         liquidation_id=close_out.liquidation_id,
     )
@@ -42,7 +41,7 @@ def forced_order(
 def send(orders: Sequence[Order]) -> list[Order]:
     if not orders:
         return []
-    earlier = Order.objects.filter(account__in={order.account_id for order in orders}, forced=True)
+    earlier = Order.objects.filter(among({order.account_id for order in orders}), forced=True)
     sent = Counter(dict(earlier.values_list("account").annotate(Count("id"))))
     for order in orders:
         sent[order.account_id] += 1

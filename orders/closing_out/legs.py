@@ -8,12 +8,10 @@ from decimal import Decimal
 from django.utils.functional import cached_property
 
 from ledger.models import Execution
-from ledger.terms import Direction
 from market.models import Contract, Halt
 from market.sessions import Session, SessionKind
-from market.ticks import Ticks
 from orders.closing_out.collars import collar, limit_price
-from orders.closing_out.scales import Position
+from orders.closing_out.scales import CLOSING_SIDES, Position
 from orders.closing_out.trusted import Trusted
 from orders.market_view import MarketView
 from orders.models import Order
@@ -40,8 +38,7 @@ class Leg:
 
     def __post_init__(self) -> None:
         self.rules = self.market.rules_on(self.session.trading_day)
-        self.side: str = Direction(self.position.direction).closing_side
-        self._limits: dict[int, Decimal | None] = {}
+        self.side = CLOSING_SIDES[self.position.direction]
         self._sort_orders()
 
     def add(self, order: Order) -> None:
@@ -57,7 +54,7 @@ class Leg:
 
     @property
     def on_order(self) -> int:
-        return sum(order.may_fill for order in self.live)
+        return sum(order.may_fill for order in self.live) if self.live else 0
 
     @property
     def free(self) -> int:
@@ -71,6 +68,8 @@ class Leg:
         has_expired = self.contract.last_trading_day < session.trading_day
         if has_expired or self.has_no_market or self.now < session.opens - lead:
             return Hindrance.OPENING
+        if not self.halts:
+            return None
         moments = (self.now, max(self.now, session.opens))
         halted = any(halt.starts_at <= moment < halt.ends_at for halt in self.halts for moment in moments)
         return Hindrance.HALT if halted else None
@@ -112,20 +111,17 @@ class Leg:
         return (Condition.LIMIT, price) if (price := self.limit(self.attempt)) else None
 
     def limit(self, attempt: int) -> Decimal | None:
-        if attempt not in self._limits:
-            self._limits[attempt] = self._limit(attempt)
-        return self._limits[attempt]
-
-    def _limit(self, attempt: int) -> Decimal | None:
-        product, day = self.contract.terms.product, self.session.trading_day
-        calm = self.market.limits(self.contract, day, [])
-        if (price := self._trusted_price) is None or (calm is None and not product.is_option):
+        if (price := self._trusted_price) is None:
             return None
-        first_limit = None if calm is None or product.is_option else calm.band().upper - calm.centre
         begun = [halt for halt in self.halts if halt.starts_at <= self.now]
-        ticks, today = Ticks.of(product, day), self.market.limits(self.contract, day, begun) if begun else calm
+        product, day = self.contract.terms.product, self.session.trading_day
+        if (calm := self.market.calm_band(self.contract, day)) is None and not product.is_option:
+            return None
+        first_limit = None if calm is None or product.is_option else (calm.upper - calm.lower) / 2  # the same each way
+        today = self.market.limits(self.contract, day, begun) if begun else None
+        ticks = self.market.ticks(product, day)
         width = collar(price, attempt, first_limit, ticks.at(price), self.rules.close_out)
-        return limit_price(self.side, price, width, ticks, today.band() if today else None)
+        return limit_price(self.side, price, width, ticks, today.band() if today else calm)
 
     def is_overdue(self, order: Order) -> bool:
         """An exchange ends an order without a limit by itself. The paper venue would leave one for an auction."""
@@ -174,4 +170,4 @@ class Leg:
             fills = Execution.objects.filter(account=self.orders[0].account_id, order_id__in=auctions)
             if price := fills.order_by("at").values_list("price", flat=True).first():
                 return Decimal(price)
-        return self.trusted.prices.get(self.contract.pk)
+        return self.trusted.prices.get(self.position.contract_id)

@@ -46,7 +46,7 @@ def by_range_size(accounts: Collection[int], plain: int, *, weighing: bool = Fal
 
 
 def sparing_the_rest(
-    accounts: Sequence[int], work: Callable[[Sequence[int]], Made], failed: Callable[[int], object]
+    accounts: Sequence[int], work: Callable[[Sequence[int]], Made], failed: Callable[[int], object] | None = None
 ) -> list[Made]:
     """If `work` fails it is undone, and tried for each half, until the account in trouble is alone.
 
@@ -60,7 +60,8 @@ def sparing_the_rest(
     except Exception:
         if len(accounts) == 1:
             logging.getLogger("kakeme").exception("closing out failed")
-            failed(accounts[0])
+            if failed:
+                failed(accounts[0])
             return []
     halves = accounts[: len(accounts) // 2], accounts[len(accounts) // 2 :]
     return [made for half in halves for made in sparing_the_rest(half, work, failed)]

@@ -96,7 +96,7 @@ class Round:
         orders: list[Order] = []
         for leg in self.legs:
             # One account's bid and offer in one contract could meet each other, which would be a wash trade.
-            would_meet = any(each.live and each.contract == leg.contract and each.side != leg.side for each in self.legs)
+            would_meet = any(each.live for each in self.legs if each.position[0] == leg.position[0] and each is not leg)
             if (lots := going.get(leg.position, 0)) > 0 and not would_meet and (terms := leg.terms):
                 order = forced_order(self.close_out, leg.position, lots, leg.session, leg.rules.orders.venue, self.now)
                 (order.condition, order.price), order.attempt = terms, leg.attempt

@@ -21,6 +21,7 @@ from margin.valuation import Yen, by_house, net_option_value
 from orders.closing_out.together import Service, Stage, Steps
 
 Holdings = NDArray[np.int64]  # its last axis has the lots of each of a Scales' positions
+CLOSING_SIDES: dict[str, str] = {each: each.closing_side for each in Direction}
 _FEW_CONTRACTS = 16  # for which a plain array is quicker than a sparse one
 
 

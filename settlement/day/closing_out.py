@@ -19,6 +19,7 @@ from orders.closing_out.ranges import by_range_size, sparing_the_rest
 from orders.closing_out.states import unfinished
 from orders.closing_out.working import needing_a_look, work_on_all, work_on_range
 from orders.models import CloseOut, Order
+from orders.rows import among
 from orders.terms import CloseOutStatus, Hindrance
 from orders.venues import paper
 from orders.venues.venue import PAPER
@@ -27,13 +28,13 @@ from settlement.day import notices
 from settlement.day.parts import share
 
 # Plain accounts in one transaction, of about a quarter of a second.
-_STARTED_AT_A_TIME, _FILLED_AT_A_TIME, _WORKED_AT_A_TIME, _COMPLETED_AT_A_TIME = 400, 150, 100, 1000
+_STARTED_AT_A_TIME, _FILLED_AT_A_TIME, _WORKED_AT_A_TIME, _MARKED_AT_A_TIME = 400, 120, 100, 1000
 
 
 def start_by_ranges(
     accounts: Collection[int],
     start: Callable[[Sequence[int]], object],
-    failed: Callable[[int], object] = lambda _account: None,
+    failed: Callable[[int], object] | None = None,
 ) -> None:
     """`start` has its accounts locked, and reads afresh what is due. `failed` hears of each that it fails for."""
     for alike, at_a_time in by_range_size(accounts, _STARTED_AT_A_TIME):
@@ -101,16 +102,14 @@ def complete_liquidations(day: TradingDay, now: datetime) -> None:
     done = Liquidation.objects.filter(status=LiquidationStatus.WORKING, pk__in=complete)
 
     def mark(accounts: Collection[int]) -> None:
-        theirs = Liquidation.objects.filter(
-            pk__in=list(done.filter(call__account__in=accounts).values_list("pk", flat=True))
-        )
+        ids = done.filter(among(accounts, "call__account")).values_list("pk", flat=True)
+        theirs = Liquidation.objects.filter(among(ids, "pk"))
         notices.of_liquidations(theirs, day, now)
         theirs.update(status=LiquidationStatus.COMPLETE, ended_at=now)
 
-    by_ranges(set(done.values_list("call__account", flat=True)), mark, _COMPLETED_AT_A_TIME)
+    by_ranges(set(done.values_list("call__account", flat=True)), mark, _MARKED_AT_A_TIME)
 
 
-@transaction.atomic
 def alert_to_the_stuck(now: datetime) -> None:
     """Once each time that a close-out comes to need a person. If the e-mail cannot be sent, it is tried again."""
     stuck = unfinished().filter(status=CloseOutStatus.STUCK, alerted_at=None)
@@ -119,7 +118,9 @@ def alert_to_the_stuck(now: datetime) -> None:
         lines = [f"{pk}: {counted(lots, 'lot')} left. {Hindrance(why).label}" for pk, lots, why in found[:50]]
         text = "\n".join([*lines, "The Close-outs page and kakeme close-outs say whose they are."])
         alert_staff(f"{counted(len(found), 'close-out')} stuck", text)
-        stuck.filter(pk__in=[pk for pk, _lots, _why in found]).update(alerted_at=now)
+        told = stuck.filter(among((pk for pk, _lots, _why in found), "pk"))
+        accounts = set(told.values_list("account", flat=True))
+        by_ranges(accounts, lambda some: told.filter(among(some)).update(alerted_at=now), _MARKED_AT_A_TIME)
 
 
 @transaction.atomic

@@ -17,6 +17,7 @@ from market.sessions import day_session
 from orders import life
 from orders.closing_out import states
 from orders.models import CloseOut, Order
+from orders.rows import among, made
 from orders.terms import CloseOutCause, CloseOutStatus, Ending, OrderStatus
 from oversight.models import AuditEvent
 from oversight.trail import Actor
@@ -66,7 +67,7 @@ def _is_at_once(called_on: date, day: TradingDay) -> bool:
 def _start(due: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
     closing_out.start_by_ranges(
         set(due.values_list("call__account", flat=True)),
-        lambda accounts: _start_locked(due.filter(call__account__in=accounts), day, now),
+        lambda accounts: _start_locked(due.filter(among(accounts, "call__account")), day, now),
         # Under way with no close-out, it is tried again on every run.
         lambda account: due.filter(call__account=account).update(status=LiquidationStatus.WORKING),
     )
@@ -77,17 +78,18 @@ def _start_locked(due: QuerySet[Liquidation], day: TradingDay, now: datetime) ->
     if not rows:
         return
     ids = [pk for pk, _account, _day in rows]
-    states.call_off(CloseOut.objects.filter(liquidation__in=ids), now)  # from before it was held
-    Liquidation.objects.filter(pk__in=ids).update(status=LiquidationStatus.WORKING)
+    earlier = CloseOut.objects.filter(among(ids, "liquidation"))
+    states.call_off(earlier, now)  # from before it was held
+    Liquidation.objects.filter(among(ids, "pk")).update(status=LiquidationStatus.WORKING)
     restores = {each: day.house.on(each).calls.liquidate == "to_restore" for each in {row[2] for row in rows}}
     wanted = [
-        CloseOut(account_id=account, cause=CloseOutCause.MISSED_CALL, liquidation_id=pk, only_restores=restores[on])
+        made(
+            CloseOut, account_id=account, cause=CloseOutCause.MISSED_CALL, liquidation_id=pk, only_restores=restores[on]
+        )
         for pk, account, on in rows
     ]
     # A person who had taken it over before it was held still has it.
-    taken_by = dict(
-        CloseOut.objects.filter(liquidation__in=ids).order_by("pk").values_list("liquidation", "taken_over_by")
-    )
+    taken_by = dict(earlier.order_by("pk").values_list("liquidation", "taken_over_by"))
     for each in wanted:
         if person := taken_by.get(each.liquidation_id):
             each.status, each.taken_over_by = CloseOutStatus.TAKEN_OVER, person

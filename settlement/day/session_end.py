@@ -12,6 +12,7 @@ from ledger.terms import Effect
 from market.sessions import session_for
 from orders import life
 from orders.closing_out import states
+from orders.closing_out.ranges import sparing_the_rest
 from orders.funds.one_session import has_run_out
 from orders.funds.standing import Standing
 from orders.market_view import MarketView
@@ -36,9 +37,9 @@ def close_leftovers(now: datetime) -> None:
     ):
         if has_run_out(market, market.contracts([pk])[0], since, now):
             due[account].add(pk)
-    for account, contracts in sorted(due.items()):
+    for account in sorted(due):
         with accounts_locked(account):
-            _close(Standing.load(account, now), contracts)
+            sparing_the_rest([account], lambda one: _close(Standing.load(one[0], now), due[one[0]]))
 
 
 def _close(standing: Standing, contracts: set[int]) -> None:
