@@ -20,8 +20,9 @@ ONE_IN = 20
 _FIRST = date(2026, 6, 2)
 _EMPTY = """
     INSERT INTO ledger_entry (account_id, kind, debit, credit, amount, at, trading_day, value_date)
-    SELECT account_id, 'transfer_out', 'futures', 'general', cash, %(at)s, %(day)s, %(day)s FROM margin_valuation
-    WHERE day = %(published)s AND requirement > 0 AND cash > 0 ORDER BY md5(account_id::text) LIMIT %(more)s
+    SELECT account_id, 'transfer_out', 'futures', 'general', cash + pending, %(at)s, %(day)s, %(day)s
+    FROM margin_valuation
+    WHERE day = %(published)s AND requirement > 0 AND cash > 0 AND cash + pending > 0 ORDER BY md5(account_id::text) LIMIT %(more)s
 """
 
 
@@ -40,7 +41,7 @@ class UnpaidBook(Book):
         Beside those that never had money, they are drawn from all, so most hold hedges of some kind.
         """
         more = max(accounts - Call.objects.filter(status=CallStatus.OPEN).values("account").distinct().count(), 0)
-        published = self.day.date
+        published, self.opened = self.day.date, []  # no later trade closes a lot that may be gone by then
         self.next_day()
         with connection.cursor() as cursor:
             cursor.execute(_EMPTY, {"at": self.day.begins, "day": self.day.date, "published": published, "more": more})
