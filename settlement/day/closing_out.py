@@ -29,6 +29,7 @@ from settlement.day.parts import share
 
 # Plain accounts in one transaction, of about a quarter of a second.
 _STARTED_AT_A_TIME, _FILLED_AT_A_TIME, _WORKED_AT_A_TIME, _MARKED_AT_A_TIME = 400, 120, 100, 1000
+_RANGES_A_TURN = 16  # rounds go on all day, and an import must not wait for them all
 
 
 def start_by_ranges(
@@ -89,8 +90,9 @@ def _work_for_a_gateway(day: TradingDay, now: datetime) -> None:
         if len(accounts) <= at_a_time:
             by_ranges(accounts, lambda some: work_on_range(some, now), at_a_time)
             continue
-        with firms_turn():
-            share(_work_on, accounts, day, now, at_a_time)
+        for start in range(0, len(accounts), a_turn := at_a_time * _RANGES_A_TURN):
+            with firms_turn():
+                share(_work_on, accounts[start : start + a_turn], day, now, at_a_time)
 
 
 def _work_on(accounts: list[int], _day: TradingDay, now: datetime) -> None:
