@@ -22,7 +22,8 @@ _EMPTY = """
     INSERT INTO ledger_entry (account_id, kind, debit, credit, amount, at, trading_day, value_date)
     SELECT account_id, 'transfer_out', 'futures', 'general', cash + pending, %(at)s, %(day)s, %(day)s
     FROM margin_valuation
-    WHERE day = %(published)s AND requirement > 0 AND cash > 0 AND cash + pending > 0 ORDER BY md5(account_id::text) LIMIT %(more)s
+    WHERE day = %(published)s AND requirement > 0 AND cash > 0 AND cash + pending > 0
+    ORDER BY md5(account_id::text) LIMIT %(more)s
 """
 
 

@@ -22,7 +22,7 @@ from orders.closing_out.records import WORD_MAY_COME
 from orders.closing_out.rounds import lots_to_keep
 from orders.closing_out.scales import Position
 from orders.closing_out.situation import Situation
-from orders.closing_out.states import note, note_failure, save_progress, unfinished
+from orders.closing_out.states import clear_the_way, note, note_failure, save_progress, unfinished
 from orders.closing_out.together import Steps, alone, together
 from orders.market_view import MarketView
 from orders.models import CloseOut, Order
@@ -59,6 +59,8 @@ def unfilled(accounts: Collection[int]) -> QuerySet[Order]:
 def _fill(account_ids: Sequence[int], day: TradingDay, now: datetime) -> None:
     if not (close_outs := list(without_a_feed(day).filter(among(account_ids)).order_by("pk"))):
         return
+    # They began in an earlier transaction. An order placed since could never fill here, and would hold its lots.
+    clear_the_way([each for each in close_outs if each.started_at == day.liquidation and not each.hindrance], now)
     market, working = MarketView.current(), list(unfilled({each.account_id for each in close_outs}))
     for order in (order for order in working if order.price is not None):  # the open's price knows no limit
         life.withdraw(order, Ending.OFFERED_AGAIN, day.liquidation)

@@ -51,12 +51,12 @@ def start(close_outs: Sequence[CloseOut], now: datetime) -> list[CloseOut]:
         to_close = [row for row in each.held_at_start if row[0] in opens and row[0] in (each.contracts or opens)]
         each.lots_left = sum(row[2] for row in to_close)
         each.moved_at = max(now, min((opens[row[0]] for row in to_close), default=now))
-    _clear_the_way(close_outs, now)
+    clear_the_way(close_outs, now)
     insert_all(close_outs)
     return list(close_outs)
 
 
-def _clear_the_way(close_outs: Sequence[CloseOut], now: datetime) -> None:
+def clear_the_way(close_outs: Sequence[CloseOut], now: datetime) -> None:
     groups: dict[tuple[str, tuple[int, ...]], list[int]] = defaultdict(list)
     for each in close_outs:
         groups[each.cause, tuple(each.contracts or ())].append(each.account_id)

@@ -9,6 +9,7 @@ from django.db import connection
 from basics.locks import accounts_locked, impatient
 from margin.models import Liquidation
 from orders.closing_out import at_the_open, forced, ranges, states
+from orders.entry import placing
 from orders.models import CloseOut, Instruction, Order
 from oversight.models import AuditEvent
 from settlement.day import closing_out, parts, schedule
@@ -16,7 +17,7 @@ from settlement.day.liquidation import release_all, waive
 from tests.closing_out.crowd import crowd
 from tests.closing_out.desk import alerts, at
 from tests.support.bad_days import liquidations
-from tests.support.firm import LARGE, Firm, moment, staff
+from tests.support.firm import LARGE, Firm, moment, staff, ticket
 
 BOOKS = [[(LARGE, n + 1)] for n in range(6)]
 ORDERED = [(f"N{n}", "sell", n + 1) for n in range(6)]
@@ -116,6 +117,19 @@ def test_a_liquidation_that_is_waived_before_its_range_comes_is_not_carried_out(
     monkeypatch.setattr(closing_out, "fill_everything", waiving_the_last)
     firm.run_due(at("08:45"))
     assert (ordered(), firm.lots("N5")) == (ORDERED[:5], [(LARGE, "long", 6)])
+
+
+def test_an_order_placed_between_the_start_and_the_paper_open_holds_no_lots(firm, monkeypatch):
+    crowd(firm, BOOKS[:1], venue="paper")
+    real = closing_out.fill_everything
+
+    def after_an_order(accounts, day, now):
+        placing.place(accounts[0], "own", [ticket("sell close 1", 64000)], now, "normal")
+        real(accounts, day, now)
+
+    monkeypatch.setattr(closing_out, "fill_everything", after_an_order)
+    firm.run_due(at("08:45"))
+    assert (firm.lots("N0"), Order.objects.get(reference="own").ending) == ([], "liquidation")
 
 
 def test_accounts_that_take_longer_go_in_smaller_ranges(firm):
