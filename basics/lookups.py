@@ -3,26 +3,23 @@
 from collections.abc import Iterable
 from typing import Any
 
-from django.db.models import F, Lookup
+from django.db.models import F, Lookup, Q
 
 from basics.database import listed
 
 
-class _Any(Lookup):
+class _Any(Lookup[Any]):
     prepare_rhs = False
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, tuple[Any, ...]]:
-        column, parameters = self.process_lhs(compiler, connection)
-        return f"{column} = ANY(%s::{self.lhs.output_field.cast_db_type(connection)}[])", (
-            *parameters,
-            _as_array(self.rhs),
-        )
+        column, values = compiler.compile(self.lhs)[0], self.rhs
+        if not values or isinstance(values[0], str):
+            return f"{column} = ANY(%s)", (list(values),)
+        # The bounds keep the planner to an index while a table grows faster than it is analysed.
+        given = listed(values), int(min(values)), int(max(values))
+        return f"({column} = ANY(%s::bigint[]) AND {column} BETWEEN %s AND %s)", given
 
 
-def _as_array(values: tuple[Any, ...]) -> object:
-    return listed(values) if values and type(values[0]) is int else list(values)
-
-
-def among(field: str, values: Iterable[int | str]) -> _Any:
+def among(field: str, values: Iterable[int | str]) -> Q:
     """Like `field__in`, but the values go as one array, where Django would prepare and send each on its own."""
-    return _Any(F(field), tuple(values))
+    return Q(_Any(F(field), tuple(set(values))))

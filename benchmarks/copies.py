@@ -13,7 +13,13 @@ from benchmarks.apart import apart
 from benchmarks.rows import Row, Size, Start, Timed
 from kakeme.servers.scratch import scratch_database
 
-_MADE_FROM = {Start.CLOSED: Start.EMPTY, Start.SPAN: Start.CLOSED, Start.VAR: Start.CLOSED, Start.SQ: Start.SPAN}
+_MADE_FROM = {
+    Start.CLOSED: Start.EMPTY,
+    Start.SPAN: Start.CLOSED,
+    Start.VAR: Start.CLOSED,
+    Start.SQ: Start.SPAN,
+    Start.UNPAID: Start.EMPTY,
+}
 
 
 class Copies(ExitStack):

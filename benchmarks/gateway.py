@@ -1,5 +1,6 @@
 """A batch of the gateway's fills over HTTP, against as many bare transactions."""
 
+import logging
 import os
 import random
 import statistics
@@ -31,6 +32,7 @@ _BATCH, _ROUNDS = 1000, 5
 
 def timed(book: Book) -> Timed:
     """Each fill is of another account's order, and every other one closes a lot. The first round is not counted."""
+    logging.getLogger("kakeme").setLevel(logging.WARNING)
     book.next_day()
     book.run_through(now := book.day.opens + timedelta(hours=1))
     size = min(_BATCH, book.accounts // (_ROUNDS + 1))

@@ -1,15 +1,15 @@
 """Timing a morning that liquidates one account in twenty of the seeded book."""
 
-from datetime import date, timedelta
-from typing import NamedTuple
+from datetime import timedelta
 
 from django.db import connection
 
 from benchmarks.apart import apart
 from benchmarks.book import Book
 from benchmarks.floors import close_floor
+from benchmarks.helper import helper
 from benchmarks.loading import load
-from benchmarks.market_files import CONTRACTS
+from benchmarks.rows import Timed
 from ledger.trading_day import TradingDay
 from margin.models import Call, CallStatus
 from orders.closing_out.states import unfinished
@@ -17,7 +17,6 @@ from orders.models import CloseOut, Order
 from orders.venues.venue import PAPER
 
 ONE_IN = 20
-_FIRST = date(2026, 6, 2)
 _EMPTY = """
     INSERT INTO ledger_entry (account_id, kind, debit, credit, amount, at, trading_day, value_date)
     SELECT account_id, 'transfer_out', 'futures', 'general', cash + pending, %(at)s, %(day)s, %(day)s
@@ -27,17 +26,9 @@ _EMPTY = """
 """
 
 
-class Liquidated(NamedTuple):
-    seconds: float  # of the morning's job
-    floor: float
-    close_seconds: float  # of that evening's
-    accounts: int
-    orders: int
-
-
 class UnpaidBook(Book):
-    def miss_calls(self, accounts: int, venue: str) -> None:
-        """That many accounts are called and do not pay. It stops a minute before their liquidation.
+    def miss_calls(self, accounts: int) -> None:
+        """That many accounts are called and do not pay.
 
         Beside those that never had money, they are drawn from all, so most hold hedges of some kind.
         """
@@ -49,6 +40,9 @@ class UnpaidBook(Book):
         self.run_through(self.day.cut_off)
         self._next_day_unpaid()
         self.run_through(self.day.cut_off)
+
+    def reach_the_open(self, venue: str) -> None:
+        """It stops a minute before the liquidation."""
         following = self.day.following
         load("house", "venue.toml", f'effective_from = {following.date}\norders.venue = "{venue}"', self.day.cut_off)
         self._next_day_unpaid()
@@ -59,18 +53,22 @@ class UnpaidBook(Book):
         self._load_market("span")
 
 
-def liquidation_day(
-    venue: str, accounts: int, contracts: int = CONTRACTS, one_in: int = ONE_IN, helped: bool = False
-) -> Liquidated:
-    """On paper, until every position is closed and booked. On a gateway, until the first orders are in the outbox."""
-    book = UnpaidBook(accounts, _FIRST, contracts)
-    book.miss_calls(accounts // one_in, venue)
+def timed(book: UnpaidBook, venue: str, helped: bool = False) -> Timed:
+    """On paper, until every position is closed and booked. On a gateway, until the first orders are in the outbox.
+
+    On paper it includes that evening's close.
+    """
+    book.reach_the_open(venue)
     book.tidy()
-    floor, morning = close_floor(), apart("closes.job", book.day.liquidation, helped)
+    with helper(helped):
+        floor, morning = close_floor(), apart("closes.job", book.day.liquidation, helped)
     begun, orders = CloseOut.objects.count(), Order.objects.filter(forced=True).count()
     if CloseOut.objects.filter(orders=None).exists() or (venue == PAPER and unfinished().exists()):
         raise RuntimeError("Some accounts were not liquidated.")
-    book.trade()
+    said = f"{begun:,} accounts, {orders:,} orders in {morning.seconds:.2f} s"
+    if venue != PAPER:
+        return Timed(morning.seconds, floor, note=said)
+    book.run_through(book.day.cut_off - timedelta(minutes=1))
     book.tidy()
-    close = apart("closes.job", book.day.cut_off, helped)
-    return Liquidated(morning.seconds, floor, close.seconds, begun, orders)
+    close = apart("closes.job", book.day.cut_off)
+    return Timed(morning.seconds + close.seconds, floor, note=f"{said}, and the close in {close.seconds:.2f} s")

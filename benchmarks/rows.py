@@ -17,6 +17,7 @@ class Start(Enum):
     SPAN = "before_a_span_close"
     VAR = "before_a_var_close"
     SQ = "before_sq"
+    UNPAID = "with_calls_missed"
 
 
 class Timed(NamedTuple):

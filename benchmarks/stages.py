@@ -4,6 +4,7 @@ import pickle
 
 from benchmarks.apart import named
 from benchmarks.book import Book
+from benchmarks.liquidations import ONE_IN, UnpaidBook
 from benchmarks.market_files import days_before_sq
 from benchmarks.rows import Size
 from kakeme.startup import migrate_if_needed
@@ -24,6 +25,13 @@ def empty(size: Size) -> Size:
 
 def closed(size: Size) -> Book:
     return Book(size.accounts, days_before_sq(2), size.contracts)
+
+
+def with_calls_missed(size: Size) -> Book:
+    """Seeded on its own, some days earlier, so that no SQ falls on the morning."""
+    book = UnpaidBook(size.accounts, days_before_sq(6), size.contracts)
+    book.miss_calls(size.accounts // ONE_IN)
+    return book
 
 
 def before_a_span_close(book: Book) -> Book:

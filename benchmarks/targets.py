@@ -11,12 +11,26 @@ from kakeme.startup import started
 
 ROWS = (
     Row("import", "Importing and booking five executions an account", "days.fills_in", 30, most_megabytes=500),
-    Row("import-helped", "The same, with one helper", "days.fills_in", 30, arguments=(True,)),
     Row("span", "The close under SPAN", "closes.timed_close", 2.5, Start.SPAN, repeats=True),
     Row("stock", "The same on a stock PostgreSQL 15, straight after an import", "closes.on_stock", 3, Start.EMPTY),
     Row("var", "The close under VaR", "closes.timed_close", 4, Start.VAR, repeats=True),
     Row("sq", "An SQ day", "closes.timed_sq", 8, Start.SQ),
-    Row("sq-helped", "The same, with one helper", "closes.timed_sq", 8, Start.SQ, (True,)),
+    Row(
+        "paper",
+        "A day that liquidates one account in 20, with one helper",
+        "liquidations.timed",
+        15,
+        Start.UNPAID,
+        ("paper", True),
+    ),
+    Row(
+        "outbox",
+        "Their orders into a gateway's outbox, with one helper",
+        "liquidations.timed",
+        15,
+        Start.UNPAID,
+        ("gateway", True),
+    ),
     Row("revalue-span", "Revaluing every account under SPAN", "revaluations.timed", 2, Start.SPAN),
     Row("revalue-var", "Revaluing every account under VaR", "revaluations.timed", 2, Start.VAR),
     Row("confirmations", "Issuing a confirmation, against drawing its PDF at issue", "others.confirmations", 0.1),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from accounts.house import House
 from basics.database import fetch
+from basics.lookups import among
 from margin.book import last_published
 from margin.marks import DayMarks
 from margin.models import Revaluation
@@ -18,7 +19,6 @@ from market.price_limits import Band, Limits, Trip
 from market.products import Product
 from market.sessions import Session, cut_off, session_of, sessions_of, trading_day
 from market.ticks import Ticks
-from orders.rows import among
 
 # SQL for what tells one state of the market from another. Ids come from sequences, and never repeat; a value is
 # replaced by deleting its row and adding another. Each part is one step into an index, or a table of a few rows.
@@ -98,7 +98,7 @@ class MarketView:
 
     def contracts(self, ids: Collection[int]) -> list[Contract]:
         if unseen := [pk for pk in ids if pk not in self._contracts]:
-            self._contracts.update((each.pk, each) for each in Contract.objects.filter(among(unseen, "pk")))
+            self._contracts.update((each.pk, each) for each in Contract.objects.filter(among("pk", unseen)))
         return [self._contracts[pk] for pk in ids]
 
     def session_of(self, contract: Contract, now: datetime) -> Session:
@@ -148,7 +148,7 @@ class MarketView:
     def _read_references(self, contracts: Sequence[Contract], marks: DayMarks) -> dict[int, Reference | None]:
         found: dict[int, Reference | None] = dict.fromkeys(each.pk for each in contracts)
         last, rows = self._last_prices(found, marks.day), SettlementPrice.objects.filter(day=marks.day)
-        own = rows.filter(among(found, "contract")).values_list("contract", "price", "underlying_price")
+        own = rows.filter(among("contract", found)).values_list("contract", "price", "underlying_price")
         settled = {pk: (price, underlying) for pk, price, underlying in own}
         marks.missing([each for each in contracts if each.pk not in settled])
         for contract in contracts:
@@ -161,7 +161,7 @@ class MarketView:
 
     def _last_prices(self, contracts: Collection[int], day: date) -> dict[int, Decimal]:
         period = (sessions_of(self.calendar, day)[0].opens, cut_off(day))
-        quotes = Quote.objects.filter(among(contracts, "contract"), at__range=period).order_by("contract", "-at", "-id")
+        quotes = Quote.objects.filter(among("contract", contracts), at__range=period).order_by("contract", "-at", "-id")
         traded = quotes.exclude(kind__in=[QuoteKind.BID, QuoteKind.ASK])
         return {
             pk: price

@@ -1,7 +1,7 @@
-"""Making, finding and saving many orders or close-outs at once. The ORM would take longer than PostgreSQL does."""
+"""Making and saving many orders or close-outs at once. The ORM would take longer than PostgreSQL does."""
 
 import json
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from operator import attrgetter
 from typing import Any, TypeVar
@@ -14,21 +14,6 @@ from basics.database import copy_in, fetch, update_rows
 Row = TypeVar("Row", bound=models.Model)
 
 _NEW_IDS = "SELECT nextval((SELECT pg_get_serial_sequence(%s, 'id')::regclass)) FROM generate_series(1, %s)"
-
-
-class _Among(models.Lookup[Any]):
-    prepare_rhs = False
-
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, tuple[str | int, ...]]:
-        column, ids = compiler.compile(self.lhs)[0], self.rhs
-        # The bounds keep the planner to an index while a table grows faster than it is analysed.
-        given = f"{{{','.join(map(str, ids))}}}", min(ids, default=0), max(ids, default=0)
-        return f"({column} = ANY(%s::bigint[]) AND {column} BETWEEN %s AND %s)", given
-
-
-def among(ids: Iterable[int], field: str = "account") -> models.Q:
-    """Like `field__in`, with one parameter for all the ids."""
-    return models.Q(_Among(models.F(field), frozenset(ids)))
 
 
 def made(model: type[Row], **columns: Any) -> Row:

@@ -7,6 +7,7 @@ from functools import partial
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
+from basics.lookups import among
 from ledger import queue
 from ledger.models import Lot
 from ledger.positions import lots_held
@@ -26,7 +27,6 @@ from orders.closing_out.states import clear_the_way, note, note_failure, save_pr
 from orders.closing_out.together import Steps, alone, together
 from orders.market_view import MarketView
 from orders.models import CloseOut, Order
-from orders.rows import among
 from orders.terms import LIVE, CloseOutStatus, Ending, Hindrance, OrderStatus
 from orders.venues import paper
 from orders.venues.paper_book import end_of_halts, halts_after
@@ -53,11 +53,13 @@ def fill_everything(account_ids: Sequence[int], day: TradingDay, now: datetime) 
 
 def unfilled(accounts: Collection[int]) -> QuerySet[Order]:
     """After `fill_everything`, the orders for which there is no price."""
-    return Order.objects.filter(among(accounts), forced=True, venue=PAPER, status=OrderStatus.WORKING).order_by("id")
+    return Order.objects.filter(
+        among("account", accounts), forced=True, venue=PAPER, status=OrderStatus.WORKING
+    ).order_by("id")
 
 
 def _fill(account_ids: Sequence[int], day: TradingDay, now: datetime) -> None:
-    if not (close_outs := list(without_a_feed(day).filter(among(account_ids)).order_by("pk"))):
+    if not (close_outs := list(without_a_feed(day).filter(among("account", account_ids)).order_by("pk"))):
         return
     # They began in an earlier transaction. An order placed since could never fill here, and would hold its lots.
     clear_the_way([each for each in close_outs if each.started_at == day.liquidation and not each.hindrance], now)
@@ -103,7 +105,7 @@ def _orders(close_outs: Sequence[CloseOut], market: MarketView, day: TradingDay,
 def _in_doubt(accounts: Collection[int], now: datetime) -> set[int]:
     """Those with lots that an order or a waiting fill may close, which is rare on paper."""
     lately = Q(venue=GATEWAY, lapses_at__gt=now - WORD_MAY_COME)
-    orders = Order.objects.filter(Q(status__in=LIVE) | lately, among(accounts))
+    orders = Order.objects.filter(Q(status__in=LIVE) | lately, among("account", accounts))
     return {*orders.values_list("account", flat=True), *(account for account, *_ in queue.disputed_lots(accounts))}
 
 
@@ -151,12 +153,14 @@ def _is_halted(contract: Contract, session: Session, halts: Sequence[Halt], now:
 def _note(close_outs: Sequence[CloseOut], day: TradingDay, now: datetime) -> None:
     left = _to_close(close_outs, _held({each.account_id for each in close_outs}, day), day)
     going_on = {close_out: lots.total() for close_out, lots in zip(close_outs, left, strict=True) if lots.total()}
-    done = CloseOut.objects.filter(among((each.pk for each in close_outs if each not in going_on), "pk"))
+    done = CloseOut.objects.filter(among("pk", (each.pk for each in close_outs if each not in going_on)))
     done.update(status=CloseOutStatus.COMPLETE, hindrance="", lots_left=0, ended_at=now)
     if not (accounts := {each.account_id for each in going_on}):
         return
     in_doubt, disputed = _in_doubt(accounts, now), {account for account, *_position in queue.disputed_lots(accounts)}
-    unpriced = set(Order.objects.filter(among(accounts), status__in=LIVE, forced=True).values_list("account"))
+    unpriced = set(
+        Order.objects.filter(among("account", accounts), status__in=LIVE, forced=True).values_list("account")
+    )
     for close_out, lots in going_on.items():
         account, rules = close_out.account_id, day.house.on(day.date).close_out
         hindrance = (

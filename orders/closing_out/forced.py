@@ -6,11 +6,12 @@ from datetime import datetime
 
 from django.db.models import Count
 
+from basics.lookups import among
 from ledger.terms import Effect
 from market.sessions import Session
 from orders.closing_out.scales import CLOSING_SIDES, Position
 from orders.models import CloseOut, Order
-from orders.rows import among, insert_all, made
+from orders.rows import insert_all, made
 from orders.terms import Condition
 from orders.venues.venue import venue_named
 
@@ -41,7 +42,7 @@ def forced_order(
 def send(orders: Sequence[Order]) -> list[Order]:
     if not orders:
         return []
-    earlier = Order.objects.filter(among({order.account_id for order in orders}), forced=True)
+    earlier = Order.objects.filter(among("account", {order.account_id for order in orders}), forced=True)
     sent = Counter(dict(earlier.values_list("account").annotate(Count("id"))))
     for order in orders:
         sent[order.account_id] += 1

@@ -10,6 +10,7 @@ from django.db.models import Exists, F, Max, OuterRef, Q, QuerySet
 from accounts.models import Restriction, RestrictionKind
 from accounts.restrictions import in_force_at
 from basics.clock import in_tokyo
+from basics.lookups import among
 from ledger import queue
 from ledger.models import Execution
 from ledger.positions import lots_held
@@ -18,7 +19,6 @@ from market.calendar import Calendar, DayKind
 from market.sessions import day_session
 from orders.closing_out.scales import Position
 from orders.models import Action, CloseOut, Instruction, Order
-from orders.rows import among
 from orders.terms import LIVE
 from orders.venues.venue import GATEWAY
 
@@ -48,10 +48,10 @@ def records_of(close_outs: Sequence[CloseOut], calendar: Calendar, now: datetime
         if account in found and contract:
             found[account].disputed.append((Position(contract, direction), lots))
     has_happened = Q(at__lte=now) | Q(order_id__isnull=False)
-    for trade in Execution.objects.filter(has_happened, among(accounts), batch=None, effect=Effect.CLOSE):
+    for trade in Execution.objects.filter(has_happened, among("account", accounts), batch=None, effect=Effect.CLOSE):
         found[trade.account_id].disputed.append((position_of(trade), trade.quantity))
     raised = in_force_at(now).filter(kind=RestrictionKind.MAINTENANCE_MULTIPLIER)
-    for restriction in raised.filter(among(accounts) | Q(account=None)):
+    for restriction in raised.filter(among("account", accounts) | Q(account=None)):
         for account in [restriction.account_id] if restriction.account_id else accounts:
             found[account].raised.append(restriction)
 
@@ -72,7 +72,7 @@ def _orders(accounts: Sequence[int], all_heard_at: datetime, now: datetime) -> Q
     in_doubt = Q(venue=GATEWAY, filled__lt=F("quantity")) & (unheard | Q(final_quantity__gt=F("filled")))
     in_doubt &= Q(lapses_at__gt=all_heard_at)
     tried = Q(close_out__isnull=False, lapses_at__gt=now)
-    return Order.objects.filter(Q(status__in=LIVE) | tried | in_doubt, among(accounts)).order_by("pk")
+    return Order.objects.filter(Q(status__in=LIVE) | tried | in_doubt, among("account", accounts)).order_by("pk")
 
 
 def _still_counts(order: Order, all_heard_at: datetime, now: datetime) -> bool:
@@ -82,7 +82,9 @@ def _still_counts(order: Order, all_heard_at: datetime, now: datetime) -> bool:
 
 
 def _all_heard_at(close_outs: Sequence[CloseOut]) -> list[datetime]:
-    told = CloseOut.objects.filter(among(each.account_id for each in close_outs), all_heard_at__isnull=False)
+    told = CloseOut.objects.filter(
+        among("account", (each.account_id for each in close_outs)), all_heard_at__isnull=False
+    )
     confirmed = dict(told.values_list("account").annotate(Max("all_heard_at")))
     return [max(filter(None, [confirmed.get(each.account_id), each.started_at - WORD_MAY_COME])) for each in close_outs]
 

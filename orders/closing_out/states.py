@@ -8,6 +8,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from accounts.rules import CloseOutRules
+from basics.lookups import among
 from ledger.models import Execution
 from ledger.positions import lots_held
 from ledger.terms import Effect
@@ -18,7 +19,7 @@ from orders import life
 from orders.closing_out.trusted import trusted_prices
 from orders.market_view import MarketView
 from orders.models import CloseOut, Order
-from orders.rows import among, insert_all, update_all
+from orders.rows import insert_all, update_all
 from orders.terms import CloseOutCause, CloseOutStatus, Ending, Hindrance, OrderStatus
 from oversight.notices import NoticeKind, notify
 
@@ -62,7 +63,7 @@ def clear_the_way(close_outs: Sequence[CloseOut], now: datetime) -> None:
         groups[each.cause, tuple(each.contracts or ())].append(each.account_id)
     for (cause, contracts), accounts in groups.items():
         scope: dict[str, Any] = {"contract__in": contracts} if contracts else {}
-        orders = Order.objects.filter(among(accounts), **scope)
+        orders = Order.objects.filter(among("account", accounts), **scope)
         life.withdraw_all(orders, _ENDINGS.get(cause, Ending.LIQUIDATION), now)
 
 

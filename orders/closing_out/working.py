@@ -8,6 +8,7 @@ from functools import partial
 from django.db.models import QuerySet
 
 from basics.locks import accounts_locked
+from basics.lookups import among
 from orders.closing_out.attention import accounts_due, note_seen
 from orders.closing_out.forced import send
 from orders.closing_out.ranges import sparing_the_rest
@@ -15,7 +16,6 @@ from orders.closing_out.rounds import Round
 from orders.closing_out.states import call_off_the_groundless, note, note_failure, save_progress, unfinished
 from orders.closing_out.together import Service, Stage, Steps, together
 from orders.models import CloseOut, Order
-from orders.rows import among
 from orders.terms import CloseOutCause, CloseOutStatus, Hindrance
 from orders.venues import paper
 
@@ -48,7 +48,7 @@ def work_on_range(account_ids: Sequence[int], now: datetime) -> list[Order]:
 
 
 def _work_together(account_ids: Sequence[int], now: datetime) -> list[Order]:
-    call_off_the_groundless(theirs := unfinished().filter(among(account_ids)), now)
+    call_off_the_groundless(theirs := unfinished().filter(among("account", account_ids)), now)
     by_account = defaultdict(list)
     for close_out in sorted(theirs, key=_precedence):
         by_account[close_out.account_id].append(close_out)

@@ -8,13 +8,13 @@ from django.db import transaction
 from django.db.models import F
 
 from basics.locks import lock_accounts
+from basics.lookups import among
 from ledger.terms import Side
 from market.models import OpeningPrice, Quote, QuoteKind, SettlementPrice, StrategyQuote
 from market.sessions import Session, day_session, session_of
 from orders import life
 from orders.market_view import MarketView
 from orders.models import Order, StrategyOrder
-from orders.rows import among
 from orders.stray_prints import screen_again
 from orders.terms import ON_CLOSE, ON_OPEN, Condition, Ending, OrderStatus
 from orders.venues import paper_strategies
@@ -107,7 +107,7 @@ def fill_at_the_open(orders: Sequence[Order], market: MarketView, now: datetime 
             Quote.objects.filter(kind=QuoteKind.OPEN, at=opens),
             OpeningPrice.objects.filter(day=day),
         ):
-            prices.update(source.filter(among(contracts, "contract")).values_list("contract", "price"))
+            prices.update(source.filter(among("contract", contracts)).values_list("contract", "price"))
         resumes = resuming_at(market.contracts(prices), opens)
         trades_at = {pk: at for pk, at in resumes.items() if at == opens or (now and at <= now)}
         fills += [

@@ -7,8 +7,9 @@ from datetime import datetime
 from django.db import transaction
 from django.db.models import QuerySet
 
-from basics.locks import by_ranges, firms_turn
+from basics.locks import by_ranges
 from basics.logs import log
+from basics.lookups import among
 from basics.money import counted
 from ledger.trading_day import TradingDay
 from margin.models import Liquidation, LiquidationStatus
@@ -19,13 +20,13 @@ from orders.closing_out.ranges import by_range_size, sparing_the_rest
 from orders.closing_out.states import unfinished
 from orders.closing_out.working import needing_a_look, work_on_all, work_on_range
 from orders.models import CloseOut, Order
-from orders.rows import among
 from orders.terms import CloseOutStatus, Hindrance
 from orders.venues import paper
 from orders.venues.venue import PAPER
 from oversight.alerts import alert_staff
 from settlement.day import notices
 from settlement.day.parts import share
+from settlement.day.turn import turn
 
 # Plain accounts in one transaction, of about a quarter of a second.
 _STARTED_AT_A_TIME, _FILLED_AT_A_TIME, _WORKED_AT_A_TIME, _MARKED_AT_A_TIME = 400, 120, 100, 1000
@@ -79,9 +80,9 @@ def keep_working(day: TradingDay, now: datetime) -> None:
 def _fill_those_without_a_feed(day: TradingDay, now: datetime) -> list[Order]:
     if now < day.liquidation or not (accounts := set(without_a_feed(day).values_list("account", flat=True))):
         return []
-    with firms_turn():
+    with turn():
         for some, at_a_time in by_range_size(accounts, _FILLED_AT_A_TIME):
-            share(fill_everything, some, day, now, at_a_time)
+            share(fill_everything, some, day, now, at_a_time, mostly_sql=True)
     return list(unfilled(accounts).select_related("account", "contract"))
 
 
@@ -91,7 +92,7 @@ def _work_for_a_gateway(day: TradingDay, now: datetime) -> None:
             by_ranges(accounts, lambda some: work_on_range(some, now), at_a_time)
             continue
         for start in range(0, len(accounts), a_turn := at_a_time * _RANGES_A_TURN):
-            with firms_turn():
+            with turn():
                 share(_work_on, accounts[start : start + a_turn], day, now, at_a_time)
 
 
@@ -104,8 +105,8 @@ def complete_liquidations(day: TradingDay, now: datetime) -> None:
     done = Liquidation.objects.filter(status=LiquidationStatus.WORKING, pk__in=complete)
 
     def mark(accounts: Collection[int]) -> None:
-        ids = done.filter(among(accounts, "call__account")).values_list("pk", flat=True)
-        theirs = Liquidation.objects.filter(among(ids, "pk"))
+        ids = done.filter(among("call__account", accounts)).values_list("pk", flat=True)
+        theirs = Liquidation.objects.filter(among("pk", ids))
         notices.of_liquidations(theirs, day, now)
         theirs.update(status=LiquidationStatus.COMPLETE, ended_at=now)
 
@@ -120,9 +121,9 @@ def alert_to_the_stuck(now: datetime) -> None:
         lines = [f"{pk}: {counted(lots, 'lot')} left. {Hindrance(why).label}" for pk, lots, why in found[:50]]
         text = "\n".join([*lines, "The Close-outs page and kakeme close-outs say whose they are."])
         alert_staff(f"{counted(len(found), 'close-out')} stuck", text)
-        told = stuck.filter(among((pk for pk, _lots, _why in found), "pk"))
+        told = stuck.filter(among("pk", (pk for pk, _lots, _why in found)))
         accounts = set(told.values_list("account", flat=True))
-        by_ranges(accounts, lambda some: told.filter(among(some)).update(alerted_at=now), _MARKED_AT_A_TIME)
+        by_ranges(accounts, lambda some: told.filter(among("account", some)).update(alerted_at=now), _MARKED_AT_A_TIME)
 
 
 @transaction.atomic

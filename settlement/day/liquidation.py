@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 from accounts.house import House
 from basics import clock
 from basics.locks import accounts_locked, by_ranges, lock_accounts
+from basics.lookups import among
 from basics.refusals import Refusal
 from ledger.trading_day import TradingDay
 from margin.models import UNFINISHED, Liquidation, LiquidationStatus
@@ -17,7 +18,7 @@ from market.sessions import day_session
 from orders import life
 from orders.closing_out import states
 from orders.models import CloseOut, Order
-from orders.rows import among, made
+from orders.rows import made
 from orders.terms import CloseOutCause, CloseOutStatus, Ending, OrderStatus
 from oversight.models import AuditEvent
 from oversight.trail import Actor
@@ -67,7 +68,7 @@ def _is_at_once(called_on: date, day: TradingDay) -> bool:
 def _start(due: QuerySet[Liquidation], day: TradingDay, now: datetime) -> None:
     closing_out.start_by_ranges(
         set(due.values_list("call__account", flat=True)),
-        lambda accounts: _start_locked(due.filter(among(accounts, "call__account")), day, now),
+        lambda accounts: _start_locked(due.filter(among("call__account", accounts)), day, now),
         # Under way with no close-out, it is tried again on every run.
         lambda account: due.filter(call__account=account).update(status=LiquidationStatus.WORKING),
     )
@@ -78,9 +79,9 @@ def _start_locked(due: QuerySet[Liquidation], day: TradingDay, now: datetime) ->
     if not rows:
         return
     ids = [pk for pk, _account, _day in rows]
-    earlier = CloseOut.objects.filter(among(ids, "liquidation"))
+    earlier = CloseOut.objects.filter(among("liquidation", ids))
     states.call_off(earlier, now)  # from before it was held
-    Liquidation.objects.filter(among(ids, "pk")).update(status=LiquidationStatus.WORKING)
+    Liquidation.objects.filter(among("pk", ids)).update(status=LiquidationStatus.WORKING)
     restores = {each: day.house.on(each).calls.liquidate == "to_restore" for each in {row[2] for row in rows}}
     wanted = [
         made(

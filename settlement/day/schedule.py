@@ -98,7 +98,8 @@ def run_due(now: datetime, report: Report, held: HeldFiles | None = None, summon
             # In old days that are being caught up, nothing is ordered for today's market.
             if now <= trading_day.cut_off or _was_live(trading_day):
                 session_end.close_leftovers(now)
-                closing_out.keep_working(trading_day, now)
+                with helped_by(summon):
+                    closing_out.keep_working(trading_day, now)
             return unfinished
     return []
 
