@@ -95,10 +95,13 @@ def update_rows(model: type[models.Model], columns: Sequence[str], rows: Iterabl
 
 
 def fetch_binary(query: str, parameters: Sequence[Any] | dict[str, Any]) -> list[tuple[Any, ...]]:
-    """For large byte strings, which Django's own cursor would have sent as hexadecimal text."""
+    """For large byte strings, which Django's own cursor would have sent as hexadecimal text.
+
+    It is planned each time, for a plan that does not know an array searches it from end to end for every row.
+    """
     connection.ensure_connection()
     with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as cursor:
-        return cursor.execute(query, parameters, binary=True).fetchall()
+        return cursor.execute(query, parameters, binary=True, prepare=False).fetchall()
 
 
 def fetch_columns(query: str, parameters: dict[str, Any], width: int) -> NDArray[np.int64]:

@@ -109,9 +109,10 @@ def lock_those_free(account_ids: Collection[int]) -> list[int]:
 def ranges_of(account_ids: Collection[int], at_a_time: int) -> Iterator[list[int]]:
     """In order. A mapping gives each account's number of rows, and `at_a_time` then counts rows."""
     some, size, most = list[int](), 0, at_a_time * settings.KAKEME_RANGE_PERCENT // 100
+    rows = account_ids if isinstance(account_ids, Mapping) else {}
     for account in sorted(account_ids):
         some.append(account)
-        if (size := size + (account_ids[account] if isinstance(account_ids, Mapping) else 1)) >= most:
+        if (size := size + rows.get(account, 1)) >= most:
             yield some
             some, size = [], 0
     if some:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from django.db.models import F, Lookup, Q
+from django.db.models import F, Func, Lookup, Q
 
 from basics.database import listed
 
@@ -23,3 +23,12 @@ class _Any(Lookup[Any]):
 def among(field: str, values: Iterable[int | str]) -> Q:
     """Like `field__in`, but the values go as one array, where Django would prepare and send each on its own."""
     return Q(_Any(F(field), tuple(set(values))))
+
+
+def unindexed(field: str) -> Func:
+    """A day or a number, for a condition that must not choose the index.
+
+    PostgreSQL's statistics know nothing of today, so it takes the day's million rows for none, and would read them all
+    to find one account's.
+    """
+    return Func(F(field), template="(%(expressions)s + 0)")

@@ -138,7 +138,7 @@ class Execution(Fact):
 
     class Meta(Fact.Meta):
         triggers = [refers(account_id=_ACCOUNT, contract_id=_CONTRACT), kept(unless=_UNBOOKED), never_emptied()]
-        indexes = [*Fact.Meta.indexes, models.Index(fields=["account", "trading_day"], name="executions_of_account")]
+        indexes = [*Fact.Meta.indexes, models.Index(fields=["account", "at"], name="executions_of_account")]
 
 
 class StagedFill(models.Model):

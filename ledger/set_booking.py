@@ -23,9 +23,12 @@ from market.products import Terms
 
 _KINDS = (EntryKind.PROCEEDS, EntryKind.FEE, EntryKind.EXCHANGE_FEE)
 _REMEMBERED = 100_000
+# Account by account, for with thousands at once PostgreSQL would rather read every lot.
 _HELD = """
-    SELECT * FROM ledger_lot
-    WHERE remaining > 0 AND account_id = ANY(%s::bigint[]) AND contract_id + 0 = ANY(%s::bigint[])
+    SELECT lot.* FROM unnest(%s::bigint[]) AS wanted (account), LATERAL (
+        SELECT * FROM ledger_lot
+        WHERE account_id = account AND remaining > 0 AND contract_id + 0 = ANY(%s::bigint[]) OFFSET 0
+    ) lot
 """
 _SET_REMAINING = """
     UPDATE ledger_lot SET remaining = (%(left)s::int[])[width_bucket(execution_id, %(lots)s::bigint[])]

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 from django.db import transaction
-from django.db.models import Count, Min
+from django.db.models import Min
 
 from accounts.house import House
 from basics.columns import fetch_arrays
@@ -37,7 +37,7 @@ def any_staged() -> bool:
 
 
 def staged_by_account() -> dict[int, int]:
-    return dict(StagedFill.objects.values_list("account").annotate(Count("line"))) if any_staged() else {}
+    return dict(fetch("SELECT account_id, count(*) FROM ledger_stagedfill GROUP BY 1")) if any_staged() else {}
 
 
 def record(account_ids: Collection[int], references: Sequence[str] = ()) -> None:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from django.db.models import Q
 
+from basics.lookups import among, unindexed
 from basics.money import yen
 from ledger import executions, journal
 from ledger.cash import ComingSweep, overdrafts
@@ -80,11 +81,15 @@ def check_closes(fills: Sequence[Reported], liquidations: Mapping[int, datetime]
     changes: dict[Position, list[Change]] = defaultdict(list)
     for position in (position for position in positions if position[0] in liquidations):
         changes[position].append(Change(liquidations[position[0]], -_EVERYTHING, gives_way=True))
-    recorded = Execution.objects.filter(
-        Q(batch=None) | Q(trading_day__gte=min(fill.trading_day for fill in closes)),
-        account__in={account for account, _, _ in positions},
-        contract__in={contract for _, contract, _ in positions},
-    ).exclude(besides or Q())
+    recorded = (
+        Execution.objects.alias(day=unindexed("trading_day"))
+        .filter(
+            Q(batch=None) | Q(day__gte=min(fill.trading_day for fill in closes)),
+            among("account", (account for account, _, _ in positions)),
+            among("contract", (contract for _, contract, _ in positions)),
+        )
+        .exclude(besides or Q())
+    )
     columns = ("account", "contract", "side", "effect", "at", "quantity", "reason", "batch")
     forced: dict[Position, datetime] = {}
     for account, contract, side, effect, at, quantity, reason, batch in recorded.order_by("id").values_list(*columns):

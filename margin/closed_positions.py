@@ -20,7 +20,7 @@ _LOTS = """
         UNION ALL
         SELECT closing.lot_id, later.at > call.due_at OR (later.at = call.due_at AND later.reason = 'forced')
         FROM ledger_execution later JOIN ledger_lotclosing closing ON closing.execution_id = later.id
-        WHERE later.account_id = call.account_id AND later.trading_day > call.day AND later.voided_by_id IS NULL
+        WHERE later.account_id = call.account_id AND later.trading_day + 0 > call.day AND later.voided_by_id IS NULL
     ) part
     JOIN ledger_lot lot ON lot.execution_id = part.lot_id
     JOIN ledger_execution opening ON opening.id = part.lot_id

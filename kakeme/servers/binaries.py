@@ -112,7 +112,8 @@ class Postgres:
         settings = {
             "listen_addresses": "",
             "unix_socket_directories": self.workspace.folder,
-            "shared_buffers": "256MB",
+            "shared_buffers": "1GB",  # taken only as it is used
+            "wal_buffers": "64MB",
             "work_mem": "64MB",
             "max_wal_size": "4GB",
             "log_checkpoints": "off",

@@ -104,7 +104,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="execution",
-            index=models.Index(fields=["account", "trading_day"], name="executions_of_account"),
+            index=models.Index(fields=["account", "at"], name="executions_of_account"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="cashmovement",

@@ -111,9 +111,11 @@ def day_of(order: Order, at: datetime, calendar: Calendar) -> date:
     return calendar.on_or_after(max(min(own, order.contract.last_trading_day), order.trading_day))
 
 
-def execution_of(fill: VenueFill, day: date) -> NewExecution:
+def execution_of(fill: VenueFill, day: date, *, lots_are_named: bool = True) -> NewExecution:
+    """`lots_are_named` may be false if the caller knows that none of the account's orders names any."""
     order = fill.order
-    lots = _lots_to_close(order, fill.quantity) if order.effect == Effect.CLOSE and not order.forced else []
+    chooses = order.effect == Effect.CLOSE and not order.forced and (lots_are_named or order.lots)
+    lots = _lots_to_close(order, fill.quantity) if chooses else []
     return NewExecution(
         origin=Origin.VENUE.value,
         reference=fill.reference,

@@ -12,7 +12,7 @@ from accounts.house import House
 from bank.crediting import undated_deposits
 from basics import clock
 from basics.locks import by_ranges
-from basics.lookups import among
+from basics.lookups import among, unindexed
 from basics.money import counted
 from basics.refusals import BadInput, Refusal
 from ledger import cash, executions, queue, staging
@@ -117,7 +117,7 @@ def book_those_staged(account_ids: list[int], day: TradingDay, now: datetime) ->
     """An account's rows are only recorded if they are behind the books, or have recorded ones to take turns with."""
     rows = StagedFill.objects.filter(among("account", account_ids))
     rows = rows.annotate(reason=Value(Reason.TRADE.value), order_id=Value(0))
-    recorded = Execution.objects.filter(_UNBOOKED, among("account", account_ids), trading_day=day.date, at__lte=now)
+    recorded = Execution.objects.filter(_UNBOOKED, among("account", account_ids), at__lte=now)
     staging.record({*accounts_behind(rows), *recorded.values_list("account", flat=True)})
     staging.book(account_ids, day.calendar, day.house)
     life.trim_closes(now, account_ids)
@@ -128,7 +128,7 @@ def accounts_behind(fills: QuerySet[Any]) -> set[int]:
 
 
 def _fills_through(day: TradingDay, moment: datetime) -> QuerySet[Execution]:
-    return Execution.objects.filter(at__lte=moment, trading_day__lte=day.date)
+    return Execution.objects.alias(day=unindexed("trading_day")).filter(at__lte=moment, day__lte=day.date)
 
 
 def _unbooked_by_account(facts: QuerySet[_Fact]) -> dict[int, int]:
@@ -175,13 +175,17 @@ def _fills_behind(fills: QuerySet[Execution]) -> QuerySet[Execution]:
 
 
 def _is_behind(fills: QuerySet[Any]) -> Q:
-    later_close = Execution.objects.filter(
-        account=OuterRef("account"),
-        contract=OuterRef("contract"),
-        trading_day__gte=OuterRef("trading_day"),
-        at__gt=OuterRef("at"),
-        effect=Effect.CLOSE,
-    ).exclude(_UNBOOKED)
+    later_close = (
+        Execution.objects.alias(day=unindexed("trading_day"))
+        .filter(
+            account=OuterRef("account"),
+            contract=OuterRef("contract"),
+            day__gte=OuterRef("trading_day"),
+            at__gt=OuterRef("at"),
+            effect=Effect.CLOSE,
+        )
+        .exclude(_UNBOOKED)
+    )
     called_off = Order.objects.filter(liquidation__status=LiquidationStatus.WITHDRAWN).values("pk")
     late = _on_a_closed_day() | Exists(later_close) | _before_an_ending(fills) | Q(order_id__in=called_off)
     return late | _may_have_met_a_call()

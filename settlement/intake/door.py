@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 from bank.crediting import undated_deposits
 from bank.models import Receipt, ReceiptStatus
 from basics.database import copy_in, fetch
+from basics.lookups import among
 from ledger import executions
 from ledger.assignments import short_on
 from ledger.cash import ComingSweep
@@ -21,6 +22,7 @@ from margin.book import last_published
 from market.calendar import Calendar
 from market.models import Contract, load_calendar
 from orders.models import Order
+from orders.terms import LIVE
 from orders.venues.fills import VenueFill, execution_of
 from settlement.day.booking import effect_day
 from settlement.day.deadline import sweeps_since
@@ -161,17 +163,23 @@ def record(facts: Sequence[Reported]) -> None:
     )
 
 
-def executions_of(facts: Sequence[Reported]) -> list[NewExecution]:
+def executions_of(facts: Sequence[Reported], orders: Mapping[int, Order] | None = None) -> list[NewExecution]:
+    """`orders` are those of the gateway's fills, by id, if the caller has them."""
     fills = [fact for fact in facts if fact.kind == FactKind.EXECUTION]
-    orders = Order.objects.in_bulk({fill.order_id for fill in fills if fill.route == Route.GATEWAY})
-    return [_execution(fill, orders) for fill in fills]
+    ids = [fill.order_id or 0 for fill in fills if fill.route == Route.GATEWAY]
+    orders = orders or (Order.objects.filter(among("pk", ids)).in_bulk() if ids else {})
+    closing = [order.account_id for order in orders.values() if order.effect == Effect.CLOSE and not order.forced]
+    naming = Order.objects.filter(among("account", closing), status__in=LIVE).exclude(lots=[])
+    with_named_lots = set(naming.values_list("account", flat=True)) if closing else set()
+    return [_execution(fill, orders, with_named_lots) for fill in fills]
 
 
-def _execution(fact: Reported, orders: Mapping[Any, Order]) -> NewExecution:
+def _execution(fact: Reported, orders: Mapping[Any, Order], with_named_lots: Collection[int]) -> NewExecution:
     fill = cast("Any", fact)  # one that has been let in has all its terms
     if fact.route == Route.GATEWAY:
         order = orders[fill.order_id]
-        new = execution_of(VenueFill(fill.reference, order, fill.at, fill.quantity, fill.price), fill.trading_day)
+        reported = VenueFill(fill.reference, order, fill.at, fill.quantity, fill.price)
+        new = execution_of(reported, fill.trading_day, lots_are_named=order.account_id in with_named_lots)
         return (
             new
             if fill.account_id == order.account_id

@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 from accounts.error_account import error_account
 from bank import crediting
 from basics.locks import lock_accounts
+from basics.lookups import among
 from basics.refusals import Refusal
 from ledger import queue
 from ledger.facts import Reported
@@ -176,7 +177,7 @@ def up_to(facts: Sequence[Reported]) -> QuerySet[Execution]:
     """The recorded fills among them, with those of their positions that come before them and are not booked yet."""
     fills = sorted((fact for fact in facts if fact.kind == FactKind.EXECUTION), key=lambda fill: fill.at)
     last = {(fill.account_id, fill.contract_id): fill.at for fill in fills}
-    unbooked = Execution.objects.filter(batch=None, account__in={account for account, _contract in last})
+    unbooked = Execution.objects.filter(among("account", (account or 0 for account, _contract in last)), batch=None)
     rows = unbooked.values_list("pk", "account", "contract", "at")
     return unbooked.filter(
         pk__in=[pk for pk, account, contract, at in rows if at <= last.get((account, contract), _NEVER)]

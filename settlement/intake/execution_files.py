@@ -44,6 +44,7 @@ _FIND_ACCOUNTS = """
     DROP TABLE as_read;
     ANALYZE arriving (account_id, contract_id, effect, reference)
 """
+_KNOWN_IDS = "SELECT count(*) FROM arriving JOIN ledger_execution USING (reference) WHERE origin = 'file'"
 _DROP_REPEATS = """
     DELETE FROM arriving new USING ledger_execution old
     WHERE old.origin = 'file' AND old.reference = new.reference
@@ -55,12 +56,12 @@ _DROP_REPEATS = """
 _SIEVE = f"""
     WITH doubled AS (SELECT reference FROM arriving GROUP BY 1 HAVING count(*) > 1),
     moves AS (
-        SELECT account_id, contract_id, (side = 'buy') = (effect = 'open') AS is_long, at, trading_day, line,
+        SELECT account_id, contract_id, (side = 'buy') = (effect = 'open') AS is_long, at, line,
                CASE effect WHEN 'open' THEN quantity ELSE -quantity END AS lots
         FROM arriving
         WHERE (account_id, contract_id) IN (SELECT account_id, contract_id FROM arriving WHERE effect = 'close')
     ), positions AS (
-        SELECT account_id, contract_id, is_long, min(at) AS since, min(trading_day) AS day, min(level) AS lowest
+        SELECT account_id, contract_id, is_long, min(at) AS since, min(level) AS lowest
         FROM (
             SELECT *, sum(lots) OVER (PARTITION BY account_id, contract_id, is_long ORDER BY at, line) AS level
             FROM moves
@@ -74,7 +75,7 @@ _SIEVE = f"""
         UNION SELECT account_id FROM positions own
         WHERE account_id = ANY(%(liquidated)s::bigint[]) OR EXISTS (
             SELECT FROM ledger_execution
-            WHERE account_id = own.account_id AND contract_id = own.contract_id AND trading_day >= day AND at >= since
+            WHERE account_id = own.account_id AND contract_id = own.contract_id AND at >= since
         ) OR lowest < 0 AND -lowest > (
             SELECT coalesce(sum(remaining), 0) FROM ledger_lot
             WHERE account_id = own.account_id AND contract_id = own.contract_id AND remaining > 0
@@ -85,7 +86,7 @@ _SIEVE = f"""
     UNION SELECT account_number FROM arriving JOIN doubted USING (account_id)
     UNION SELECT account_number FROM arriving JOIN doubled USING (reference)
     UNION SELECT new.account_number FROM arriving new JOIN ledger_queuedfact USING (reference)
-    UNION SELECT account_number FROM arriving JOIN ledger_execution USING (reference) WHERE origin = 'file'
+    UNION SELECT account_number FROM arriving JOIN ledger_execution USING (reference) WHERE origin = 'file' AND %(known)s
     UNION SELECT account_number FROM arriving JOIN settlement_reportedfill report ON fill_id = arriving.reference
         WHERE report.at BETWEEN %(since)s AND %(until)s
 """
@@ -111,9 +112,10 @@ def take_executions(came: Arrival) -> Imported:
     find_accounts(table, unreadable)
     tally = Tally(table, queueing=came.queue)
     _execute(_FIND_ACCOUNTS)
-    tally.known += _execute(_DROP_REPEATS)
+    if has_known_ids := bool(fetch(_KNOWN_IDS)[0][0]):
+        tally.known += _execute(_DROP_REPEATS)
     door, spoiled = Door(came.now, came.calendar), {row["account"] for row in unreadable if row.has("account")}
-    for facts, others in _doubtful(door, came.file.name):
+    for facts, others in _doubtful(door, came.file.name, has_known_ids):
         for fact in facts:
             fact.beside_a_bad_row = fact.account_number in spoiled
         _new, known, waiting = door.sort(sorted([*facts, *others], key=lambda fact: fact.line or 0))
@@ -191,7 +193,7 @@ class _Places:
         return Reported(FactKind.EXECUTION.value, Route.FILE.value, "", *when, instrument=instrument.decode())
 
 
-def _doubtful(door: Door, file: str) -> Iterator[tuple[list[Reported], set[Reported]]]:
+def _doubtful(door: Door, file: str, has_known_ids: bool) -> Iterator[tuple[list[Reported], set[Reported]]]:
     """Moves the doubted accounts' rows to a table of their own, and gives them a few accounts at a time.
 
     With each come the rows of other accounts that had one of their ids first.
@@ -200,7 +202,11 @@ def _doubtful(door: Door, file: str) -> Iterator[tuple[list[Reported], set[Repor
     if since is None:
         return
     given = {"since": since - timedelta(1), "until": until + timedelta(1), "first": first, "last": last}
-    given |= {"closed": door.closed_through, "liquidated": listed(coming_liquidations(door.calendar))}
+    given |= {
+        "known": has_known_ids,
+        "closed": door.closed_through,
+        "liquidated": listed(coming_liquidations(door.calendar)),
+    }
     if not (numbers := [number for (number,) in fetch(_SIEVE, given)]):
         return
     _execute(_SET_APART, {"numbers": numbers, "most": _THROUGH_THE_DOOR_AT_A_TIME})

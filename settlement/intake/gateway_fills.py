@@ -1,10 +1,11 @@
 """The gateway's fills. A fill is a fact, even of an order that has been cancelled, reduced or filled meanwhile."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 from django.db import transaction
@@ -13,7 +14,8 @@ from django.db.models import F, Max, Value
 from accounts.house import House
 from basics import clock
 from basics.database import copy_in
-from basics.locks import Busy, briefly, has_the_turn, lock_those_free, take_turn
+from basics.locks import Busy, briefly, by_ranges, has_the_turn, lock_those_free, ranges_of, take_turn
+from basics.lookups import among
 from basics.refusals import RuleRefusal
 from ledger import executions, queue, staging
 from ledger.facts import Reported, gateway_reference
@@ -22,9 +24,10 @@ from ledger.terms import Cause, Effect, FactKind, QueueStatus, Reason, Route
 from market.calendar import BeyondCalendar
 from market.models import load_calendar
 from market.sessions import trading_day
+from orders.closing_out.ranges import by_range_size
 from orders.closing_out.states import unfinished
-from orders.closing_out.working import work_on, work_on_all
-from orders.models import Order
+from orders.closing_out.working import needing_a_look, work_on, work_on_range
+from orders.models import Instruction, Order
 from orders.terms import OrderType
 from orders.venues.fills import VenueFill, count_fills, day_of, follow_fills
 from orders.venues.gateway import end_if_all_reported, reported_order
@@ -38,6 +41,7 @@ from settlement.intake.overlap import join_the_gateways_fills
 from settlement.models import CloseRun, EndOfDay, ReportedFill
 
 _WAIT_FOR_THE_TURN = 200  # milliseconds
+_FILLS_AT_A_TIME, _WORKED_AT_A_TIME = 500, 100
 
 
 class FillReport(NamedTuple):
@@ -57,29 +61,41 @@ class _Unusual(Exception):
 
 def report_ordinary_fills(reports: Sequence[FillReport], now: datetime) -> set[FillReport]:
     """Books together the fills of each account that is free, and has only new and ordinary ones. Gives those."""
-    sent = Order.objects.filter(pk__in={each.order_id for each in reports}, venue=GATEWAY, instructions__version=1)
-    names, taken = [gateway_reference(each.order_id, each.fill_id) for each in reports], list[FillReport]()
-    with transaction.atomic():
-        accounts = set(lock_those_free(set(sent.values_list("account", flat=True))))
-        orders = sent.select_related("account", "contract").in_bulk()
-        seen = Counter([*names, *ReportedFill.objects.filter(reference__in=names).values_list("reference", flat=True)])
-        fills = {
-            r: VenueFill(name, orders[r[0]], *r[2:]) for r, name in zip(reports, names, strict=True) if r[0] in orders
-        }
-        accounts -= {
-            fill.order.account_id for fill in fills.values() if seen[fill.reference] > 1 or _sets_off_more(fill)
-        }
-        while taken := [report for report, fill in fills.items() if fill.order.account_id in accounts]:
-            try:
-                with transaction.atomic():
-                    _take({fills[each]: each.fill_id for each in taken}, Actor("gateway", now))
-                break
-            except _Unusual as unusual:
-                accounts -= unusual.accounts
-            except BeyondCalendar:
-                return set()
+    orders = Order.objects.filter(among("pk", (each.order_id for each in reports)), venue=GATEWAY)
+    owners, theirs = dict(orders.values_list("pk", "account")), defaultdict(list)
+    for report in (each for each in reports if each.order_id in owners):
+        theirs[owners[report.order_id]].append(report)
+    taken: set[FillReport] = set()
+    for accounts in ranges_of({account: len(its) for account, its in theirs.items()}, _FILLS_AT_A_TIME):
+        with suppress(BeyondCalendar), transaction.atomic():
+            taken |= _take_together([each for account in lock_those_free(accounts) for each in theirs[account]], now)
     with briefly(1), suppress(Busy):  # or else the next tick does it
-        work_on_all(unfinished().filter(account__in=accounts), now)
+        closing = unfinished().filter(among("account", (owners[each.order_id] for each in taken)))
+        for accounts, at_a_time in by_range_size(needing_a_look(closing, now), _WORKED_AT_A_TIME, weighing=True):
+            by_ranges(accounts, partial(work_on_range, now=now), at_a_time)
+    return taken
+
+
+def _take_together(reports: Sequence[FillReport], now: datetime) -> set[FillReport]:
+    ids, names = [each.order_id for each in reports], [gateway_reference(*each[:2]) for each in reports]
+    orders = Order.objects.filter(among("pk", ids)).select_related("account", "contract").in_bulk()
+    sent = set(Instruction.objects.filter(among("order", ids), version=1).values_list("order", flat=True))
+    seen = Counter(
+        [*names, *ReportedFill.objects.filter(among("reference", names)).values_list("reference", flat=True)]
+    )
+    fills = {each: VenueFill(name, orders[each.order_id], *each[2:]) for each, name in zip(reports, names, strict=True)}
+    unusual = {
+        fill.order.account_id
+        for fill in fills.values()
+        if seen[fill.reference] > 1 or fill.order.pk not in sent or _sets_off_more(fill)
+    }
+    while taken := {each: fill for each, fill in fills.items() if fill.order.account_id not in unusual}:
+        try:
+            with transaction.atomic():
+                _take({fill: each.fill_id for each, fill in taken.items()}, Actor("gateway", now))
+            break
+        except _Unusual as error:
+            unusual |= error.accounts
     return set(taken)
 
 
@@ -191,7 +207,7 @@ def _take(fills: Mapping[VenueFill, str], actor: Actor, *, defer: bool = False) 
     rows = ((*(getattr(fact, c) for c in columns), pk, False) for fact, pk in zip(facts, fills.values(), strict=True))
     copy_in(ReportedFill, [*columns, "fill_id", "in_file"], rows)
     new, known, waiting = door.sort(facts)
-    queued = list(queue.waiting().filter(account__in=accounts))
+    queued = list(queue.waiting().filter(among("account", accounts)))
     earlier = exceptions.up_to(new)
     behind = _may_be_behind(new) | (booking.accounts_behind(earlier) if earlier else set())
     unusual = behind | {each.account_id or 0 for each in (*known, *waiting)} | {each.account_id or 0 for each in queued}
@@ -205,7 +221,7 @@ def _take(fills: Mapping[VenueFill, str], actor: Actor, *, defer: bool = False) 
             fact.must_wait(Cause.BUSY, "the books were in use; it is booked as soon as they are free")
         new, waiting = [], [*waiting, *new]
     # A report that was refused, and has now been sent as it should have been.
-    mended = queue.waiting().filter(reference__in=references, cause=Cause.BAD_REPORT, route=Route.GATEWAY)
+    mended = queue.waiting().filter(among("reference", references), cause=Cause.BAD_REPORT, route=Route.GATEWAY)
     queue.decide(mended.values_list("pk", flat=True), QueueStatus.SAME, actor)
     queue.put(waiting, actor.now)
     count_fills(list(fills))  # first, or a correction would trim the order for the lots that it has just closed itself
@@ -213,7 +229,9 @@ def _take(fills: Mapping[VenueFill, str], actor: Actor, *, defer: bool = False) 
         record(new)
         booking.book_fills(exceptions.up_to(new), actor)
     elif new:
-        executions.record_and_book(executions_of(new), door.calendar, House.load())
+        executions.record_and_book(
+            executions_of(new, {fill.order.pk: fill.order for fill in fills}), door.calendar, House.load()
+        )
     follow_fills(list(fills))
     for order in {fill.order.pk: fill.order for fill in fills if _stands_for_itself(fill.order)}.values():
         end_if_all_reported(order, actor.now)
@@ -228,7 +246,7 @@ def _may_be_behind(fills: Sequence[Reported]) -> set[int]:
     if not fills:
         return set()
     first, valuing = min(fill.trading_day for fill in fills), CloseRun.objects.aggregate(day=Max("day"))["day"]
-    reports = ReportedFill.objects.filter(reference__in=[fill.reference for fill in fills]).annotate(
+    reports = ReportedFill.objects.filter(among("reference", (fill.reference for fill in fills))).annotate(
         account=F("account_id"),
         contract=F("contract_id"),
         trading_day=Value(first),

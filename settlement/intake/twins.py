@@ -6,9 +6,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django.db.models import Q
+from django.db.models.lookups import Range
 
 from bank.crediting import credited_alike, is_as_received, is_same
 from basics.database import fetch
+from basics.lookups import among, unindexed
 from ledger import queue
 from ledger.facts import BANK_PREFIX, STAFF_PREFIX, TAKE_UP_PREFIX, Reported, first_reference
 from ledger.models import CashMovement, Execution
@@ -22,7 +24,7 @@ _NEAR_A_FILES_ROW = """
         (SELECT true FROM ledger_execution WHERE origin = 'file' AND reference = report.fill_id) OR (
             SELECT true FROM ledger_execution
             WHERE (origin, account_id, contract_id) = ('file', report.account_id, report.contract_id)
-                AND trading_day >= report.at::date - 1 AND date_trunc('second', at) = date_trunc('second', report.at)
+                AND at BETWEEN report.at - interval '1 second' AND report.at + interval '1 second'
             LIMIT 1
         )
     )
@@ -143,8 +145,8 @@ def _is_in_a_file(fill: Reported) -> bool:
 
 
 def _of_their_days(facts: Sequence[Reported]) -> Q:
-    days = Q(trading_day__range=(min(f.trading_day for f in facts), max(f.trading_day for f in facts)))
-    return days & Q(account=facts[0].account_id) if len(facts) == 1 else days
+    days = min(fact.trading_day for fact in facts), max(fact.trading_day for fact in facts)
+    return among("account", (fact.account_id or 0 for fact in facts)) & Q(Range(unindexed("trading_day"), days))
 
 
 def _rebooked(fills: Sequence[Reported]) -> dict[tuple[object, ...], list[Execution]]:
