@@ -112,8 +112,7 @@ class Postgres:
         settings = {
             "listen_addresses": "",
             "unix_socket_directories": self.workspace.folder,
-            "shared_buffers": "1GB",  # taken only as it is used
-            "wal_buffers": "64MB",
+            "shared_buffers": "256MB",
             "work_mem": "64MB",
             "max_wal_size": "4GB",
             "log_checkpoints": "off",
