@@ -86,7 +86,8 @@ _SIEVE = f"""
     UNION SELECT account_number FROM arriving JOIN doubted USING (account_id)
     UNION SELECT account_number FROM arriving JOIN doubled USING (reference)
     UNION SELECT new.account_number FROM arriving new JOIN ledger_queuedfact USING (reference)
-    UNION SELECT account_number FROM arriving JOIN ledger_execution USING (reference) WHERE origin = 'file' AND %(known)s
+    UNION SELECT account_number FROM arriving JOIN ledger_execution USING (reference)
+        WHERE origin = 'file' AND %(known)s
     UNION SELECT account_number FROM arriving JOIN settlement_reportedfill report ON fill_id = arriving.reference
         WHERE report.at BETWEEN %(since)s AND %(until)s
 """
