@@ -9,8 +9,8 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
-from accounts.models import HouseChange
 from accounts.rules import HouseRules
+from basics.database import fetch
 
 PRESETS = ("2010", "current")
 DEFAULT_PRESET = "current"
@@ -34,8 +34,7 @@ class House:
 
     @classmethod
     def load(cls) -> "House":
-        changes = HouseChange.objects.order_by("effective_from", "id")
-        return cls(tuple(changes.values_list("effective_from", "text")))
+        return cls(tuple(fetch("SELECT effective_from, text FROM accounts_housechange ORDER BY effective_from, id")))
 
     @classmethod
     def rules_on(cls, day: date) -> HouseRules:

@@ -39,6 +39,11 @@ def fetch(query: str, parameters: Sequence[Any] | dict[str, Any] = ()) -> list[t
         return list(cursor.fetchall())
 
 
+def any_rows(*queries: str, **parameters: Any) -> bool:
+    """Whether any of them finds one. A tick mostly has nothing to do, and asking so is far cheaper than by the ORM."""
+    return bool(fetch(f"SELECT {' OR '.join(f'EXISTS ({query})' for query in queries)}", parameters)[0][0])
+
+
 def listed(ids: NDArray[np.int64] | Iterable[int]) -> str:
     """For `%s::bigint[]`. psycopg takes ten times as long over a list."""
     return "{" + ",".join(map(str, ids.tolist() if isinstance(ids, np.ndarray) else ids)) + "}"

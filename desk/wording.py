@@ -18,6 +18,7 @@ NEXT_STEPS = {
     Cause.MORE_THAN_HELD: _("It goes in once the opening trade comes. If none will, decide whose it is."),
     Cause.OVERDRAFT: _("It goes in by itself once the deposit that covers it comes."),
     Cause.NOT_YET: _("It goes in by itself when its time comes. If the time is wrong, dismiss it."),
+    Cause.BUSY: _("It goes in by itself when the import or the step that is running ends."),
     Cause.LATE: _("Booking it restates the account from its own trading day."),
     Cause.OVERFILLED: _("Decide whether the excess is the customer's or the error account's."),
     Cause.LOOK_ALIKE: _("If it is the same one, dismiss it. If it is another, book it."),

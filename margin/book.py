@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from django.db import connection, transaction
-from django.db.models import Max
 from numpy.typing import NDArray
 
 from basics.database import fetch, fetch_columns
@@ -19,7 +18,6 @@ from basics.money import PRICE_SCALE
 from ledger.history import balances_on, lots_on
 from ledger.journal import credited
 from ledger.terms import Book
-from margin.models import PublishedDay
 from margin.valuation import Balances, Lots
 from market.models import Contract
 
@@ -87,7 +85,7 @@ class Contracts(list[Contract]):
 
 
 def last_published() -> date | None:
-    latest: date | None = PublishedDay.objects.aggregate(latest=Max("day"))["latest"]
+    latest: date | None = fetch("SELECT max(day) FROM margin_publishedday")[0][0]
     return latest
 
 

@@ -4,7 +4,7 @@ from typing import TypeVar
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from basics.database import PRICE
+from basics.database import PRICE, fetch
 from basics.guards import kept, refers
 from market.calendar import Calendar, DayKind
 from market.price_limits import halts
@@ -37,10 +37,9 @@ class SqPostponement(models.Model):
 
 
 def load_calendar() -> Calendar:
-    overrides = CalendarOverride.objects.values_list("day", "kind")
-    return Calendar(
-        {day: DayKind(kind) for day, kind in overrides}, dict(SqPostponement.objects.values_list("day", "until"))
-    )
+    """In plain SQL, for nearly everything asks for it, and the ORM would take most of the time."""
+    overrides = {day: DayKind(kind) for day, kind in fetch("SELECT day, kind FROM market_calendaroverride")}
+    return Calendar(overrides, dict(fetch("SELECT day, until FROM market_sqpostponement")))
 
 
 class Contract(models.Model):

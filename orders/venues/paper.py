@@ -7,6 +7,7 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import F
 
+from basics.database import any_rows
 from basics.locks import lock_accounts
 from basics.lookups import among
 from ledger.terms import Side
@@ -25,6 +26,11 @@ from orders.venues.venue import PAPER
 
 _INSTANT = timedelta(microseconds=1)
 _AUCTIONS = (QuoteKind.OPEN, QuoteKind.CLOSE)
+_TO_PLAY = (
+    *(f'SELECT FROM market_{feed} WHERE "left" IS NULL AND NOT stray' for feed in ("quote", "strategyquote")),
+    *(f"SELECT FROM market_{feed} WHERE provisional" for feed in ("quote", "strategyquote")),
+    "SELECT FROM orders_order WHERE status = 'working' AND venue = 'paper' AND strategy_id IS NOT NULL",
+)
 # Who can trade on each kind of event.
 _SIDES = {QuoteKind.ASK: [Side.BUY], QuoteKind.BID: [Side.SELL]}
 
@@ -34,6 +40,8 @@ def play_feed(through: datetime) -> None:
 
     Each event is a transaction, which locks an account when it comes to change one of its orders.
     """
+    if not any_rows(*_TO_PLAY):
+        return
     screen_again(market := MarketView.current())
     quotes = list(Quote.objects.filter(left=None, at__lte=through).select_related("contract").order_by("at", "id"))
     events: list[Quote | StrategyQuote] = [

@@ -11,6 +11,7 @@ from django.db.models import Count, Exists, Min, OuterRef, Q, QuerySet, Value
 from accounts.house import House
 from bank.crediting import undated_deposits
 from basics import clock
+from basics.database import any_rows
 from basics.locks import by_ranges
 from basics.lookups import among, unindexed
 from basics.money import counted
@@ -42,6 +43,10 @@ _Fact = TypeVar("_Fact", CashMovement, Execution)
 _UNBOOKED = Q(batch=None)
 _MOST_NAMED = 5
 _FILLS_AT_A_TIME, _MOVEMENTS_AT_A_TIME = 5_000, 1_000
+_DUE = [
+    f"SELECT FROM {table} WHERE batch IS NULL HAVING min(at) <= %(moment)s"
+    for table in ("ledger_cashmovement", "ledger_execution")
+]
 LATE = "It was reported late"
 
 
@@ -86,6 +91,8 @@ def book(
 
 def book_through(day: TradingDay, moment: datetime, actor: Actor) -> None:
     """The day's facts up to `moment`. Helpers share the fills that need no correction."""
+    if not any_rows(*_DUE, moment=moment):
+        return
     movements, fills = CashMovement.objects.filter(at__lte=moment), _fills_through(day, moment)
     book(movements, fills.none(), actor, moment)
     if accounts := _unbooked_by_account(fills):
@@ -148,6 +155,11 @@ def book_fills(fills: QuerySet[Execution], actor: Actor) -> None:
 def _book_fills(fills: QuerySet[Execution], actor: Actor) -> None:
     book_behind(behind(CashMovement.objects.none(), fills), actor)
     executions.book(fills, load_calendar(), House.load())
+
+
+def any_unbooked() -> bool:
+    """Movements, fills or notices."""
+    return any_rows(*_DUE, "SELECT FROM ledger_assignmentnotice WHERE shared_at IS NULL", moment="infinity")
 
 
 def behind(movements: QuerySet[CashMovement], fills: QuerySet[Execution], *, notices: bool = False) -> Behind:

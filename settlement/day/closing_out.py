@@ -7,6 +7,7 @@ from datetime import datetime
 from django.db import transaction
 from django.db.models import QuerySet
 
+from basics.database import any_rows
 from basics.locks import by_ranges
 from basics.logs import log
 from basics.lookups import among
@@ -28,6 +29,10 @@ from settlement.day import notices
 from settlement.day.parts import share
 from settlement.day.turn import turn
 
+_UNDER_WAY = (
+    "SELECT FROM orders_closeout WHERE ended_at IS NULL",
+    "SELECT FROM margin_liquidation WHERE status = 'working'",
+)
 # Plain accounts in one transaction, of about a quarter of a second.
 _STARTED_AT_A_TIME, _FILLED_AT_A_TIME, _WORKED_AT_A_TIME, _MARKED_AT_A_TIME = 400, 120, 100, 1000
 _RANGES_A_TURN = 16  # rounds go on all day, and an import must not wait for them all
@@ -45,6 +50,8 @@ def start_by_ranges(
 
 def at_the_open(day: TradingDay, now: datetime, sending: bool) -> list[Order]:
     """Gives the orders that the paper venue could not fill. An old day that is being caught up sends a gateway none."""
+    if not any_rows(*_UNDER_WAY):
+        return []
     unpriced = _fill_those_without_a_feed(day, now)
     if _is_on_paper(day):
         work_on_all(_in_the_market(day, now), day.liquidation)
@@ -56,7 +63,7 @@ def at_the_open(day: TradingDay, now: datetime, sending: bool) -> list[Order]:
 
 def play_feed(day: TradingDay, through: datetime) -> None:
     """On paper, close-outs answer each event of the feed at its own time, however late the job is."""
-    if _is_on_paper(day) and unfinished().exists():
+    if _is_on_paper(day) and any_rows(*_UNDER_WAY):
         coming = Quote.objects.filter(left=None, at__lte=through).values_list("at", flat=True).distinct()
         for moment in coming.order_by("at"):
             if not (close_outs := _in_the_market(day, moment)).exists():
@@ -69,6 +76,8 @@ def play_feed(day: TradingDay, through: datetime) -> None:
 
 def keep_working(day: TradingDay, now: datetime) -> None:
     """It takes the firm's turn only for the paper venue's opening, and to share more than one range."""
+    if not any_rows(*_UNDER_WAY):
+        return
     _fill_those_without_a_feed(day, now)
     if _is_on_paper(day):
         work_on_all(_in_the_market(day, now), now)  # one by one, for they take from the same quotes

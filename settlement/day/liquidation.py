@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 
 from accounts.house import House
 from basics import clock
+from basics.database import any_rows
 from basics.locks import accounts_locked, by_ranges, lock_accounts
 from basics.lookups import among
 from basics.refusals import Refusal
@@ -45,6 +46,8 @@ def follow_up(day: TradingDay, now: datetime) -> None:
 
 def start_those_due(day: TradingDay, now: datetime) -> None:
     """Those that a firm carries out straight after the deadline, and any under way that nothing is closing out."""
+    if not any_rows("SELECT FROM margin_liquidation WHERE status IN ('pending', 'working')"):
+        return
     at_once = [each for each in _pending().values_list("call__day", flat=True).distinct() if _is_at_once(each, day)]
     _start(_pending().filter(call__day__in=at_once, call__due_at__lte=now), day, now)
     if now > day.liquidation:  # released after the forced orders left, and still before the open

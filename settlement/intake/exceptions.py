@@ -165,6 +165,9 @@ def dismiss(ids: Collection[int], reason: str, actor: Actor) -> None:
 def book_what_is_behind(
     actor: Actor, reason: str = booking.LATE, once_locked: Callable[[Actor], None] | None = None
 ) -> Correction | None:
+    """`once_locked` is called when the accounts of any such fills have been locked."""
+    if not booking.any_unbooked():
+        return None
     booking.date_receipts_back(actor)
     late = booking.behind(CashMovement.objects.all(), Execution.objects.all(), notices=True)
     if once_locked and (accounts := set(late.fills.values_list("account", flat=True))):
