@@ -2,7 +2,7 @@
 
 from collections import Counter
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import connection, transaction
 
@@ -29,7 +29,7 @@ from settlement.models import ClosePart, CloseRun
 _INPUTS = """
     SELECT concat_ws(
         ' ', %s::date, (SELECT max(id) FROM oversight_auditevent), (SELECT max(id) FROM accounts_account),
-        (SELECT max(id) FROM ledger_entry), (SELECT count(*) FROM ledger_execution WHERE batch IS NULL),
+        (SELECT max(id) FROM ledger_entry), (SELECT max(id) FROM ledger_execution),
         (SELECT max(execution_id) FROM ledger_lot), (SELECT max(id) FROM ledger_lotclosing)
     )
 """
@@ -44,15 +44,23 @@ _WRITTEN_SINCE = """
 _MOST_SHOWN = 20
 
 
+class Mark(NamedTuple):
+    """How the books stood when a valuation began."""
+
+    entry: int
+    execution: int
+    inputs: str
+
+
 class Overtaken(Exception):
     """A request has written to the day since its valuation began."""
 
 
-def value_all(day: TradingDay, summon: Summon | None, *, sets_aside: bool = False) -> None:
+def value_all(day: TradingDay, summon: Summon | None, *, sets_aside: bool = False, mark: Mark | None = None) -> None:
     """The caller has the firm's turn throughout. After a crash, finished parts stand if nothing has changed since."""
     marks = set_aside.marks_of(day)
     marks.missing([])
-    undone = _plan(day, sets_aside)
+    undone = _plan(day, sets_aside, (mark or mark_the_books(day)).inputs)
     if summon and undone > 1:
         summon(undone - 1)
     try:
@@ -65,8 +73,7 @@ def value_all(day: TradingDay, summon: Summon | None, *, sets_aside: bool = Fals
 
 
 @transaction.atomic
-def _plan(day: TradingDay, sets_aside: bool) -> int:
-    inputs = fetch(_INPUTS, [day.date])[0][0]
+def _plan(day: TradingDay, sets_aside: bool, inputs: str) -> int:
     if not CloseRun.objects.filter(inputs=inputs, sets_aside=sets_aside).exists():
         ClosePart.objects.all().delete()  # this waits for any helper of the old run
         for stale in CloseRun.objects.all():
@@ -112,20 +119,20 @@ def publish(day: TradingDay, now: datetime) -> PublishedDay:
     )
 
 
-def mark_the_books() -> tuple[int, int]:
-    """The last entry's id and the last execution's. Nothing with a lower one is still to be committed."""
+def mark_the_books(day: TradingDay) -> Mark:
+    """It waits for the requests under way, so that whatever is committed later has higher ids."""
     with transaction.atomic():
         stop_requests()
-        ((entry, execution),) = fetch(_LAST_IDS)
+        mark = Mark(*fetch(_LAST_IDS)[0], fetch(_INPUTS, [day.date])[0][0])
         transaction.set_rollback(True)  # so that requests go on, even inside a longer transaction
-    return entry, execution
+    return mark
 
 
-def finish(day: TradingDay, mark: tuple[int, int] | None, now: datetime) -> None:
+def finish(day: TradingDay, mark: Mark | None, now: datetime) -> None:
     """The end of the publishing transaction, and the only moment of a close at which requests wait."""
     connection.check_constraints()  # now, and not at the commit
     stop_requests()
-    if mark and fetch(_WRITTEN_SINCE, {"day": day.date, "entry": mark[0], "execution": mark[1]})[0][0]:
+    if mark and fetch(_WRITTEN_SINCE, {"day": day.date, **mark._asdict()})[0][0]:
         raise Overtaken
     # Transfers made while the close was awaited.
     since = CashMovement.objects.filter(trading_day__gt=day.date, kind=MovementKind.TRANSFER_IN).exclude(batch=None)

@@ -15,8 +15,10 @@ from basics.locks import books_held
 from basics.logs import Progress
 from basics.money import counted
 from basics.refusals import BadInput, Refusal, Waiting
+from ledger import queue
 from ledger.exchanges import Done, ExchangeStep, exchanges
 from ledger.models import CashMovement, Execution
+from ledger.terms import Cause
 from ledger.trading_day import TradingDay
 from margin.book import last_published
 from margin.models import PublishedDay
@@ -351,8 +353,8 @@ def _value_and_publish(day: TradingDay, task: _Task, run: _Run, *, is_alone: boo
         jumps.withhold_lesser_prices(day)
     else:
         jumps.require_none(day, JumpKind.PRICE)
-    mark = close.mark_the_books()
-    close.value_all(day, None if is_alone else run.summon, sets_aside=run.sets_aside)
+    mark = close.mark_the_books(day)
+    close.value_all(day, None if is_alone else run.summon, sets_aside=run.sets_aside, mark=mark)
     with transaction.atomic():
         # Steps of a later day can only be left from new books whose start has since moved earlier.
         Step.objects.filter(day__gt=day.date).delete()
@@ -362,6 +364,8 @@ def _value_and_publish(day: TradingDay, task: _Task, run: _Run, *, is_alone: boo
         outcome = StepState.DONE, summary(close.publish(day, run.now))
         step = _note(day.date, task, outcome, run.now, run.report)
         close.finish(day, None if is_alone else mark, run.now)
+    if queue.waiting().filter(cause=Cause.BUSY).exists():  # the gateway's fills of the day, reported meanwhile
+        exceptions.retry(run.actor)
     return step
 
 
