@@ -1,10 +1,12 @@
 """Who may change the books at once. Locks are taken in this order: the firm's turn, the books, the accounts."""
 
+import math
 import time
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any
 
 from django.conf import settings
@@ -16,7 +18,7 @@ from basics.database import fetch, listed
 
 BOOKS_LOCK, TURN_LOCK = 0x6B616B65, 0x7475726E
 PATIENCE_MS = 750  # of a request, which leaves a quarter of its second for the work itself
-_STILLNESS_MS = 200
+_STILLNESS_MS, _LEAST_WAIT_MS = 200, 50
 _ACCOUNTS = """
     SELECT id FROM accounts_account
     WHERE (SELECT pg_advisory_xact_lock_shared(%s) IS NOT NULL) AND id = ANY(%s::bigint[])
@@ -30,17 +32,32 @@ _THOSE_PAYING = """
     SELECT objid::bigint FROM pg_locks JOIN pg_database ON pg_database.oid = database AND datname = current_database()
     WHERE locktype = 'advisory' AND classid = %s AND objsubid = 2 AND pid <> pg_backend_pid()
 """
-_patience: ContextVar[int | None] = ContextVar("patience", default=None)
 _has_the_turn: ContextVar[bool] = ContextVar("has_the_turn", default=False)
 
 
+@dataclass
+class _Patience:
+    """A request's, for all its waits together."""
+
+    ms: float
+    most: float = math.inf  # of any one wait
+    given_up: set[str] = field(default_factory=set)  # locks that it does not wait for a second time
+
+    @property
+    def next_wait(self) -> int:
+        return round(max(min(self.ms, self.most), _LEAST_WAIT_MS))
+
+
+_patience: ContextVar[_Patience | None] = ContextVar("patience", default=None)
+
+
 class Busy(Exception):
-    """A lock could not be had in time. Nothing was done, and the same request may be made again."""
+    """A lock could not be had in time. The same request may be made again."""
 
     code, retry_seconds = "busy", 1
 
     def __init__(self) -> None:
-        super().__init__(_("The books are in use just now, and nothing was done. Try again in a moment."))
+        super().__init__(_("The books are in use just now, so it could not be finished. Try again in a moment."))
 
 
 def is_busy(error: BaseException) -> bool:
@@ -49,16 +66,26 @@ def is_busy(error: BaseException) -> bool:
 
 @contextmanager
 def impatient(ms: int = PATIENCE_MS) -> Iterator[None]:
-    """For a request: inside it, a lock that is not had in that time raises Busy."""
-    with _set(_patience, ms):
+    """For a request: inside it, a lock raises Busy once the request has waited that long in all."""
+    with _set(_patience, _Patience(ms)):
         yield
 
 
 @contextmanager
 def briefly(ms: int) -> Iterator[None]:
     """Shortens the patience of a request that has somewhere else to go. Any other caller still waits."""
-    with _set(_patience, (patience := _patience.get()) and min(patience, ms)):
+    patience = _patience.get() or _Patience(0)
+    before, patience.most = patience.most, min(patience.most, ms)
+    try:
         yield
+    finally:
+        patience.most = before
+
+
+def limit_waits() -> None:
+    """For the rest of a request's transaction: also its waits for rows, and for a twin with the same unique key."""
+    if patience := _patience.get():
+        fetch("SELECT set_config('lock_timeout', %s, true)", [str(patience.next_wait)])
 
 
 def has_the_turn() -> bool:
@@ -78,6 +105,17 @@ def firms_turn(*, wait_ms: int | None = None) -> Iterator[None]:
     _wait_for(f"SELECT pg_advisory{'_xact' * is_nested}_lock(%s)", [TURN_LOCK], wait_ms)
     with nullcontext() if is_nested else _released(TURN_LOCK), _set(_has_the_turn, True):
         yield
+
+
+def turn_is_taken(wait_ms: int) -> bool:
+    """Whether it is still someone else's after that long. It takes nothing, so the caller may be holding accounts."""
+    try:
+        with transaction.atomic():
+            _wait_for("SELECT pg_advisory_xact_lock(%s)", [TURN_LOCK], wait_ms)
+            transaction.set_rollback(True)
+    except Busy:
+        return True
+    return False
 
 
 @contextmanager
@@ -204,19 +242,27 @@ def _wait_for(query: str, parameters: Sequence[Any], ms: int | None = None) -> l
     patience = _patience.get()
     if ms is None and patience is None:
         return [row[0] for row in fetch(query, parameters)]
-    later_waits = f"; SET LOCAL lock_timeout = {PATIENCE_MS}" * bool(patience)
-    limited = f"SET LOCAL statement_timeout = {ms or patience}; {query}; SET LOCAL statement_timeout TO DEFAULT"
+    limited = f"SET LOCAL statement_timeout = %s; {query}; SET LOCAL statement_timeout TO DEFAULT"
+    limited += f"; SET LOCAL lock_timeout = {patience.next_wait}" if patience else ""
+    patience, lock, start = patience or _Patience(0), f"{query} {parameters}", time.monotonic()
+    if lock in patience.given_up:
+        raise Busy
     try:
         with connection.cursor() as cursor:
-            cursor.execute(limited + later_waits, list(parameters))
+            cursor.execute(limited, [ms or patience.next_wait, *parameters])
             cursor.nextset()
-            return [row[0] for row in cursor.fetchall()]
+            found = [row[0] for row in cursor.fetchall()]
     except OperationalError as error:
         if not isinstance(error.__cause__, QueryCanceled | LockNotAvailable):
             raise
         if not connection.in_atomic_block:
             connection.close()  # a lock of the session may have been granted just as the time ran out
+        patience.given_up.add(lock)
         raise Busy from error
+    finally:
+        if (waited := (time.monotonic() - start) * 1000) >= _LEAST_WAIT_MS:  # anything shorter is only the query's time
+            patience.ms -= waited
+    return found
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from rest_framework.response import Response
 
 from accounts.models import Account, CustomerLogin, Scope
 from basics import clock
+from basics.locks import limit_waits
 from basics.refusals import BadInput, Refusal
 from orders.keys import check_key, key_reused
 from oversight.trail import Actor
@@ -82,6 +83,7 @@ class Route(generics.GenericAPIView[Any]):
         written = json.dumps([self.request.method, self.request.path, content], cls=DjangoJSONEncoder, sort_keys=True)
         fingerprint = hashlib.sha256(written.encode()).hexdigest()
         with transaction.atomic():
+            limit_waits()
             # A simultaneous twin waits here, on the unique index, until this one has committed.
             stored, is_new = IdempotentRequest.objects.get_or_create(
                 user_id=self.request.user.pk or 0, key=key, defaults={"fingerprint": fingerprint}

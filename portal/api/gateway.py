@@ -1,5 +1,6 @@
 """The routes of a firm's exchange connection. Its reports carry their own ids, so they need no Idempotency-Key."""
 
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -12,9 +13,10 @@ from rest_framework.views import APIView
 from accounts.models import Scope
 from basics import clock
 from basics.database import PRICE
-from basics.locks import PATIENCE_MS, Busy, briefly
+from basics.locks import Busy
 from basics.refusals import Refusal
 from ledger.execution_file import MOST_LOTS
+from ledger.models import QueuedFact
 from ledger.terms import Cause
 from orders.models import Instruction
 from orders.venues import gateway
@@ -23,7 +25,6 @@ from settlement.intake import gateway_fills
 from strategies.strategy import MOST_LEGS
 
 _AT_A_TIME, _MOST_REPORTS = 500, 1000
-_AFTER_A_WAIT = 10  # milliseconds
 _CODES: dict[str, str] = {Cause.OVERFILLED: "overfilled", Cause.MORE_THAN_HELD: "no_position"}
 _FIELDS_OF = {
     "acknowledged": ["version"],
@@ -135,15 +136,12 @@ class EndOfDay(_GatewayView):
 def _take_all(reports: list[dict[str, Any]]) -> list[dict[str, str]]:
     """An account that is in use delays no other's reports."""
     fills = [_as_fill(report) for report in reports]
-    booked = gateway_fills.report_ordinary_fills(list(filter(None, fills)), clock.now()) if any(fills) else set()
-    outcomes, is_late = [], False
+    taken = gateway_fills.report_together(list(filter(None, fills)), clock.now()) if any(fills) else {}
+    outcomes = []
     for report, fill in zip(reports, fills, strict=True):
-        try:
-            with briefly(_AFTER_A_WAIT if is_late else PATIENCE_MS):
-                outcomes.append({"code": "accepted", "detail": ""} if fill in booked else _take(report))
-        except Busy:
-            is_late = True
-    if is_late:
+        with suppress(Busy):
+            outcomes.append(_outcome(taken[fill]) if fill in taken else _take(report))
+    if len(outcomes) < len(reports):
         raise Busy
     return outcomes
 
@@ -169,5 +167,9 @@ def _take(report: dict[str, Any]) -> dict[str, str]:
             gateway.report_end(order, report["filled"], report["reason"], now)
     except Refusal as refusal:
         return {"code": getattr(refusal, "code", "no_position"), "detail": str(refusal)}
+    return _outcome(waits)
+
+
+def _outcome(waits: list[QueuedFact]) -> dict[str, str]:
     code = next((_CODES[each.cause] for each in waits if each.cause in _CODES), "accepted")
     return {"code": code, "detail": " ".join(f"It is kept, as exception {each.pk}: {each.detail}." for each in waits)}

@@ -14,7 +14,7 @@ from django.db.models import F, Max, Value
 from accounts.house import House
 from basics import clock
 from basics.database import copy_in
-from basics.locks import Busy, briefly, by_ranges, has_the_turn, lock_those_free, ranges_of, take_turn
+from basics.locks import Busy, briefly, by_ranges, has_the_turn, lock_those_free, ranges_of, take_turn, turn_is_taken
 from basics.lookups import among
 from basics.refusals import RuleRefusal
 from ledger import executions, queue, staging
@@ -59,8 +59,11 @@ class _Unusual(Exception):
         self.accounts = accounts
 
 
-def report_ordinary_fills(reports: Sequence[FillReport], now: datetime) -> set[FillReport]:
-    """Books together the fills of each account that is free, and has only new and ordinary ones. Gives those."""
+def report_together(reports: Sequence[FillReport], now: datetime) -> dict[FillReport, list[QueuedFact]]:
+    """Takes the fills of each account that is free, and has only new and ordinary ones. The rest must go one by one.
+
+    Gives those taken, each with its row in the queue if it has to wait.
+    """
     orders = Order.objects.filter(among("pk", (each.order_id for each in reports)), venue=GATEWAY)
     owners, theirs = dict(orders.values_list("pk", "account")), defaultdict(list)
     for report in (each for each in reports if each.order_id in owners):
@@ -69,11 +72,12 @@ def report_ordinary_fills(reports: Sequence[FillReport], now: datetime) -> set[F
     for accounts in ranges_of({account: len(its) for account, its in theirs.items()}, _FILLS_AT_A_TIME):
         with suppress(BeyondCalendar), transaction.atomic():
             taken |= _take_together([each for account in lock_those_free(accounts) for each in theirs[account]], now)
-    with briefly(1), suppress(Busy):  # or else the next tick does it
+    with briefly(0), suppress(Busy):  # or else the next tick does it
         closing = unfinished().filter(among("account", (owners[each.order_id] for each in taken)))
         for accounts, at_a_time in by_range_size(needing_a_look(closing, now), _WORKED_AT_A_TIME, weighing=True):
             by_ranges(accounts, partial(work_on_range, now=now), at_a_time)
-    return taken
+    waiting = {row.reference: [row] for row in _waiting([gateway_reference(*each[:2]) for each in taken])}
+    return {each: waiting.get(gateway_reference(*each[:2]), []) for each in taken}
 
 
 def _take_together(reports: Sequence[FillReport], now: datetime) -> set[FillReport]:
@@ -89,13 +93,15 @@ def _take_together(reports: Sequence[FillReport], now: datetime) -> set[FillRepo
         for fill in fills.values()
         if seen[fill.reference] > 1 or fill.order.pk not in sent or _sets_off_more(fill)
     }
+    defer = False
     while taken := {each: fill for each, fill in fills.items() if fill.order.account_id not in unusual}:
         try:
             with transaction.atomic():
-                _take({fill: each.fill_id for each, fill in taken.items()}, Actor("gateway", now))
+                _take({fill: each.fill_id for each, fill in taken.items()}, Actor("gateway", now), defer=defer)
             break
         except _Unusual as error:
-            unusual |= error.accounts
+            if not (defer := turn_is_taken(_WAIT_FOR_THE_TURN)):
+                unusual |= error.accounts
     return set(taken)
 
 
@@ -214,12 +220,13 @@ def _take(fills: Mapping[VenueFill, str], actor: Actor, *, defer: bool = False) 
     if unusual and not (defer or has_the_turn()):
         raise _Unusual(unusual)
     # A file's row that is leaving the queue just now could be this fill's twin.
-    if defer and (
-        behind or {row.contract_id for row in queued if row.route == Route.FILE} & {f.contract_id for f in new}
-    ):
-        for fact in new:
+    contested = {(row.account_id, row.contract_id) for row in queued if row.route == Route.FILE}
+    later = behind | {fact.account_id or 0 for fact in new if (fact.account_id, fact.contract_id) in contested}
+    if defer and later:
+        for fact in (fact for fact in new if fact.account_id in later):
             fact.must_wait(Cause.BUSY, "the books were in use; it is booked as soon as they are free")
-        new, waiting = [], [*waiting, *new]
+        new, waiting = [fact for fact in new if not fact.cause], [*waiting, *(fact for fact in new if fact.cause)]
+        behind, earlier = set(), exceptions.up_to(new)
     # A report that was refused, and has now been sent as it should have been.
     mended = queue.waiting().filter(among("reference", references), cause=Cause.BAD_REPORT, route=Route.GATEWAY)
     queue.decide(mended.values_list("pk", flat=True), QueueStatus.SAME, actor)
@@ -271,7 +278,7 @@ def _as_reported(fill: VenueFill, day: date) -> Reported:
 
 
 def _waiting(references: Sequence[str]) -> list[QueuedFact]:
-    waiting = queue.waiting().filter(route=Route.GATEWAY, reference__in=references)
+    waiting = queue.waiting().filter(among("reference", references), route=Route.GATEWAY)
     return list(waiting.exclude(cause=Cause.OTHER_TERMS).order_by("pk"))
 
 
