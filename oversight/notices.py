@@ -68,8 +68,9 @@ def wording(notice: Notice) -> tuple[str, str]:
         NoticeKind.TRANSFER_NOT_MADE: (
             _("Your transfer was not made"),
             _(
-                "We received your transfer of %(amount)s yen at %(time)s, but your general account no longer held "
-                "that much when we came to book it. Nothing was moved, and any deadline still stands."
+                "We received your transfer of %(amount)s yen at %(time)s, but when we came to book it your general "
+                "account no longer held that much, or your futures account had been closed. "
+                "Nothing was moved, and any deadline still stands."
             ),
         ),
         NoticeKind.COURSE_APPROVED: (

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from django.db import OperationalError, transaction
+from django.db import IntegrityError, OperationalError, transaction
 from django.db.models import QuerySet, Sum
 from django.utils.translation import gettext as _
 
 from accounts.models import AccountStatus
 from basics import clock
 from basics.database import fetch_prepared
-from basics.locks import Busy, accounts_locked, announce_payment, is_busy
+from basics.locks import Busy, accounts_locked, announce_payment, is_busy, limit_waits, paying
 from basics.money import yen
 from basics.refusals import Refusal, RuleRefusal
 from ledger import cash
@@ -19,6 +19,7 @@ from ledger.models import Asset, CashMovement, Withdrawal, WithdrawalStatus
 from ledger.terms import Effect, MovementKind, Origin, Side
 from margin.calls import mark_those_paid
 from margin.models import Call, CallStatus
+from market.models import load_calendar
 from market.products import Kind
 from market.sessions import cut_off, trading_day
 from orders.funds.at_latest_prices import Funds
@@ -60,9 +61,14 @@ def transfer(account_id: int, key: str, kind: str, amount: int, now: datetime, a
         try:
             with accounts_locked(account_id):
                 return _earlier(request, key) or _transfer_in(request, is_locked=True)
+        except (IntegrityError, RuleRefusal):
+            if twin := _earlier(request, key):  # which was stored while this one had the account
+                return twin
+            raise
         except (Busy, OperationalError) as error:
             if not is_busy(error):
                 raise
+        limit_waits()
         return _earlier(request, key) or _transfer_in(request, is_locked=False)
 
 
@@ -108,8 +114,23 @@ def _move(request: CashMovement) -> CashMovement:
     return movement
 
 
+def stored_transfers(account_id: int) -> int:
+    """The yen that are on their way into the futures account."""
+    stored = CashMovement.objects.filter(account=account_id, origin=Origin.CUSTOMER, batch=None)
+    return int(stored.aggregate(total=Sum("amount", default=0))["total"])
+
+
+def review_stored(movements: QuerySet[CashMovement], now: datetime) -> None:
+    """Before they are booked. Whoever had the account may have closed it, or changed the calendar."""
+    if stored := list(movements.filter(origin=Origin.CUSTOMER)):
+        refuse_uncovered(movements.exclude(account__status=AccountStatus.OPEN), now)
+        calendar = load_calendar()
+        for each in stored:
+            movements.filter(pk=each.pk).update(trading_day=calendar.on_or_after(each.trading_day))
+
+
 def refuse_uncovered(movements: QuerySet[CashMovement], now: datetime) -> set[str]:
-    """Those of them that are stored transfers, whose money has gone meanwhile. Gives their references."""
+    """Those of them that are stored transfers, which can no longer be made. Gives their references."""
     stored = list(movements.filter(origin=Origin.CUSTOMER).select_related("account"))
     for each in stored:
         figures = {"amount": each.amount, "time": each.at}
@@ -164,9 +185,15 @@ def request_withdrawal(account_id: int, key: str, amount: int, now: datetime, se
         if not security:
             _check_enough(amount, free_general_cash(standing))
         asset = Asset.SECURITIES if security else Asset.CASH
-        return Withdrawal.objects.create(
+        withdrawal = Withdrawal.objects.create(
             account_id=account_id, reference=key, asset=asset, amount=amount, security=security, requested_at=now
         )
+        # A transfer in that could not have the account is stored without seeing this, and it goes first.
+        if not security and account_id in paying():
+            raise Busy
+        if not security:
+            _check_enough(amount, max(_free_general_cash(standing) + amount, 0))
+        return withdrawal
 
 
 def pay_withdrawal(withdrawal: Withdrawal, reason: str, actor: Actor) -> None:

@@ -30,7 +30,7 @@ from market.calendar import Calendar
 from market.models import Contract, load_calendar
 from market.products import catalogue
 from orders import life
-from orders.funds.transfers import refuse_uncovered
+from orders.funds.transfers import refuse_uncovered, review_stored
 from orders.models import Order
 from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
@@ -73,7 +73,8 @@ def book(
     """
 
     def book_cash(accounts: list[int]) -> None:
-        if (theirs := movements.filter(_UNBOOKED, account__in=accounts)).exists():
+        review_stored(theirs := movements.filter(_UNBOOKED, among("account", accounts)), actor.now)
+        if theirs.exists():
             unfit = [fact for fact in _checked(theirs) if fact.cause]
             refused = refuse_uncovered(theirs.filter(reference__in=[fact.reference for fact in unfit]), actor.now)
             move_to_the_queue([fact for fact in unfit if fact.reference not in refused], theirs, actor)

@@ -10,7 +10,7 @@ from django.db.models import Q
 
 from accounts.models import Account, Course
 from accounts.rules import IntradayRules
-from basics.locks import accounts_locked
+from basics.locks import accounts_locked, paying
 from margin.models import Revaluation
 from margin.readings import from_json, reading_for
 from market.products import NIKKEI
@@ -21,6 +21,7 @@ from orders.funds.at_latest_prices import Funds
 from orders.funds.figures import Margin
 from orders.funds.latest_prices import is_stale, keeps_up, stale_at_their_best
 from orders.funds.standing import Standing
+from orders.funds.transfers import stored_transfers
 from orders.loss_cut_lines import is_below, levels
 from orders.models import CloseOut
 from orders.terms import CloseOutCause
@@ -78,7 +79,10 @@ def cut_losses(below_the_line: Collection[int], rules: IntradayRules, now: datet
 def _cut(account_id: int, rules: IntradayRules, now: datetime) -> None:
     """Judged again under the account's lock, for the customer may have paid or closed in the meantime."""
     with accounts_locked(account_id):
+        if account_id in paying():
+            return  # the next revaluation knows whether it was enough
         standing = Standing.load(account_id, now)
+        standing = replace(standing, cash=standing.cash + stored_transfers(account_id))
         session = session_for(standing.market.calendar, now)
         is_active = standing.course_on(session.trading_day) == Course.ACTIVE
         if not (rules.loss_cut_level and is_active and session.is_continuous(now) and _is_priced(standing, rules)):
