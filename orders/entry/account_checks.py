@@ -8,7 +8,8 @@ from django.utils.translation import gettext as _
 
 from accounts.models import AccountStatus, Course, RestrictionKind
 from basics.refusals import RuleRefusal
-from ledger.terms import Direction, Effect, Side
+from ledger import queue
+from ledger.terms import Cause, Direction, Effect, Side
 from market.products import Product
 from orders.entry.market_checks import price_band
 from orders.entry.proposal import Leg, Proposal
@@ -50,9 +51,18 @@ def has_position(proposal: Proposal) -> None:
             position = (order.contract_id, order.direction)
             lots = [lot for lot in proposal.standing.lots if (lot.contract_id, lot.direction) == position]
             rivals = [o for o in earlier if o.effect == Effect.CLOSE and (o.contract_id, o.direction) == position]
-            rivals += _exercises(proposal, order)
+            rivals += _exercises(proposal, order) + _fills_on_their_way(proposal, order)
             _check_lots(order, lots, once_each(o for o in rivals if not order.pair or o.pair != order.pair))
         earlier.append(order)
+
+
+def _fills_on_their_way(proposal: Proposal, order: WorkingOrder) -> list[WorkingOrder]:
+    """One that waits only for the firm's turn has left its order, and not yet the lots."""
+    if not proposal.standing.has_waiting_fact:
+        return []
+    position = {"account": proposal.standing.account_id, "contract": order.contract_id, "side": order.side}
+    fills = queue.waiting().filter(cause=Cause.BUSY, effect=Effect.CLOSE, **position)
+    return [order._replace(reference=each.reference, pair="", lots=(), quantity=each.quantity or 0) for each in fills]
 
 
 def _exercises(proposal: Proposal, order: WorkingOrder) -> list[WorkingOrder]:
