@@ -26,7 +26,7 @@ from oversight.trail import Actor
 from settlement.corrections.correcting import correcting
 from settlement.day import jumps
 from settlement.day.set_aside import still_set_aside
-from settlement.day.sq import LONGEST_WAIT
+from settlement.day.sq import LONGEST_WAIT, has_begun
 from settlement.day.turn import one_change
 from settlement.models import Jump, JumpKind, ReceivedFile, Step, StepName
 
@@ -78,7 +78,7 @@ def correct_sq_value(day: date, underlying: str, value: Decimal, reason: str, ac
     """Replaces or supplies one. Every settlement, exercise and assignment at it is worked out again."""
     with one_change():
         row = SqValue.objects.filter(day=day, underlying=underlying).first()
-        if not Step.objects.filter(day=day, name=StepName.SQ).exists():
+        if not Step.objects.filter(day=day, name=StepName.SQ).exists() and not has_begun(day):
             raise Refusal(_("No such SQ value has been used. One that has not can be replaced by importing it."))
         if row and row.value == value:
             raise Refusal(_("Nothing would change."))

@@ -159,7 +159,7 @@ def settled_at(contract: Contract, any_day: TradingDay) -> tuple[datetime, Decim
     """When and at what value its lots end at SQ. None until the books have reached its SQ and have a value for it."""
     day = replace(any_day, date=contract.terms.sq_day(any_day.calendar))
     reached = day.date <= (last_published() or date.min) or Step.objects.filter(day=day.date, name=StepName.SQ).exists()
-    if not reached or contract.terms.product.delivers_future:
+    if contract.terms.product.delivers_future or not (reached or has_begun(day.date)):
         return None
     if Execution.recorded.filter(contract=contract, trading_day=day.date, reason__in=ENDING_REASONS).exists():
         value = _given_value(contract, day.date)[1]  # it passed its checks when it was first used
@@ -168,6 +168,13 @@ def settled_at(contract: Contract, any_day: TradingDay) -> tuple[datetime, Decim
         return day.opens, final_value(contract, day)[0]
     except Waiting:
         return None
+
+
+def has_begun(day: date) -> bool:
+    """Whether anything has been settled at that day's SQ. A crash may have left the step with no row."""
+    if not SqValue.objects.filter(day=day).exists():
+        return False
+    return Execution.recorded.filter(trading_day=day, origin=Origin.KAKEME, reference__startswith="SQ-").exists()
 
 
 def _given_value(contract: Contract, day: date) -> tuple[str, Decimal | None]:
