@@ -126,7 +126,8 @@ def instant(cell: str) -> datetime:
     time_part = time_part.lstrip()
     if not _TIME.fullmatch(time_part):
         raise ValueError(f"{cell!r} is not a date and time such as 2026-06-01 09:30:00")
-    on = day(date_part)
+    if (on := day(date_part)).year == 1:  # some programs write it for "none", and it has no time at Greenwich
+        raise ValueError(f"{cell!r} is not a time (its year is 1)")
     time_part = time_part.replace(" ", "")
     try:
         time_of_day = time.fromisoformat("0" + time_part if time_part[1] == ":" else time_part)
