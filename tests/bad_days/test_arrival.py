@@ -92,7 +92,8 @@ def run(firm, deliveries, reviews=()):
     return [firm.report(name) for name in ("valuations", "calls", "closures")], [balances(day) for day in DAYS]
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.long) for n in range(2, 11))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(1, 11))
 def test_facts_that_come_late_twice_out_of_order_and_by_any_route_give_the_reports_of_a_punctual_replay(firm, seed):
     rng = random.Random(seed)
     firm.house(

@@ -16,14 +16,10 @@ from settlement.intake.fact_files import take_in
 from settlement.intake.imports import import_file
 from settlement.review.audit import audit
 from tests.support.bad_days import drop, fill, tick
-from tests.support.files import text_file
-from tests.support.firm import EXECUTIONS_HEADER, LARGE, MINI, MON, TUE, moment, staff, ticket
+from tests.support.firm import LARGE, MINI, MON, TUE, moment, staff, ticket
+from tests.support.meanwhile import file_of
 
 NOW = f"{TUE} 11:00"
-
-
-def file_of(*rows):
-    return text_file("executions.csv", "\n".join([EXECUTIONS_HEADER, *rows]))
 
 
 def random_rows(rng, count):

@@ -2,13 +2,10 @@
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
 from decimal import Decimal
-from pkgutil import resolve_name
 from threading import Event
 
 import pytest
-from django.db import connections
 
 from basics import locks
 from basics.database import fetch
@@ -19,99 +16,14 @@ from orders.entry import placing
 from orders.funds import transfers
 from settlement.corrections.market_values import correct_price
 from settlement.day import parts
-from settlement.intake.imports import import_file
 from settlement.models import Part
-from settlement.review.audit import audit
-from tests.ledger.test_large_files import file_of
 from tests.support.bad_days import calls, liquidations, told
 from tests.support.commands import eventually
-from tests.support.firm import LARGE, MINI, PRICES, TUE, WED, Firm, moment, staff, ticket
-from tests.support.web import Api, customer, employee, signed_in, text_of
+from tests.support.firm import LARGE, MINI, PRICES, TUE, WED, moment, staff, ticket
+from tests.support.meanwhile import NOW, ORDER, gateway, importing, in_a_thread, in_use, report, stopped_after
+from tests.support.web import Api, customer, signed_in, text_of
 
 pytestmark = pytest.mark.long
-NOW = f"{TUE} 10:00"
-ORDER = {"orders": [{"instrument": MINI, "side": "buy", "effect": "open", "quantity": 1, "price": 60000}]}
-
-
-@pytest.fixture
-def books(transactional_db, tmp_path, market_time):
-    firm = Firm(tmp_path).set_up().ready_for_orders()
-    firm.house(f"effective_from = {TUE}", 'orders.venue = "gateway"')
-    firm.cash("A", f"{TUE} 08:00:00", "deposit", 1000)
-    firm.run_due(NOW)
-    yield firm
-    assert list(audit()) == []
-
-
-@pytest.fixture
-def called(books):
-    """B owes 1,000,000 yen by Wednesday's deadline, and has it in the general account."""
-    books.trade("B", f"{TUE} 10:00:00", LARGE, "buy", "open", 1, 61000)
-    books.cash("B", f"{TUE} 10:00:00", "deposit", 1_000_000)
-    books.close(TUE, PRICES)
-    books.run_due(f"{WED} 09:00")
-    assert calls() == [(TUE, "B", "margin", 1_000_000, "open")]
-    return books
-
-
-def in_a_thread(pool, work):
-    def run():
-        with closing(connections["default"]):
-            return work()
-
-    return pool.submit(run)
-
-
-@contextmanager
-def stopped_after(target, work):
-    """Runs `work` in another session, which stands still once `target` has first returned."""
-    reached, go_on = Event(), Event()
-    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor() as pool:
-        real = resolve_name(target)
-
-        def stop(*arguments, **named):
-            result = real(*arguments, **named)
-            if not reached.is_set():
-                reached.set()
-                assert go_on.wait(120)
-            return result
-
-        patch.setattr(target, stop)
-        running = in_a_thread(pool, work)
-        try:
-            eventually(lambda: reached.is_set() or running.done(), target)
-            assert reached.is_set(), running.result()
-            yield
-        finally:
-            go_on.set()
-        running.result()
-
-
-def in_use(firm, account):
-    def hold():
-        with locks.accounts_locked(firm.id_of(account)):
-            journal.next_batch()
-
-    return stopped_after("ledger.journal.next_batch", hold)
-
-
-def gateway():
-    return Api(employee("administrator", "gateway"), ["gateway"])
-
-
-def report(order, fill_id, at=NOW):
-    return {
-        "type": "fill",
-        "order": order.pk,
-        "id": fill_id,
-        "at": moment(at).isoformat(),
-        "quantity": 1,
-        "price": 60000,
-    }
-
-
-def importing(*rows):
-    return lambda: import_file("executions", file_of(*rows), staff(NOW), queue=True, book=True)
 
 
 def test_a_customer_of_the_very_file_that_is_being_imported_orders_cancels_and_transfers(books):
@@ -132,7 +44,7 @@ def test_an_account_in_use_answers_503_and_its_neighbour_does_not_notice(books):
         busy = api.send("orders/", ORDER, key="again")
         assert (busy.status_code, busy["Retry-After"], busy.json()["code"]) == (503, "1", "busy")
         page = pages.post("/cash/", {"key": "k", "kind": "transfer_out", "amount": 1})
-        assert (page.status_code, "nothing was done" in text_of(page)) == (503, True)
+        assert (page.status_code, "could not be finished" in text_of(page)) == (503, True)
         assert api.get("account/").status_code == 200
         assert Api(customer("B")).send("orders/", ORDER).status_code == 201
     assert api.send("orders/", ORDER, key="again").status_code == 201
