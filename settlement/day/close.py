@@ -123,7 +123,7 @@ def mark_the_books(day: TradingDay) -> Mark:
     """It waits for the requests under way, so that whatever is committed later has higher ids."""
     with transaction.atomic():
         stop_requests()
-        mark = Mark(*fetch(_LAST_IDS)[0], fetch(_INPUTS, [day.date])[0][0])
+        mark = Mark._make(fetch(_LAST_IDS)[0] + fetch(_INPUTS, [day.date])[0])
         transaction.set_rollback(True)  # so that requests go on, even inside a longer transaction
     return mark
 
