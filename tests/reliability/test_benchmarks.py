@@ -14,7 +14,7 @@ from tests.support.commands import ROOT
 
 # Its arguments, and how many figures it sets against a baseline or a target.
 TINY = {
-    "close": (["--accounts", 100, "--contracts", 60, "--days", 4, "--rounds", 1], 10),
+    "close": (["--accounts", 100, "--contracts", 60, "--days", 4, "--rounds", 1], 9),
     "documents": (["--count", 20], 1),
     "orders": (["--count", 10], 2),
     "status": (["--rounds", 1], 1),
