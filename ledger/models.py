@@ -158,6 +158,9 @@ class StagedFill(models.Model):
     reference = models.CharField(db_collation="C")
     file = models.CharField()
 
+    class Meta:
+        indexes = [models.Index(fields=["at"], name="staged_by_time")]
+
 
 class Lot(models.Model):
     """What one opening execution added to a position (建玉)."""

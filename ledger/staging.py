@@ -5,6 +5,7 @@ that is waiting for its turn.
 """
 
 from collections.abc import Collection, Sequence
+from datetime import datetime
 
 import numpy as np
 from django.db import transaction
@@ -29,6 +30,14 @@ _TAKE = f"""
     DELETE FROM ledger_stagedfill WHERE account_id = ANY(%s::bigint[])
     RETURNING execution_id AS id, {COLUMNS}, '{Reason.TRADE}' AS reason
 """
+# OFFSET 0 keeps it to the index of times. A join on the id, which has none, would read the whole file for each report.
+_NAMESAKES = """
+    USING unnest(%s::text[], %s::timestamptz[]) AS given (name, second), LATERAL (
+        SELECT account_id, execution_id FROM ledger_stagedfill
+        WHERE at >= second AND at < second + interval '1 second' AND reference = name OFFSET 0
+    ) found
+    WHERE (staged.account_id, staged.execution_id) = (found.account_id, found.execution_id)
+"""
 _OF_THE_FILE = {"reference": "word", "line": "number", "file": "word"}
 
 
@@ -40,12 +49,22 @@ def staged_by_account() -> dict[int, int]:
     return dict(fetch("SELECT account_id, count(*) FROM ledger_stagedfill GROUP BY 1")) if any_staged() else {}
 
 
-def record(account_ids: Collection[int], references: Sequence[str] = ()) -> None:
-    """Those of the accounts, and those with any of the ids."""
-    for column, wanted in (("account_id", list(account_ids)), ("reference", list(references))):
-        if wanted:
-            taken = f"DELETE FROM ledger_stagedfill WHERE {column} = ANY(%s) RETURNING *"
-            fetch(f"WITH taken AS ({taken}) {RECORD_FROM} taken RETURNING id", [wanted])
+def record(account_ids: Collection[int]) -> None:
+    if account_ids:
+        _record("WHERE account_id = ANY(%s::bigint[])", listed(account_ids))
+
+
+def record_near(fills: Sequence[tuple[int, str, datetime]]) -> None:
+    """Each is an account, an id and a time. Its twin can only be of that account, or have that id and that second."""
+    if any_staged():
+        accounts, names, times = zip(*fills, strict=True)
+        record(set(accounts))
+        _record(_NAMESAKES, list(names), [at.replace(microsecond=0) for at in times])
+
+
+def _record(which: str, *parameters: object) -> None:
+    taken = f"DELETE FROM ledger_stagedfill staged {which} RETURNING staged.*"
+    fetch(f"WITH taken AS ({taken}) {RECORD_FROM} taken RETURNING id", parameters)
 
 
 def book(account_ids: Collection[int], calendar: Calendar, house: House) -> None:

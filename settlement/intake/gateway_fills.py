@@ -205,8 +205,7 @@ def _take(fills: Mapping[VenueFill, str], actor: Actor, *, defer: bool = False) 
     """
     accounts, references = {fill.order.account_id for fill in fills}, [fill.reference for fill in fills]
     join_the_gateways_fills()
-    if staging.any_staged():
-        staging.record(accounts, list(fills.values()))
+    staging.record_near([(fill.order.account_id, fill_id, fill.at) for fill, fill_id in fills.items()])
     door = Door(actor.now)
     facts = [_as_reported(fill, day_of(fill.order, fill.at, door.calendar)) for fill in fills]
     columns = ("reference", "order_id", "account_id", "contract_id", "side", "at", "quantity", "price")

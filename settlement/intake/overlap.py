@@ -14,11 +14,12 @@ from settlement.models import ReportedFill
 
 _FILLS = "gateway's fills"
 _ALIKE = """
-    SELECT own.reference FROM {0} own JOIN settlement_reportedfill report USING (account_id, contract_id, quantity)
-    WHERE report.id > %(report)s AND own.{1} > %(execution)s
+    SELECT own.reference
+    FROM ledger_execution own JOIN settlement_reportedfill report USING (account_id, contract_id, quantity)
+    WHERE report.id > %(report)s AND own.id > %(execution)s
         AND date_trunc('second', own.at) = date_trunc('second', report.at)
-    UNION SELECT own.reference FROM {0} own JOIN settlement_reportedfill report ON fill_id = own.reference
-    WHERE report.id > %(report)s AND own.{1} > %(execution)s
+    UNION SELECT own.reference FROM ledger_execution own JOIN settlement_reportedfill report ON fill_id = own.reference
+    WHERE report.id > %(report)s AND own.id > %(execution)s
 """
 
 
@@ -41,10 +42,11 @@ class Overlap:
 
     def sort_out(self, actor: Actor) -> None:
         """The file's rows that the gateway has brought since are dropped, and look-alikes wait."""
-        if not ReportedFill.objects.filter(pk__gt=self.last["report"]).exists():
+        since = ReportedFill.objects.filter(pk__gt=self.last["report"])
+        if not (reports := list(since.values_list("account_id", "fill_id", "at"))):
             return
-        staging.record((), [name for (name,) in fetch(_ALIKE.format("ledger_stagedfill", "execution_id"), self.last)])
-        names = [name for (name,) in fetch(_ALIKE.format("ledger_execution", "id"), self.last)]
+        staging.record_near(reports)
+        names = [name for (name,) in fetch(_ALIKE, self.last)]
         rows = Execution.objects.filter(origin="file", reference__in=names, batch=None)
         facts = booking.fills_as_reported(rows)
         rows.filter(reference__in=[fact.reference for fact in twins.counted_already(facts)]).delete()

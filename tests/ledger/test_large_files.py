@@ -83,6 +83,20 @@ def test_fills_whose_turn_has_come_are_written_once_and_the_others_wait_for_it(b
     assert (broker.lots(), StagedFill.objects.count(), list(audit())) == ([(LARGE, "long", 1)], 0, [])
 
 
+def test_a_gateways_fill_does_not_read_the_whole_of_a_file_that_is_being_booked(broker, monkeypatch):
+    broker.run_due(NOW)
+    monkeypatch.setattr("settlement.day.booking.book_staged", lambda day, now: None)
+    rows = (f"E{n},B,{TUE} 09:{n // 60:02}:{n % 60:02},{MINI},buy,open,1,60000" for n in range(3000))
+    with monkeypatch.context() as patch:
+        patch.setattr("settlement.intake.exceptions.retry", lambda actor: None)
+        import_file("executions", file_of(*rows), staff(NOW), book=True)
+    read = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = 'ledger_stagedfill'"
+    before = fetch(read)[0][0]
+    staging.record_near([(broker.id_of("A"), name, moment(f"{TUE} 09:01:01.5")) for name in ("E60", "E61")])
+    assert fetch(read)[0][0] - before < 100
+    assert list(Execution.objects.values_list("reference", flat=True)) == ["E61"]
+
+
 def test_a_fill_is_not_booked_ahead_of_a_step_that_has_yet_to_run(broker):
     import_file("executions", file_of(f"E1,A,{TUE} 09:00:00,{LARGE},buy,open,1,60000"), staff(NOW), book=True)
     assert broker.lots() == []

@@ -98,6 +98,15 @@ def test_a_fill_that_a_file_and_the_gateway_bring_at_once_counts_once(books, mom
     assert (books.lots(), [cause for _name, cause in books.waiting()]) == ([(LARGE, "long", 1)], waits)
 
 
+@pytest.mark.parametrize("moment_of_import", ["intake.exceptions.book_what_is_behind", "intake.imports._accept"])
+def test_a_fill_that_the_file_gives_to_another_account_at_that_moment_waits_for_a_person(books, moment_of_import):
+    order, api = books.place(NOW, ticket("buy open 1", 60000)), gateway()
+    with stopped_after(f"settlement.{moment_of_import}", importing(f"F1,B,{NOW}:00,{LARGE},buy,open,1,60000")):
+        assert api.send("gateway/reports/", [report(order, "F1", f"{NOW}:00.5")]).json()[0]["code"] == "accepted"
+    books.run_due(f"{NOW}:01")
+    assert (len(books.lots("A") + books.lots("B")), [cause for _name, cause in books.waiting()]) == (1, ["look_alike"])
+
+
 def test_a_late_fill_does_not_wait_for_an_import_and_is_booked_straight_after(books, market_time):
     order, api = books.place(NOW, ticket("buy open 1", 60000)), gateway()
     books.close(TUE, PRICES)
