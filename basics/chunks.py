@@ -57,18 +57,18 @@ class LargeTable(Table):
             if not self._quotes_are_plain(text):  # a field may run on into the next block
                 yield from self._row_by_row(chain([text], texts), line)
                 return
-            if found := self._as_columns(text):
+            if found := self._as_columns(text, ends := count_lines(text)):
                 yield np.arange(line, line + len(found[0])), found
             else:
                 yield from self._row_by_row(iter([text]), line)
-            line += count_lines(text)
+            line += ends
 
     def _quotes_are_plain(self, text: str) -> bool:
         field = rf'("[^"\r\n]*"|[^"{self.delimiter}\r\n]*)'
         plain = rf"^({field}[{self.delimiter}\r\n])*{field}$"
         return '"' not in text or bool(pc.match_substring_regex(pa.scalar(text), plain).as_py())
 
-    def _as_columns(self, text: str) -> list[pa.Array]:
+    def _as_columns(self, text: str, ends: int) -> list[pa.Array]:
         names = [str(n) for n in range(len(self.header))]
         wanted = [str(self.position[column.name]) for column in self.columns]
         try:
@@ -82,7 +82,8 @@ class LargeTable(Table):
             return []
         found = [table[name].combine_chunks() for name in wanted]
         has_a_blank_row = not pc.all(pc.match_substring_regex(found[0], "[!-~]")).as_py()
-        is_whole = len(table) == count_lines(text.rstrip("\r\n")) + 1 and not text.startswith("\ufeff")
+        last_ends = count_lines(text[len(text.rstrip("\r\n")) :])
+        is_whole = len(table) == ends - last_ends + 1 and not text.startswith("\ufeff")
         return found if is_whole and not has_a_blank_row else []
 
     def _row_by_row(self, texts: Iterator[str], line: int) -> Iterator[tuple[Numbers, list[pa.Array]]]:

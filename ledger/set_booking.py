@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,7 @@ def yen_of(fills: Fills, costs: list[int], house: House) -> Numbers:
     columns = (fills.trading_day, fills.side, fills.closes, fills.quantity, fills.price, fills.reason)
     contracts = map(names.__getitem__, fills.contract_id.tolist())
     found = map(_tariff(house), contracts, *(column.tolist() for column in columns), costs)
-    return np.array(list(found), dtype=np.int64).reshape(-1, len(_KINDS))
+    return np.fromiter(chain.from_iterable(found), dtype=np.int64).reshape(-1, len(_KINDS))
 
 
 def _costs(matched: Matched, count: int) -> list[int]:

@@ -2,7 +2,10 @@
 door might have anything to say. Only those go through it row by row."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -130,18 +133,26 @@ def take_executions(came: Arrival) -> Imported:
 
 
 def _read(table: LargeTable, came: Arrival) -> tuple[int, list[Row]]:
+    """A thread reads the next chunk while PostgreSQL takes this one, and only then, so problems keep their order."""
     places, count, unreadable = _Places(came.calendar), 0, list[Row]()
-    for chunk in table.chunks():
-        unreadable += (row for row in chunk.unreadable if places.day_of(row, table) <= came.through)
-        if not len(chunk.lines):
-            continue
-        usual, days, contracts = places.of(chunk, table)
-        columns = {"line": chunk.lines, "trading_day": days, "contract_id": contracts, **chunk.values}
-        columns["reference"], columns["account_number"] = columns.pop("id"), columns.pop("account")
-        kept = usual <= as_number(came.through)
-        columns = {name: values[kept] for name, values in columns.items()} | {"execution_id": new_ids(int(kept.sum()))}
-        count += copy_arrays_into("as_read", columns, _TYPES)
+    read_on = partial(copy_context().run, partial(next, table.chunks(), None))
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(read_on)
+        while (chunk := coming.result()) is not None:
+            unreadable += (row for row in chunk.unreadable if places.day_of(row, table) <= came.through)
+            columns = _placed(chunk, places, table, came.through) if len(chunk.lines) else {}
+            coming = reader.submit(read_on)
+            if columns:
+                count += copy_arrays_into("as_read", columns | {"execution_id": new_ids(len(columns["line"]))}, _TYPES)
     return count, unreadable
+
+
+def _placed(chunk: Chunk, places: "_Places", table: LargeTable, through: date) -> dict[str, Any]:
+    usual, days, contracts = places.of(chunk, table)
+    columns = {"line": chunk.lines, "trading_day": days, "contract_id": contracts, **chunk.values}
+    columns["reference"], columns["account_number"] = columns.pop("id"), columns.pop("account")
+    kept = usual <= as_number(through)
+    return {name: values[kept] for name, values in columns.items()}
 
 
 class _Places:
