@@ -42,7 +42,7 @@ from settlement.day.turn import turn
 _Fact = TypeVar("_Fact", CashMovement, Execution)
 _UNBOOKED = Q(batch=None)
 _MOST_NAMED = 5
-_FILLS_AT_A_TIME, _MOVEMENTS_AT_A_TIME = 5_000, 1_000
+_FILLS_AT_A_TIME, _MOVEMENTS_AT_A_TIME = 3_000, 1_000
 _DUE = [
     f"SELECT FROM {table} WHERE batch IS NULL HAVING min(at) <= %(moment)s"
     for table in ("ledger_cashmovement", "ledger_execution")

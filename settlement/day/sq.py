@@ -32,7 +32,7 @@ from settlement.day.parts import share
 from settlement.models import JumpKind, Step, StepName
 
 LONGEST_WAIT = timedelta(days=60)  # from a last trading day to its SQ, however often that is put off
-_LOTS_AT_A_TIME = 6_000
+_LOTS_AT_A_TIME = 4_000
 _POSITION = {"account_id": "number", "contract_id": "number", "(direction = 'short')::int": "number"}
 _HELD = (
     "SELECT account_id, contract_id, direction FROM ledger_lot WHERE remaining > 0 AND contract_id = ANY(%s::bigint[])"
