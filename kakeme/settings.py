@@ -28,7 +28,7 @@ KAKEME_RANGE_PERCENT = int(os.environ.get("KAKEME_RANGE_PERCENT", "100"))
 KAKEME_DEMO = os.environ.get("KAKEME_DEMO") == "1"
 
 DATABASES = {
-    "default": dj_database_url.config(default="postgresql:///kakeme", conn_max_age=60, conn_health_checks=True)
+    "default": dj_database_url.config(default="postgresql:///kakeme", conn_max_age=600, conn_health_checks=True)
 }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 

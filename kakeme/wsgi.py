@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 from importlib import import_module
 
 from django.conf import settings
@@ -13,3 +14,4 @@ import_module(settings.ROOT_URLCONF)
 import_module("scipy.optimize")
 import_module("statements.layout").font()
 gc.freeze()  # and a full collection would stop every thread to search all that is loaded
+sys.setswitchinterval(0.001)  # after each query a thread waits this long for one that is computing
