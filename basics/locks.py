@@ -65,10 +65,13 @@ def is_busy(error: BaseException) -> bool:
 
 
 @contextmanager
-def impatient(ms: int = PATIENCE_MS) -> Iterator[None]:
-    """For a request: inside it, a lock raises Busy once the request has waited that long in all."""
-    with _set(_patience, _Patience(ms)):
-        yield
+def impatient(ms: int = PATIENCE_MS) -> Iterator[Callable[[], float]]:
+    """For a request: inside it, a lock raises Busy once the request has waited that long in all.
+
+    It gives a function for the seconds waited so far.
+    """
+    with _set(_patience, patience := _Patience(ms)):
+        yield lambda: (ms - patience.ms) / 1000
 
 
 @contextmanager

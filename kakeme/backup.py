@@ -33,6 +33,7 @@ _NOT_DATA = {
     "auth_group",
     "kakeme_cache",
     "oversight_uptime",
+    "oversight_crowding",
 }
 
 

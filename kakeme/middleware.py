@@ -2,13 +2,16 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
+from django.db import DatabaseError, InterfaceError
 from django.http import HttpRequest, HttpResponseBase, JsonResponse
 from django.shortcuts import render
 
 from basics import limits
 from basics.locks import Busy, impatient, is_busy
 from basics.logs import log
+from oversight.crowding import Gauge
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 PROBES = ("/healthz", "/readyz", "/metrics")
@@ -43,14 +46,21 @@ def limit_size(inner: Handler) -> Handler:
 
 
 class Impatience:
-    """A request that waited for a lock would keep a web thread from everyone else, so it gets a 503 instead."""
+    """A request that waited for a lock would keep a web thread from everyone else, so it gets a 503 instead.
+
+    Any other waiting is for a core or for the database, and the firm's work is told of it.
+    """
 
     def __init__(self, inner: Handler) -> None:
-        self.inner = inner
+        self.inner, self.gauge = inner, Gauge()
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
-        with impatient():
-            return self.inner(request)
+        start, worked = time.perf_counter(), time.thread_time()
+        with impatient() as waited_for_locks:
+            response = self.inner(request)
+        with suppress(DatabaseError, InterfaceError):  # the request has been done, and its answer must go
+            self.gauge.note(time.perf_counter() - start - waited_for_locks(), time.thread_time() - worked)
+        return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
         if not is_busy(error):

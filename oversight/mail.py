@@ -10,12 +10,12 @@ from django.utils import translation
 from oversight.models import Notice
 from oversight.notices import wording
 
-_AT_A_TIME = 200
+_AT_A_TIME, _A_FEW = 200, 20
 _LONGEST_WAIT_MINUTES = 60
 
 
-def send_due(now: datetime) -> None:
-    for _ in range(_AT_A_TIME):
+def send_due(now: datetime, *, only_a_few: bool = False) -> None:
+    for _ in range(_A_FEW if only_a_few else _AT_A_TIME):
         with transaction.atomic():
             due = Notice.objects.filter(send_after__lte=now).order_by("send_after", "id")
             if (notice := due.select_for_update(skip_locked=True).first()) is None:

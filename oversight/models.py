@@ -34,7 +34,10 @@ class Notice(models.Model):
     sent_at = models.DateTimeField(null=True)
 
     class Meta:
-        indexes = [models.Index(fields=["send_after"], condition=~models.Q(send_after=None), name="notices_to_send")]
+        # With the id, for a hundred thousand may be due at one moment, and each e-mail would sort them all.
+        indexes = [
+            models.Index(fields=["send_after", "id"], condition=~models.Q(send_after=None), name="notices_in_turn")
+        ]
 
     def __str__(self) -> str:
         return self.key
@@ -75,3 +78,9 @@ class Uptime(models.Model):
     service = models.CharField(choices=Service)
     since = models.DateTimeField()
     until = models.DateTimeField()
+
+
+class Crowding(models.Model):
+    """Its one row is when requests were last being held up. The table is unlogged, so that they wait for no disk."""
+
+    at = models.DateTimeField()

@@ -4,7 +4,8 @@ from datetime import datetime
 from pathlib import Path
 
 from oversight.trail import Actor
-from settlement.day.parts import Summon, helped_by
+from settlement.day.helpers import Summon
+from settlement.day.parts import helped_by
 from settlement.day.schedule import Report, run_due
 from settlement.intake.inbox import collect
 from settlement.models import Step

@@ -33,14 +33,15 @@ def issue_due(now: datetime, most: int | None = None, only: Collection[int] | No
     `only` is for the demo: other accounts get none, then or later.
     """
     issued = 0
-    for count in _steps(now, only):
+    for count in issue_in_steps(now, only):
         issued += count
         if most is not None and issued >= most:
             break
     return issued
 
 
-def _steps(now: datetime, only: Collection[int] | None) -> Iterator[int]:
+def issue_in_steps(now: datetime, only: Collection[int] | None = None) -> Iterator[int]:
+    """Gives how many each step has issued. The caller may stop after any."""
     calendar, house = load_calendar(), House.load()
     latest = Correction.objects.aggregate(latest=Max("id", default=0))["latest"]
 

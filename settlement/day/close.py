@@ -22,7 +22,7 @@ from margin.models import Call, CallKind, CallStatus, PublishedDay, RiskSource, 
 from margin.var.one_lot import compare_one_lot
 from settlement.day import notices, set_aside
 from settlement.day.close_parts import work_on_parts
-from settlement.day.parts import Summon
+from settlement.day.helpers import Summon
 from settlement.models import ClosePart, CloseRun
 
 # Whatever can change a valuation changes one of these: an import or a staff action, a booking, a new account.
@@ -60,11 +60,9 @@ def value_all(day: TradingDay, summon: Summon | None, *, sets_aside: bool = Fals
     """The caller has the firm's turn throughout. After a crash, finished parts stand if nothing has changed since."""
     marks = set_aside.marks_of(day)
     marks.missing([])
-    undone = _plan(day, sets_aside, (mark or mark_the_books(day)).inputs)
-    if summon and undone > 1:
-        summon(undone - 1)
+    _plan(day, sets_aside, (mark or mark_the_books(day)).inputs)
     try:
-        work_on_parts(wait=True)
+        work_on_parts(wait=True, summon=summon)
     except Waiting as waiting:  # to name all that is missing, not only what one range of accounts lacks
         lacks = set_aside.lacking(day, marks, held_contracts())
         raise Waiting(list(dict.fromkeys([*lacks.values(), *waiting.missing]))) from None
@@ -73,7 +71,7 @@ def value_all(day: TradingDay, summon: Summon | None, *, sets_aside: bool = Fals
 
 
 @transaction.atomic
-def _plan(day: TradingDay, sets_aside: bool, inputs: str) -> int:
+def _plan(day: TradingDay, sets_aside: bool, inputs: str) -> None:
     if not CloseRun.objects.filter(inputs=inputs, sets_aside=sets_aside).exists():
         ClosePart.objects.all().delete()  # this waits for any helper of the old run
         for stale in CloseRun.objects.all():
@@ -81,7 +79,6 @@ def _plan(day: TradingDay, sets_aside: bool, inputs: str) -> int:
             stale.delete()
         run = CloseRun.objects.create(day=day.date, inputs=inputs, sets_aside=sets_aside)
         ClosePart.objects.bulk_create(ClosePart(run=run, first_account=a, last_account=b) for a, b in account_ranges())
-    return ClosePart.objects.filter(result__isnull=True).count()
 
 
 def _check_one_lot(marks: DayMarks) -> None:

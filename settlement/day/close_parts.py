@@ -1,6 +1,5 @@
 """Valuing one range of accounts at the cut-off. Any process may do any part, and each commits on its own."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from threading import Lock
@@ -23,7 +22,7 @@ from margin.restricted import multipliers, reaches
 from margin.valuation import Valuations, value
 from market.models import Contract
 from settlement.day import set_aside
-from settlement.day.parts import second_thread
+from settlement.day.helpers import Summon, assist, lead, more_threads
 from settlement.day.set_aside import Lacks
 from settlement.models import ClosePart, CloseRun
 
@@ -130,13 +129,16 @@ class _Worker:
         return True
 
 
-def work_on_parts(*, wait: bool) -> None:
+def work_on_parts(*, wait: bool, summon: Summon | None = None) -> None:
     """Does parts until none is free. With `wait`, also sees those of other processes through, or takes them over."""
     worker = _Worker()
-    with second_thread(partial(worker.do_one, skip_locked=True)) if wait and _is_worth_a_thread() else nullcontext():
-        while worker.do_one(skip_locked=True):
-            pass
-    while wait and worker.do_one(skip_locked=False):
+    do_a_free_one = partial(worker.do_one, skip_locked=True)
+    if not wait:
+        assist(do_a_free_one)
+        return
+    with more_threads(do_a_free_one, 1 if _is_worth_a_thread() else 0):
+        lead(do_a_free_one, summon, _undone().count())
+    while worker.do_one(skip_locked=False):
         pass
 
 

@@ -2,30 +2,27 @@
 
 import json
 from collections.abc import Callable, Collection, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date, datetime
 from functools import partial
-from threading import Event
 from typing import Concatenate
 
-from django.db import OperationalError, connection, transaction
+from django.db import connection, transaction
 from django.utils.module_loading import import_string
 
 from basics import clock
 from basics.database import copy_in, fetch, listed
 from basics.locks import by_ranges, lock_those_free, ranges_of
-from basics.refusals import Waiting
 from ledger.trading_day import TradingDay
+from settlement.day.helpers import Summon, assist, lead, more_threads
 from settlement.models import Part
 
-# Asks for that many helpers. None need come: whoever asks does every part that is left.
-Summon = Callable[[int], None]
 # A function at the top of its module. It reads afresh what it acts on, and never asks for the firm's turn.
 Work = Callable[Concatenate[list[int], TradingDay, datetime, ...], object]
 
 _WORTH_A_THREAD = 4  # ranges
+_MORE_THREADS = 2  # with one, a core stands idle whenever either waits for the disk or for the interpreter
 _summon: ContextVar[Summon | None] = ContextVar("summon", default=None)
 
 
@@ -50,45 +47,20 @@ def share(
 ) -> None:
     """Returns when `work` has been done for them all. The caller has the firm's turn. `given` must be fit for JSON.
 
-    With no worker to ask, work that is `mostly_sql` gets a second thread for its helper.
+    With no worker to ask, work that is `mostly_sql` gets threads for helpers.
     """
     summon, ranges = _summon.get(), list(ranges_of(account_ids, at_a_time))
-    on_two_threads = mostly_sql and not summon and len(ranges) >= _WORTH_A_THREAD
-    if (on_two_threads or (summon and len(ranges) > 1)) and not connection.in_atomic_block:
+    on_threads = mostly_sql and not summon and len(ranges) >= _WORTH_A_THREAD
+    if (on_threads or (summon and len(ranges) > 1)) and not connection.in_atomic_block:
         take_back_parts()
         part = (f"{work.__module__}.{work.__name__}", day.date, now, json.dumps(given), False)
         copy_in(Part, ["work", "day", "now", "given", "tried", "accounts"], ((*part, listed(some)) for some in ranges))
-        if summon:
-            summon(len(ranges) - 1)
-        with second_thread(partial(_do_one, {})) if on_two_threads else nullcontext():
-            help_with_parts()
+        with more_threads(do_one := partial(_do_one, {}), _MORE_THREADS * on_threads):
+            lead(do_one, summon, len(ranges))
         # What is left was in use, or its helper has died or failed.
         left = take_back_parts()
         account_ids = {pk: account_ids[pk] for pk in left} if isinstance(account_ids, Mapping) else left
     by_ranges(account_ids, lambda some: work(some, day, now, **given), at_a_time)
-
-
-@contextmanager
-def second_thread(do_one: Callable[[], bool]) -> Iterator[None]:
-    """It takes parts as a helper does, so that Python works on one while PostgreSQL works on another."""
-    stop = Event()
-
-    def help_out() -> None:
-        try:
-            # A part that it cannot do is left, and the first thread comes to it and says why.
-            with suppress(Waiting, OperationalError):
-                while not stop.is_set() and do_one():
-                    pass
-        finally:
-            connection.close()
-
-    with ThreadPoolExecutor(1) as pool:
-        helping = pool.submit(help_out)
-        try:
-            yield
-        finally:
-            stop.set()
-    helping.result()
 
 
 def take_back_parts() -> list[int]:
@@ -97,10 +69,7 @@ def take_back_parts() -> list[int]:
 
 
 def help_with_parts() -> None:
-    """Until none is free."""
-    days: dict[date, TradingDay] = {}
-    while _do_one(days):
-        pass
+    assist(partial(_do_one, {}))
 
 
 @transaction.atomic

@@ -35,8 +35,9 @@ from settlement.day import booking, close, closing_out, deadline, delivery, jump
 from settlement.day.days import check_is_next, next_to_close
 from settlement.day.deadline import deadlines_through, judge_calls
 from settlement.day.dormancy import close_dormant
+from settlement.day.helpers import Summon
 from settlement.day.liquidation import liquidate, start_those_due
-from settlement.day.parts import Summon, helped_by
+from settlement.day.parts import helped_by
 from settlement.day.published import summary
 from settlement.day.sq import settle_those_with_values
 from settlement.day.turn import turn

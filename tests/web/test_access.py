@@ -33,7 +33,7 @@ SECRETS = ("Sample A", "private-order", "7,654,321", "7654321", "59,123", "59123
 PUBLIC = ("/healthz", "/readyz", "/metrics", "/language/", "/api/schema/", "/api/docs/", "/signin/")
 _BOOKKEEPING = (
     *("sessions.session", "mfa.authenticator", "portal.idempotentrequest", "oversight.auditevent"),
-    *("portal.recentrequests", "statements.drawing"),
+    *("portal.recentrequests", "statements.drawing", "oversight.crowding"),
 )
 MAY = {
     "operations": "pay cancel-withdrawal cancel-orders cancel-withdrawals sell-securities upload run discard-cash "
