@@ -1,5 +1,6 @@
 """The web server, the Celery worker and beat, as children of a command."""
 
+import logging
 import signal
 import socket
 import sys
@@ -13,10 +14,12 @@ from http import HTTPStatus
 
 from django.conf import settings
 
+from basics.logs import log
 from basics.refusals import Refusal
 from kakeme.servers import children
 
 _CELERY = [sys.executable, "-P", "-m", "celery", "--app", "kakeme.celery", "--quiet"]
+_MOST_FAILURES, _FAILING_SECONDS = 3, 60
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Service:
     name: str
     command: Sequence[str]
     sockets: Sequence[int] = ()
+    starts_again: bool = False  # after an error of its own, as Celery can have when Redis dies under it
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -52,27 +56,52 @@ def web(listener: socket.socket, workers: int, application: str = "kakeme.wsgi")
 
 def worker(concurrency: int) -> Service:
     alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
-    return Service("worker", [*_CELERY, "worker", f"--concurrency={concurrency}", "--loglevel=INFO", *alone])
+    command = [*_CELERY, "worker", f"--concurrency={concurrency}", "--loglevel=INFO", *alone]
+    return Service("worker", command, starts_again=True)
 
 
 def beat() -> Service:
     # The plain scheduler keeps no file: what has been done is in PostgreSQL.
-    return Service("beat", [*_CELERY, "beat", "--scheduler=celery.beat:Scheduler", "--loglevel=WARNING"])
+    command = [*_CELERY, "beat", "--scheduler=celery.beat:Scheduler", "--loglevel=WARNING"]
+    return Service("beat", command, starts_again=True)
+
+
+class _Running:
+    def __init__(self, service: Service) -> None:
+        self.service, self._failures = service, list[float]()
+        self._start()
+
+    def _start(self) -> None:
+        self._child = children.start(self.service.command, signal.SIGTERM, pass_fds=self.service.sockets)
+
+    def keep_going(self) -> None:
+        """Raises if it has ended for good."""
+        if (status := self._child.poll()) is None:
+            return
+        now = time.monotonic()
+        self._failures = [*(at for at in self._failures if at > now - _FAILING_SECONDS), now]
+        if status <= 0 or not self.service.starts_again or len(self._failures) >= _MOST_FAILURES:
+            raise Refusal(f"The {self.service.name} stopped; its own message is above.")
+        log("service started again", logging.ERROR, service=self.service.name)
+        self._start()
+
+    def stop(self) -> None:
+        children.stop(self._child, signal.SIGTERM)
 
 
 def supervise(services: Sequence[Service], announce: Callable[[], None], address: str | None = None) -> None:
-    """Runs until interrupted or until one of them ends. `announce` is called once `address` answers."""
+    """Runs until interrupted or until one of them ends for good. `announce` is called once `address` answers."""
     with ExitStack() as stack:
-        running = {}
+        running, announced = list[_Running](), False
         for service in services:
-            running[service.name] = child = children.start(service.command, signal.SIGTERM, pass_fds=service.sockets)
-            stack.callback(children.stop, child, signal.SIGTERM)
-        announced = False
-        while not (ended := [name for name, child in running.items() if child.poll() is not None]):
+            running.append(_Running(service))
+            stack.callback(running[-1].stop)
+        while True:
+            for each in running:
+                each.keep_going()
             if not announced and (announced := address is None or _status(address) is not None):
                 announce()
             time.sleep(0.1)
-        raise Refusal(f"The {ended[0]} stopped; its own message is above.")
 
 
 def is_healthy(address: str) -> bool:
