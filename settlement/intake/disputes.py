@@ -24,10 +24,11 @@ def any_held() -> bool:
     return Liquidation.objects.filter(status=LiquidationStatus.HELD, awaits_facts=True).exists()
 
 
-def review_liquidations(actor: Actor) -> None:
+def review_liquidations(actor: Actor, account_id: int | None = None) -> None:
     """Staff's word to go ahead stands against the facts then waiting."""
     held = Q(status=LiquidationStatus.HELD, awaits_facts=True)
     unfinished = Liquidation.objects.filter(status__in=UNFINISHED)
+    unfinished = unfinished.filter(call__account=account_id) if account_id else unfinished
     waiting = queue.of_accounts(set(unfinished.values_list("call__account", flat=True)))
     in_doubt = Q(call__account__in=list(waiting)) & ~Q(status=LiquidationStatus.HELD)
     in_doubt &= ~Q(close_outs__status=CloseOutStatus.COMPLETE)

@@ -25,6 +25,7 @@ from settlement.day import booking
 from settlement.day.turn import one_change, turn
 from settlement.intake import disputes
 from settlement.intake.door import Door, record, room_in_its_order
+from settlement.intake.queue_groups import groups_of, sharing_an_id
 from settlement.models import ReportedFill
 
 COLUMNS = (
@@ -38,6 +39,7 @@ _APART = Q(receipt_id__isnull=False) & ~Q(cause=Cause.LOOK_ALIKE) | Q(
     route=Route.GATEWAY, cause__in=[Cause.BAD_REPORT, Cause.OTHER_TERMS]
 )
 
+_MOST_IN_A_REQUEST = 500
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
 
@@ -82,6 +84,16 @@ def retry(actor: Actor) -> None:
         with transaction.atomic():
             _book(_let_in(Door(actor.now), actor), actor)
         disputes.review_liquidations(actor)
+
+
+def retry_account(account_id: int, actor: Actor) -> None:
+    """For a request, which has no time for other accounts' rows. The next tick does whatever this leaves."""
+    own = queue.waiting().filter(account=account_id)
+    with turn():
+        if own[: _MOST_IN_A_REQUEST + 1].count() <= _MOST_IN_A_REQUEST and not sharing_an_id(own, queue.waiting()):
+            with transaction.atomic():
+                _book(_let_in(Door(actor.now), actor, only=Q(account=account_id)), actor)
+        disputes.review_liquidations(actor, account_id)
 
 
 def book(
@@ -187,18 +199,21 @@ def up_to(facts: Sequence[Reported]) -> QuerySet[Execution]:
     )
 
 
-def _let_in(door: Door, actor: Actor, reason: str = "") -> list[Reported]:
+def _let_in(door: Door, actor: Actor, reason: str = "", only: Q | None = None) -> list[Reported]:
     """Over and over, for one fact may unblock another: a deposit, then the transfer of the same time."""
-    let_in: list[Reported] = []
-    while True:
-        new, known, waiting = door.sort(queue.as_reported(queue.waiting().exclude(_APART).exclude(_undecided(door))))
-        record(new)
-        queue.decide((fact.queued_id for fact in new), QueueStatus.BOOKED, actor, reason)
-        queue.decide((fact.queued_id for fact in known), QueueStatus.SAME, actor)
-        queue.put(waiting, actor.now)
-        let_in += new
-        if not new and not known:
-            return let_in
+    rows = queue.waiting().filter(only or Q()).exclude(_APART).exclude(_undecided(door))
+    let_in, has_moved = list[Reported](), True
+    while has_moved:
+        has_moved = False
+        for some in groups_of(rows, door.may_be_late):
+            new, known, waiting = door.sort(queue.as_reported(some))
+            record(new)
+            queue.decide((fact.queued_id for fact in new), QueueStatus.BOOKED, actor, reason)
+            queue.decide((fact.queued_id for fact in known), QueueStatus.SAME, actor)
+            queue.put(waiting, actor.now)
+            let_in += new
+            has_moved |= bool(new or known)
+    return let_in
 
 
 def _undecided(door: Door) -> Q:

@@ -166,7 +166,7 @@ def _report(
             if _is_new(fills := fills_of(order), fill_id):
                 _take(dict.fromkeys(fills, fill_id), Actor("gateway", now), defer=defer)
                 if has_the_turn():
-                    exceptions.retry(Actor("gateway", now))
+                    exceptions.retry_account(order.account_id, Actor("gateway", now))
             work_on(order.account_id, now)  # a hedge may follow, or a forced order may now be too large
             return _waiting([fill.reference for fill in fills])
 
@@ -299,5 +299,6 @@ def _keep_refused(
         if QueuedFact.objects.filter(**same).exists():
             return
         queue.put([fact], actor.now)
-    with suppress(Busy), briefly(_WAIT_FOR_THE_TURN):
-        exceptions.retry(actor)
+    if fact.account_id:
+        with suppress(Busy), briefly(_WAIT_FOR_THE_TURN):
+            exceptions.retry_account(fact.account_id, actor)
