@@ -1,14 +1,15 @@
 """The one door for files. Each goes in whole or not at all, and is told how far the books have come."""
 
 import dataclasses
+import logging
 from datetime import date
 
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, connection, transaction
 
 from accounts.house import House
 from basics.files import InputFile
 from basics.imports import Imported
-from basics.locks import lock_accounts
+from basics.locks import Busy, has_the_turn, lock_accounts
 from basics.refusals import Refusal
 from ledger.file_kind import Arrival, KindOfFile
 from ledger.models import CashMovement, Execution, QueuedFact
@@ -46,15 +47,24 @@ def import_file(
     if replace and not row.replaceable:
         replaceable = (each.name for each in kinds().values() if each.replaceable)
         raise Refusal(f"Only these can be replaced: {', '.join(replaceable)}.")
+    stands_alone = not (has_the_turn() or connection.in_atomic_block)
     with turn():
         day, before = schedule.next_stop(actor.now) if book and kind == FILLS else (None, None)
         imported = _accept(
             row, Arrival(file, actor.now, load_calendar(), last_published(), replace, through, queue, before), actor
         )
-        if day:
-            booking.book_staged(day, actor.now)
-        # Even a file with nothing new may name a gateway's fill, and so tell it from its look-alike.
-        exceptions.retry(actor)
+        try:
+            if day:
+                booking.book_staged(day, actor.now)
+            # Even a file with nothing new may name a gateway's fill, and so tell it from its look-alike.
+            exceptions.retry(actor)
+        except Exception as error:
+            if not stands_alone or isinstance(error, Busy | OperationalError | InterfaceError):
+                raise
+            # The file is in, so this must not pass for its refusal.
+            logging.getLogger("kakeme").exception("booking after an import failed")
+            cut_short = f"its booking was cut short ({type(error).__name__}), and the next tick goes on with it"
+            return dataclasses.replace(imported, note="; ".join(filter(None, [imported.note, cut_short])))
     return imported
 
 

@@ -7,8 +7,9 @@ import pytest
 from ledger.models import Entry, Execution
 from settlement.corrections.market_values import correct_sq_value
 from settlement.day import booking, deadline, sq
+from settlement.models import Hold
 from settlement.review.audit import audit
-from tests.support.bad_days import fill
+from tests.support.bad_days import drop, fill, tick
 from tests.support.firm import (
     JUNE,
     LARGE,
@@ -22,7 +23,7 @@ from tests.support.firm import (
     staff,
     ticket,
 )
-from tests.support.meanwhile import NOW, gateway, importing, report, stopped_after
+from tests.support.meanwhile import NOW, file_of, gateway, importing, report, stopped_after
 
 pytestmark = pytest.mark.long
 
@@ -130,3 +131,14 @@ def test_a_close_that_a_file_and_the_gateway_bring_at_once(books, name):
         api.send("gateway/reports/", [report(order, "F1", f"{TUE} 09:59")])
     books.run_due(NOW)
     assert (books.lots(), len(books.waiting())) == ([], name == "OTHER")
+
+
+def test_a_file_whose_booking_fails_is_not_called_refused_and_the_tick_books_it(books, monkeypatch):
+    def fail(*_arguments):
+        raise MemoryError
+
+    monkeypatch.setattr("ledger.staging.book", fail)
+    drop(books, "executions.csv", file_of(f"E1,A,{TUE} 09:00:00,{LARGE},buy,open,1,60000").content)
+    tick(books, NOW)
+    assert "executions.csv: 1 new, 0 unchanged; its booking was cut short (MemoryError)" in "\n".join(books.log)
+    assert (books.lots(), Hold.objects.count()) == ([(LARGE, "long", 1)], 0)
