@@ -4,6 +4,7 @@ door might have anything to say. Only those go through it row by row."""
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from copy import copy
 from datetime import date, timedelta
 from functools import partial
 from typing import Any
@@ -23,16 +24,17 @@ from ledger.execution_file import COLUMNS
 from ledger.facts import SHARED_COLUMNS, TAKE_UP_PREFIX, Reported
 from ledger.file_kind import Arrival
 from ledger.set_booking import new_ids
-from ledger.terms import FactKind, Route
+from ledger.terms import Cause, FactKind, Route
 from market.calendar import Calendar
 from market.products import catalogue
 from market.sessions import day_traded_for, trading_day
 from settlement.day.liquidation import coming_liquidations
 from settlement.intake import identity
-from settlement.intake.door import Door
+from settlement.intake.door import Door, Sorted
 from settlement.intake.fact_files import Tally
 
 _THROUGH_THE_DOOR_AT_A_TIME = 20_000
+_MOST_LOOKS = 5
 _MINUTE = 60 * 10**6
 _TYPES = {
     **{"execution_id": "bigint", "contract_id": "bigint", "at": "timestamp with time zone", "trading_day": "date"},
@@ -122,14 +124,27 @@ def take_executions(came: Arrival) -> Imported:
     for facts, others in _doubtful(door, came.file.name, has_known_ids):
         for fact in facts:
             fact.beside_a_bad_row = fact.account_number in spoiled
-        _new, known, waiting = door.sort(sorted([*facts, *others], key=lambda fact: fact.line or 0))
-        known, waiting = ([fact for fact in some if fact not in others] for some in (known, waiting))
+        _new, known, waiting = _sort_steadily(door, sorted([*facts, *others], key=lambda fact: fact.line or 0))
+        not_own = {fact.line for fact in others}
+        known, waiting = ([fact for fact in some if fact.line not in not_own] for some in (known, waiting))
         tally.add(known, waiting, came.now)
         lines = listed(fact.line or 0 for fact in (*known, *waiting))
         _execute("DELETE FROM doubtful WHERE line = ANY(%s::int[])", [lines])
     imported = tally.imported(count)
     _keep(came)
     return imported
+
+
+def _sort_steadily(door: Door, facts: Sequence[Reported]) -> Sorted:
+    """The gateway may book one of these closes between the door's look for twins and its look at the lots. The close
+    then seems to be one too many, so that is believed only when two looks agree."""
+    before: set[int | None] = set()
+    for _ in range(_MOST_LOOKS):
+        found = door.sort(list(map(copy, facts)))
+        if (too_many := {fact.line for fact in found.waiting if fact.cause == Cause.MORE_THAN_HELD}) <= before:
+            break
+        before = too_many
+    return found
 
 
 def _read(table: LargeTable, came: Arrival) -> tuple[int, list[Row]]:
