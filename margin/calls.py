@@ -11,6 +11,7 @@ from basics.database import fetch
 from ledger.journal import credited
 from ledger.terms import Book
 from margin.models import NOT_BEGUN, Call, CallKind, CallStatus, Liquidation, LiquidationStatus
+from oversight.notices import NoticeKind, notify
 
 
 class Verdict(NamedTuple):
@@ -58,3 +59,5 @@ def mark_those_paid(now: datetime, account_id: int | None = None, *, among: Coll
         Restriction.objects.filter(liquidation__in=met, lifted_at=None).update(
             lifted_at=now, lifted_because="The call had been paid in time"
         )
+        for call in (call for call in calls if call.status == CallStatus.MISSED and call.pk in met):
+            notify(NoticeKind.CALL_MET_AFTER_ALL, call.pk, call.account_id, call.account.email, now, day=call.day)

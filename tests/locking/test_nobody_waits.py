@@ -16,11 +16,12 @@ from orders.entry import placing
 from orders.funds import transfers
 from settlement.corrections.market_values import correct_price
 from settlement.day import parts
+from settlement.intake.imports import import_file
 from settlement.models import Part
 from tests.support.bad_days import calls, liquidations, told
 from tests.support.commands import eventually
 from tests.support.firm import LARGE, MINI, PRICES, TUE, WED, moment, staff, ticket
-from tests.support.meanwhile import NOW, ORDER, gateway, importing, in_a_thread, in_use, report, stopped_after
+from tests.support.meanwhile import NOW, ORDER, file_of, gateway, importing, in_a_thread, in_use, report, stopped_after
 from tests.support.web import Api, customer, signed_in, text_of
 
 pytestmark = pytest.mark.long
@@ -105,6 +106,30 @@ def test_a_fill_that_the_file_gives_to_another_account_at_that_moment_waits_for_
         assert api.send("gateway/reports/", [report(order, "F1", f"{NOW}:00.5")]).json()[0]["code"] == "accepted"
     books.run_due(f"{NOW}:01")
     assert (len(books.lots("A") + books.lots("B")), [cause for _name, cause in books.waiting()]) == (1, ["look_alike"])
+
+
+@pytest.mark.parametrize("queue", [False, True])
+def test_a_close_that_the_gateway_brings_while_the_door_reads_it_is_not_one_too_many(books, queue):
+    books.trade("A", f"{TUE} 09:00:00", LARGE, "buy", "open", 2, 59000)
+    order, api, said = books.place(NOW, ticket("sell close 2", 60000)), gateway(), []
+    api.send("gateway/reports/", [report(order, "F1", f"{TUE} 09:58")])
+    file = file_of(*(f"F{n},A,{TUE} 09:5{7 + n}:00,{LARGE},sell,close,1,60000" for n in (1, 2)))
+    with stopped_after(
+        "settlement.intake.twins.counted_already",
+        lambda: said.append(str(import_file("executions", file, staff(NOW), queue=queue, book=True))),
+    ):
+        assert api.send("gateway/reports/", [report(order, "F2", f"{TUE} 09:59")]).json()[0]["code"] == "accepted"
+    assert (said, books.waiting(), books.lots()) == (["0 new, 2 unchanged"], [], [])
+
+
+def test_whoever_was_told_of_a_missed_call_is_told_that_a_stalled_transfer_met_it(called, market_time, monkeypatch):
+    monkeypatch.setattr("settlement.day.deadline._LONGEST_WAIT", 0)
+    market_time(f"{WED} 15:19:59")
+    api, body = Api(customer("B")), {"kind": "transfer_in", "amount": 1_000_000}
+    with stopped_after("orders.funds.transfers.announce_payment", lambda: api.send("transfers/", body)):
+        called.run_due(f"{WED} 15:20:05")
+    assert (calls()[0][4], liquidations()) == ("met", ["withdrawn"])
+    assert told(called, "B")[-2:] == ["missed", "call_met_after_all"]
 
 
 def test_a_late_fill_does_not_wait_for_an_import_and_is_booked_straight_after(books, market_time):
