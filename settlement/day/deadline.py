@@ -13,6 +13,7 @@ from accounts.models import Restriction
 from basics import clock
 from basics.database import update_rows
 from basics.locks import by_ranges, paying
+from basics.lookups import among
 from ledger import journal, queue
 from ledger.cash import ComingSweep
 from ledger.journal import Posting
@@ -89,7 +90,8 @@ def _judge(calls: Sequence[Call], day: TradingDay, due_at: datetime) -> None:
         held = Liquidation.objects.filter(call__in=[pk for pk, its in excuses.items() if its == excuse])
         held.update(status=LiquidationStatus.HELD, held_because=excuse)
     # Whoever has a fact waiting is told once it is known that the fact would not have saved them.
-    waiting = set(queue.waiting().values_list("account", flat=True))
+    theirs = queue.waiting().filter(among("account", (call.account_id for call in missed)))
+    waiting = set(theirs.values_list("account", flat=True))
     notices.of_missed_calls([c.pk for c in missed if c.pk not in excuses and c.account_id not in waiting], due_at)
 
 
