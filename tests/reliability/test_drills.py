@@ -54,8 +54,12 @@ def test_the_auditor_finds_nothing_in_a_short_simulation(transactional_db):
 
 @pytest.mark.long
 def test_the_auditor_finds_nothing_in_a_simulation_in_which_everything_happens(installation):
-    said = drill(installation, *SIMULATION)
-    assert [each for each in MISHAPS if not re.search(rf"[1-9]\d* {each},", said)] == []
+    # Jobs are cut off by the count of their statements, so any new query changes what happens under one seed.
+    unseen, seeds = list(MISHAPS), [2, 3, 4, 5]
+    while unseen and seeds:
+        said = drill(installation, *SIMULATION, "--seed", seeds.pop(0))
+        unseen = [each for each in unseen if not re.search(rf"[1-9]\d* {each},", said)]
+    assert unseen == []
 
 
 @pytest.mark.long
