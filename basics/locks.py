@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from django.conf import settings
 from django.db import Error, OperationalError, connection, transaction
@@ -32,6 +32,7 @@ _THOSE_PAYING = """
     SELECT objid::bigint FROM pg_locks JOIN pg_database ON pg_database.oid = database AND datname = current_database()
     WHERE locktype = 'advisory' AND classid = %s AND objsubid = 2 AND pid <> pg_backend_pid()
 """
+_Account = TypeVar("_Account", int, str)  # its id, or its number
 _has_the_turn: ContextVar[bool] = ContextVar("has_the_turn", default=False)
 
 
@@ -147,9 +148,10 @@ def lock_those_free(account_ids: Collection[int]) -> list[int]:
     return _wait_for(f"{_ACCOUNTS} SKIP LOCKED", [BOOKS_LOCK, listed(account_ids)])
 
 
-def ranges_of(account_ids: Collection[int], at_a_time: int) -> Iterator[list[int]]:
+def ranges_of(account_ids: Collection[_Account], at_a_time: int) -> Iterator[list[_Account]]:
     """In order. A mapping gives each account's number of rows, and `at_a_time` then counts rows."""
-    some, size, most = list[int](), 0, at_a_time * settings.KAKEME_RANGE_PERCENT // 100
+    some: list[_Account] = []
+    size, most = 0, at_a_time * settings.KAKEME_RANGE_PERCENT // 100
     rows = account_ids if isinstance(account_ids, Mapping) else {}
     for account in sorted(account_ids):
         some.append(account)

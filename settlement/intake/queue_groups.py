@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
 from accounts.models import Account
+from basics.locks import ranges_of
 from basics.lookups import among
 from ledger.models import QueuedFact
 from ledger.terms import Cause, FactKind
@@ -26,13 +27,7 @@ def groups_of(rows: QuerySet[QueuedFact], chosen: Collection[int]) -> Iterator[Q
     is_stuck = Q(cause=Cause.LATE, kind=FactKind.EXECUTION) | Q(has_no_account, cause=Cause.UNKNOWN_ACCOUNT)
     hopeful = rows.filter(~is_stuck | among("pk", chosen)).values("account_number")
     counts = rows.filter(account_number__in=hopeful).order_by().values_list("account_number").annotate(Count("pk"))
-    some, size = list[str](), 0
-    for number, count in sorted(each for each in counts if each[0] not in tangled):
-        some.append(number)
-        if (size := size + count) >= _AT_A_TIME:
-            yield rows.filter(among("account_number", some))
-            some, size = [], 0
-    if some:
+    for some in ranges_of({number: count for number, count in counts if number not in tangled}, _AT_A_TIME):
         yield rows.filter(among("account_number", some))
 
 
